@@ -1,0 +1,1 @@
+"""From samples to partials: resolution, linking, thinning, refining, grouping."""

@@ -1,0 +1,121 @@
+"""The analysis from end to end. Blocks are analysed alone, with margins, and joined at their seams."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..machine.threads import in_order
+from ..model.checks import Array
+from ..model.partials import Partials, no_partials, wrap
+from ..model.source import Source
+from ..model.tracks import Tracks
+from ..spectrum.prediction import read_continued
+from ..synthesis.cutting import crop
+from . import thinning, tracking
+from .budget import ONCE, threshold, within_budget
+from .crossings import uncross
+from .layers import lenses, survey
+from .masking import Masking, masking_of, weigh_points
+from .onsets import NO_ONSETS, find_onsets
+from .picking import pick
+from .refining import refine
+from .resolution import choose
+from .seams import HALF_SEAM_SECONDS, Piece, join
+from .settings import Settings
+from .shaping import shape
+
+_BLOCK_SECONDS = 7.5
+_BLOCK_RATE = 200_000  # samples a second over all channels, past which blocks shorten to spare memory
+_HALVED_FROM_SECONDS = 1.0  # a shorter recording is not worth two threads
+_STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points
+_MIDPOINT_SECONDS = 0.008
+_SHORTEST_BUDGET_SECONDS = 0.1
+_INAUDIBLE = 1e-11  # weighted error over a second, against the loudest band: no point is spent on less
+
+
+@kernel
+def _normalized(block: Array) -> tuple[Array, float]:
+    """Float32 (channels, frames) with a peak of 1, so that every threshold is relative; and the peak."""
+    bits, top = block.reshape(-1).view(np.int64), 0  # magnitudes sort as integers, whose maximum vectorizes
+    for k in range(len(bits)):
+        top = max(top, bits[k] & 0x7FFFFFFFFFFFFFFF)
+    peak = np.int64(top).view(np.float64)
+    samples, scale = np.empty(block.shape[::-1], np.float32), 1 / max(peak, 1e-30)
+    for c in range(len(samples)):
+        for n in range(len(block)):
+            samples[c, n] = block[n, c] * scale
+    return samples, peak
+
+
+def _track(samples: Array, rate: int, settings: Settings, margin: int) -> tuple[Partials, Masking, Array]:
+    layers = survey(samples, rate, settings, margin)
+    masking = masking_of(layers[len(layers) // 2], rate)
+    seconds = max((samples.shape[1] - 2 * margin) / rate, _SHORTEST_BUDGET_SECONDS)
+    most = round(settings.surplus * settings.points_per_second * seconds)
+    peaks = pick(samples, layers, choose(layers, rate, bool(settings.stages)), masking, most)
+    following = tracking.link(peaks, settings.overlap)
+    if settings.stages:
+        uncross(peaks, following)
+    onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
+    return shape(peaks, *tracking.chains(following), onsets, rate), masking, onsets.time
+
+
+def _analyse_block(source: Source, start: int, stop: int, settings: Settings) -> Piece:
+    rate, longest = source.rate, lenses(settings.windows, settings.overlap, source.rate)[-1]
+    # Frames lie on one grid for the whole recording, so neighbours measure the same peaks at their seam.
+    margin, hop = longest.length // 2, settings.cell * longest.hop
+    origin, end = start // hop * hop - 2 * margin, -(-stop // hop) * hop + 2 * margin
+    half_seam = round(HALF_SEAM_SECONDS * rate)
+    begin, finish = start + half_seam * (start > 0), stop - half_seam * (stop < source.frames)
+    block = read_continued(source, origin, end, longest.length)
+    samples, peak = _normalized(block)
+    if peak < 1e-30:
+        return Piece(no_partials(source.channels), begin / rate, finish / rate, np.zeros(0))
+    partials, masking, onsets = _track(samples, rate, settings, margin)
+    budget = settings.points_per_second * max((stop - start) / rate, _SHORTEST_BUDGET_SECONDS)
+    cuts, floor = (float(begin - origin), float(finish - origin)), _INAUDIBLE * masking.loudest * rate
+    if not settings.stages:
+        partials = within_budget(
+            partials, thinning.rank_whole(partials, weigh_points(masking, partials)), floor, budget, *cuts
+        )
+    for stage, shares in enumerate(settings.stages, start=1):
+        room = budget * _STAGE_SURPLUS ** (len(settings.stages) - stage)
+        weight = weigh_points(masking, partials)
+        worth = thinning.rank(partials, weight, threshold(weight * partials.power, ONCE, room))
+        partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, room)
+        partials = within_budget(partials, worth, floor, room, *cuts)
+        refine(partials, samples, shares)
+    offsets, time, frequency, amplitude, phase = crop(partials, *cuts)
+    scaled = Partials(
+        offsets,
+        (time + origin) / rate,
+        np.minimum(frequency, 0.4999) * rate,
+        amplitude * np.float32(peak),
+        wrap(phase),
+    )
+    return Piece(
+        scaled,
+        begin / rate,
+        finish / rate,
+        (onsets[(onsets >= start - origin) & (onsets < stop - origin)] + origin) / rate,
+    )
+
+
+def block_spans(source: Source) -> list[tuple[int, int]]:
+    longest = _BLOCK_SECONDS * min(1, _BLOCK_RATE / (source.rate * source.channels))
+    return source.spans(max(min(longest, 0.51 * source.frames / source.rate), _HALVED_FROM_SECONDS))
+
+
+def pieces_of(source: Source, settings: Settings) -> Iterator[Piece]:
+    return in_order(lambda span: _analyse_block(source, *span, settings), block_spans(source))
+
+
+def tracks_from(pieces: list[Piece], source: Source) -> Tracks:
+    partials = join(pieces) if pieces else no_partials(source.channels)
+    attacks = np.concatenate([np.zeros(0), *(piece.attacks for piece in pieces)])
+    return Tracks(partials, source.frames / source.rate, source.rate, flat=source.flat, attacks=attacks)
+
+
+def tracks_of(source: Source, settings: Settings) -> Tracks:
+    return tracks_from(list(pieces_of(source, settings)), source)

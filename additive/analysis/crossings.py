@@ -1,0 +1,82 @@
+"""Carrying two partials straight through the place where they cross.
+
+While they are closer than the window resolves, they show as one beating peak, and the chains swap or
+break there. Either side of it each runs straight, so a straight run that ends is joined to one that
+begins on the same line, provided that another such bridge crosses it. Nothing else is touched.
+"""
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..spectrum.qifft import Peaks
+from .tracking import DROPPED, chains
+
+_RUN = 8  # peaks
+_LONGEST_WINDOWS = 12.0
+
+
+@kernel
+def _run_ends(peaks: Peaks, offsets: Array, order: Array) -> tuple[Array, Array]:
+    """Rows of (outer peak, inner peak) for the starts and for the ends of the straight, clean runs."""
+    time, frequency, glide, _, _, sharpness, length, _ = peaks
+    starts, ends = (
+        np.empty((len(order) // _RUN + 1, 2), np.int64),
+        np.empty((len(order) // _RUN + 1, 2), np.int64),
+    )
+    count = 0
+    for chain in range(len(offsets) - 1):
+        begin = offsets[chain]
+        for k in range(offsets[chain], offsets[chain + 1]):
+            i, j = order[k], order[min(k + 1, offsets[chain + 1] - 1)]
+            step = time[j] - time[i]
+            miss = max(abs(frequency[j] - frequency[i] - glide[i] * step), abs(glide[j] - glide[i]) * step)
+            if i == j or miss * length[j] > 0.12 or abs(sharpness[j] - 1) > 0.25:
+                if k - begin >= _RUN:
+                    reach = min(k - begin, 2 * _RUN)
+                    starts[count, 0], starts[count, 1] = order[begin + 1], order[begin + reach]
+                    ends[count, 0], ends[count, 1] = order[k - 1], order[k - reach]
+                    count += 1
+                begin = k + 1
+    return starts[:count], ends[:count]
+
+
+def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
+    time, frequency, level, length = peaks.time, peaks.frequency, peaks.level, peaks.length
+
+    def gliding(runs: Array) -> tuple[Array, Array]:
+        slope = np.diff(frequency[runs])[:, 0] / np.diff(time[runs])[:, 0]
+        return runs[:, 0], slope
+
+    (left, out), (right, into) = gliding(ends), gliding(starts)
+    window = np.maximum.outer(length[left], length[right])
+    gap = time[right] - time[left, None]
+    i, j = np.nonzero(
+        (gap > 0)
+        & (gap < _LONGEST_WINDOWS * window)
+        & (abs(frequency[right] - frequency[left, None]) * window < 24)
+    )
+    rise, gap, window = frequency[right[j]] - frequency[left[i]], gap[i, j], window[i, j]
+    miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
+    good = (miss < 0.3 / window + 0.1 * abs(rise)) & (abs(level[right[j]] - level[left[i]]) < 0.5)
+    order = np.flatnonzero(good)[np.argsort(gap[good], kind="stable")]
+    for side in (i, j):  # each end takes its nearest partner
+        order = order[np.sort(np.unique(side[order], return_index=True)[1])]
+    return left[i[order]], right[j[order]]
+
+
+def uncross(peaks: Peaks, following: Array) -> None:
+    """Relink `following` in place."""
+    left, right = _bridges(peaks, *_run_ends(peaks, *chains(following)))
+    t0, t1, f0, f1 = peaks.time[left], peaks.time[right], peaks.frequency[left], peaks.frequency[right]
+    begin, end = np.minimum.outer(t0, t0), np.maximum.outer(t1, t1)
+    apart = [f0[:, None] + ((f1 - f0) / (t1 - t0))[:, None] * (t - t0[:, None]) for t in (begin, end)]
+    before, after = ((f - f.T) * peaks.length[left, None] for f in apart)
+    together = np.maximum.outer(t0, t0) < np.minimum.outer(t1, t1)
+    crossing = (together & (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)).any(axis=1)
+    for i, j in zip(left[crossing], right[crossing]):
+        inside = slice(*np.searchsorted(peaks.time, [peaks.time[i] + 0.5, peaks.time[j]]))
+        line = np.interp(peaks.time[inside], peaks.time[[i, j]], peaks.frequency[[i, j]])
+        following[inside][abs(peaks.frequency[inside] - line) * peaks.length[inside] < 2] = DROPPED
+        following[following == j] = -1
+    following[left[crossing]] = right[crossing]

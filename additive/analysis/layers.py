@@ -1,0 +1,96 @@
+"""A survey of a block: a sparse spectrogram under each window, summed over auditory bands."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..spectrum import stft
+from ..spectrum.bias import corrections, min_zero_padding
+from ..spectrum.qifft import WINDOW
+from .settings import Settings
+
+_BAND_EDGES_HZ = 229 * (10 ** (np.arange(0, 62, 1.25) / 21.4) - 1)  # 1.25 ERB each
+
+
+@dataclass(frozen=True)
+class Lens:
+    """One window at one sample rate."""
+
+    length: int
+    hop: int
+    size: int
+    window: Array  # sums to 2, so that a spectrum reads amplitudes
+    fit: tuple[float, ...]
+    edges: Array  # of the bands, in bins
+
+
+@dataclass(frozen=True)
+class Layer:
+    lens: Lens
+    step: int  # samples between frames
+    centres: Array
+    power: Array
+    energy: Array  # (frames, bands): mean square of the signal in the band
+    spread: Array  # (frames, bands): the same sum over magnitudes, which is least where the sound is sparse
+
+
+def band_edges(rate: int) -> Array:
+    """In cycles per sample."""
+    return np.append(_BAND_EDGES_HZ[0.46 * rate > _BAND_EDGES_HZ] / rate, 0.5)
+
+
+@cache
+def lenses(windows: tuple[float, ...], overlap: int, rate: int) -> tuple[Lens, ...]:
+    """Lenses whose hops are multiples of one another, so that all their frames lie on one grid."""
+    shortest = stft.even_fast_size(max(round(windows[0] * rate / overlap), 16 // overlap))
+    made = []
+    for seconds in windows:
+        hop = shortest * round(seconds / windows[0])
+        length = hop * overlap
+        size = stft.even_fast_size(length * min_zero_padding(WINDOW, length / rate))
+        window = WINDOW.samples(length - 1)
+        fit = corrections(WINDOW, round(size / (length - 1), 3))
+        edges = band_edges(rate) * size + 0.5
+        made.append(Lens(length, hop, size, (2 * window / window.sum()).astype(np.float32), fit, edges))
+    return tuple(made)
+
+
+@kernel
+def _band_sums(power: Array, edges: Array) -> tuple[Array, Array]:
+    """Bin k covers k to k + 1 on the scale of `edges`; a bin on an edge is shared."""
+    energy = np.empty((len(power), len(edges) - 1), np.float32)
+    spread = np.empty_like(energy)
+    roots = np.empty(power.shape[1], np.float32)
+    for frame in range(len(power)):
+        row = power[frame]
+        for k in range(len(row)):
+            roots[k] = np.sqrt(row[k])
+        for b in range(len(edges) - 1):
+            low, high = np.uint64(edges[b]), np.uint64(edges[b + 1])
+            squares = magnitudes = np.float32(0)
+            for k in range(low, high):
+                squares += row[k]
+                magnitudes += roots[k]
+            before, after = edges[b] - low, edges[b + 1] - high
+            energy[frame, b] = max(squares - before * row[low] + after * row[high], 0)
+            spread[frame, b] = max(magnitudes - before * roots[low] + after * roots[high], 0)
+    return energy, spread
+
+
+def survey(samples: Array, rate: int, settings: Settings, margin: int) -> list[Layer]:
+    """Frames are centred from `margin` samples after the start to as many before the end."""
+    layers, ladder = [], lenses(settings.windows, settings.overlap, rate)
+    cell = settings.cell * ladder[-1].hop
+    for lens in ladder:
+        step = min(lens.length // 2, cell) if settings.stages else cell
+        centres = np.arange(margin, samples.shape[1] - margin + 1, step)
+        power = stft.spectrogram(samples, centres, lens.window, lens.size)
+        energy, spread = _band_sums(power, lens.edges)
+        density = 2 / (lens.size * float(lens.window @ lens.window))
+        energy *= density
+        spread *= (density / lens.size) ** 0.5
+        layers.append(Layer(lens, step, centres, power, energy, spread))
+    return layers

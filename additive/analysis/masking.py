@@ -1,0 +1,84 @@
+"""How much an error matters at each time and frequency.
+
+An error is weighed against the sound that masks it: the energy of its own auditory band, what spreads
+in from other bands, and a floor under the loudest band. Dividing by that fully would give every band
+the same relative error, and not at all would give the least total error; a power between serves both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine.jit import inline, kernel
+from ..model.checks import Array
+from ..model.partials import Partials
+from ..spectrum.smoothing import smooth
+from .layers import Layer, band_edges
+
+_POWER = 0.55
+_MEMORY_SECONDS = 0.08
+_UPWARD_DB, _DOWNWARD_DB = 12, 20  # per band: sound masks what lies above it more than what lies below
+_BELOW_FRAME, _BELOW_BLOCK = 1e-5, 3e-8  # floors, against the loudest band of each
+_STEPS = 2048  # of the table from frequency to band
+
+
+class Masking(NamedTuple):
+    weights: Array  # (frames, bands)
+    bands: Array  # the band of each of `_STEPS` frequencies
+    start: int  # the time of the first frame
+    step: int
+    loudest: float  # mean square of the loudest band
+
+
+@inline
+def _weight(masking: Masking, time: float, frequency: float) -> float:
+    frame = min(max(int((time - masking.start) / masking.step + 0.5), 0), len(masking.weights) - 1)
+    return masking.weights[frame, masking.bands[min(int(frequency * 2 * _STEPS), _STEPS - 1)]]
+
+
+@kernel
+def weigh_maxima(masking: Masking, power: Array, found: Array, centres: Array, size: int, hop: int) -> Array:
+    """The weighted energy that each (frame, bin) stands for."""
+    out = np.empty(len(found), np.float32)
+    for i in range(len(found)):
+        frame, k = found[i, 0], found[i, 1]
+        out[i] = hop * power[frame, k] * _weight(masking, centres[frame], k / size)
+    return out
+
+
+@kernel
+def worthy_maxima(
+    masking: Masking, power: Array, found: Array, centres: Array, size: int, hop: int, least: float
+) -> Array:
+    """The rows of `found` that stand for at least this much, moved to its front."""
+    worth, count = weigh_maxima(masking, power, found, centres, size, hop), 0
+    for i in range(len(found)):
+        found[count, 0], found[count, 1] = found[i, 0], found[i, 1]
+        count += worth[i] >= least
+    return found[:count]
+
+
+@kernel
+def weigh_points(masking: Masking, partials: Partials) -> Array:
+    """The weight of a squared error at each point, over the time that the point stands for."""
+    offsets, time, frequency, _, _ = partials
+    out = np.empty(len(time))
+    for p in range(len(offsets) - 1):
+        for k in range(offsets[p], offsets[p + 1]):
+            reach = time[min(k + 1, offsets[p + 1] - 1)] - time[max(k - 1, offsets[p])]
+            out[k] = 0.5 * reach * _weight(masking, time[k], frequency[k])
+    return out
+
+
+def masking_of(layer: Layer, rate: int) -> Masking:
+    step = max(round(0.012 * rate / layer.step), 1)
+    energy = smooth(layer.energy, _MEMORY_SECONDS * rate / layer.step, step)
+    edges = band_edges(rate)
+    distance = np.subtract.outer(np.arange(energy.shape[1]), np.arange(energy.shape[1]))
+    spreading = 10 ** (-np.where(distance < 0, -_UPWARD_DB * distance, _DOWNWARD_DB * distance) / 10)
+    loudest = float(energy.max()) + 1e-20
+    masker = np.einsum("tb,bc->tc", energy, spreading.astype(np.float32))
+    masker += _BELOW_FRAME * energy.max(axis=1, keepdims=True) + _BELOW_BLOCK * loudest
+    bands = np.searchsorted(edges, (np.arange(_STEPS) + 0.5) / (2 * _STEPS)) - 1
+    weights = (masker / loudest) ** -_POWER
+    return Masking(weights.astype(np.float32), bands, int(layer.centres[0]), layer.step * step, loudest)

@@ -1,0 +1,65 @@
+"""Finding sharp attacks, to the sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..spectrum import stft
+from .layers import Layer
+
+_LEAST_RISE = 0.3
+_MEMORY_SECONDS = 0.025  # longer than a low voice's period, so that its pulses are no attacks
+
+
+class Onsets(NamedTuple):
+    time: Array  # the last sample before each attack
+    before: Array  # (onsets, bins): the power spectrum just ahead of it
+
+
+NO_ONSETS = Onsets(np.zeros(0), np.zeros((0, 2), np.float32))
+
+
+@kernel
+def _rise(energy: Array, lag: int, memory: int, floor: float) -> Array:
+    """Mean over bands of how far, in nepers of power, a band passes four times its recent maximum."""
+    rise, recent = np.zeros(len(energy)), np.empty(energy.shape[1], np.float32)
+    for t in range(lag + 1, len(energy)):
+        top = np.float32(0)
+        for b in range(len(recent)):
+            top = max(top, energy[t, b])
+        recent[:] = floor + 1e-6 * top
+        for past in range(max(t - lag - memory, 0), t - lag + 1):
+            for b in range(len(recent)):
+                recent[b] = max(recent[b], energy[past, b])
+        for b in range(len(recent)):
+            if energy[t, b] > 4 * recent[b]:
+                rise[t] += np.log(energy[t, b] / (4 * recent[b])) / len(recent)
+    return rise
+
+
+def _change_point(samples: Array) -> int:
+    """Where the variance of the first difference most likely steps up."""
+    running = np.cumsum((np.diff(samples.astype(float)) ** 2).sum(axis=0))
+    count = np.arange(1, len(running))
+    before, after = running[:-1] / count, (running[-1] - running[:-1]) / count[::-1]
+    floor = 1e-4 * running[-1] / len(running) + 1e-30
+    cost = count * np.log(before + floor) + count[::-1] * np.log(after + floor)
+    return int(np.argmin(np.where(after > before, cost, np.inf))) + 1
+
+
+def find_onsets(samples: Array, layer: Layer, rate: int) -> Onsets:
+    """From the layer with the shortest window."""
+    step, length = layer.step, layer.lens.length
+    memory = max(round(_MEMORY_SECONDS * rate / step), 1)
+    rise = _rise(layer.energy, max(length // step, 1), memory, 1e-8 * float(layer.energy.max()) + 1e-30)
+    found = []
+    for t in np.flatnonzero(rise > _LEAST_RISE):
+        low = max(int(t) - memory, 0)
+        if low + np.argmax(rise[low : t + memory + 1]) == t:
+            start = max(layer.centres[t] - 3 * length // 2, 0)
+            found.append(start + _change_point(samples[:, start : layer.centres[t] + length // 3]))
+    times = np.unique(np.array(found, np.int64))
+    before = stft.spectrogram(samples, times - length // 2, layer.lens.window, layer.lens.size)
+    return Onsets(times.astype(float), before)

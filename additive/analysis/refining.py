@@ -1,0 +1,210 @@
+"""Refining partials against the waveform.
+
+One partial at a time, loudest first: project the residual onto the derivatives of the partial by its
+breakpoints' amplitudes, phases and frequencies, take a damped Gauss-Newton step, and update the
+residual at once. Each step starts from the measured values and is small where the data says little,
+which keeps neighbours from growing into pairs that cancel.
+"""
+
+import numpy as np
+
+from ..machine import lanes
+from ..machine.jit import inline, kernel
+from ..machine.lanes import WIDTH
+from ..model.checks import Array
+from ..model.partials import Partials
+from ..synthesis import segment
+from ..synthesis.bank import play
+from ..synthesis.segment import RUN, TURN, Cubic
+
+
+def _phase_gram() -> Array:
+    """Integrals over a segment of two Hermite basis functions times (1-u)², 2u(1-u) and u²."""
+    u, weight = np.polynomial.legendre.leggauss(5)
+    u = (u + 1) / 2
+    basis = np.array([1 - u * u * (3 - 2 * u), u * (1 - u) ** 2, u * u * (3 - 2 * u), u * u * (u - 1)])
+    envelope = np.array([(1 - u) ** 2, 2 * u * (1 - u), u * u])
+    return np.einsum("iu,ju,eu,u->ije", basis, basis, envelope, weight / 2).copy()
+
+
+_GRAM = _phase_gram()
+_SWEEPS = 2
+_FREQUENCY_DAMPING = 1.3
+# In radians: how far one step may turn a point, and bend a segment by its frequency. The model is not linear beyond.
+_MOST_PHASE, _MOST_BEND = 0.8, 1.5
+
+
+@inline
+def _lift(
+    residual: Array, row: int, frames: int, t0: float, t1: float, a0: float, a1: float, c: Cubic
+) -> tuple[float, float, float, float, float, float]:
+    """Add a segment back to the residual. Returns the moments in u of what the residual was:
+    times the cosine (orders 0 and 1), and times the amplitude and the sine (orders 0 to 3)."""
+    begin, stop = segment.samples_in(t0, t1, frames)
+    inverse = 1 / (t1 - t0)
+    c0 = c1 = s0 = s1 = s2 = s3 = lanes.splat(0)
+    for start in range(begin, stop, RUN):
+        run, u = segment.begin_run(segment.advance(c, start - t0)), lanes.count_from(start - t0) * inverse
+        end = row + min(start + RUN, stop)
+        for at in range(row + start, end, WIDTH):
+            phase, run = segment.next_lanes(run)
+            value, level, cosine = lanes.load(residual, at), a0 + (a1 - a0) * u, segment.cosine(phase)
+            sine = segment.rough_sine(phase)
+            if end - at < WIDTH:
+                inside = lanes.below(lanes.count_from(0), end - at)
+                cosine, sine = cosine * inside, sine * inside
+            lanes.store(residual, at, value + level * cosine)
+            along, across, square = value * cosine, value * level * sine, u * u
+            c0, c1, s0, s1 = c0 + along, c1 + along * u, s0 + across, s1 + across * u
+            s2, s3 = s2 + across * square, s3 + across * (square * u)
+            u = u + WIDTH * inverse
+    return (
+        lanes.total(c0),
+        lanes.total(c1),
+        lanes.total(s0),
+        lanes.total(s1),
+        lanes.total(s2),
+        lanes.total(s3),
+    )
+
+
+@inline
+def _clear(table: Array, size: int) -> None:
+    for k in range(size * table.shape[1] * table.shape[2]):
+        table.flat[k] = 0
+
+
+@inline
+def _gather(partials: Partials, first: int, size: int, residual: Array, slope: Array, gram: Array) -> None:
+    """Lift a partial out of the model, and build its normal equations.
+
+    Per point and channel, `slope` holds the gradient by amplitude, phase and frequency. `gram` holds the
+    point with itself (aa, pp, pf, ff) and with the next point (aa, pp, pf, fp, ff).
+    """
+    _, time, frequency, amplitude, phase = partials
+    _clear(slope, size)
+    _clear(gram, size)
+    for n in range(size - 1):
+        k = first + n
+        length = time[k + 1] - time[k]
+        # Under a cycle long, a segment's squared cosine may average 1 rather than ½.
+        half = 0.5 * length * (1 + min(1.0, 0.3 / (length * min(frequency[k], 0.5 - frequency[k]) + 1e-9)))
+        for c in range(amplitude.shape[1]):
+            a0, a1 = amplitude[k, c], amplitude[k + 1, c]
+            cubic = segment.phase_cubic(length, frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
+            row, frames = c * residual.shape[1], residual.shape[1] - WIDTH
+            c0, c1, s0, s1, s2, s3 = _lift(residual, row, frames, time[k], time[k + 1], a0, a1, cubic)
+            slope[n, c, 0] += c0 - c1
+            slope[n, c, 1] -= s0 - 3 * s2 + 2 * s3
+            slope[n, c, 2] -= (s1 - 2 * s2 + s3) * length
+            slope[n + 1, c, 0] += c1
+            slope[n + 1, c, 1] -= 3 * s2 - 2 * s3
+            slope[n + 1, c, 2] -= (s3 - s2) * length
+            e = (half * a0 * a0, half * a0 * a1, half * a1 * a1)
+            for end in range(2):
+                gram[n + end, c, 0] += half / 3
+                gram[n + end, c, 1] += _weighted(2 * end, 2 * end, e)
+                gram[n + end, c, 2] += _weighted(2 * end, 2 * end + 1, e) * length
+                gram[n + end, c, 3] += _weighted(2 * end + 1, 2 * end + 1, e) * length * length
+            gram[n, c, 4], gram[n, c, 5] = half / 6, _weighted(0, 2, e)
+            gram[n, c, 6], gram[n, c, 7] = _weighted(0, 3, e) * length, _weighted(1, 2, e) * length
+            gram[n, c, 8] = _weighted(1, 3, e) * length * length
+
+
+@inline
+def _weighted(i: int, j: int, e: tuple[float, float, float]) -> float:
+    return _GRAM[i, j, 0] * e[0] + _GRAM[i, j, 1] * e[1] + _GRAM[i, j, 2] * e[2]
+
+
+@inline
+def _solve(size: int, slope: Array, gram: Array, move: Array) -> None:
+    """Gauss-Seidel sweeps over the points. The channels share one frequency; the ends stay silent."""
+    _clear(move, size)
+    channels = slope.shape[1]
+    for _ in range(_SWEEPS):
+        for n in range(size):
+            pull, stiffness = 0.0, 1e-30
+            for c in range(channels):
+                if 0 < n < size - 1:
+                    rest = gram[n - 1, c, 4] * move[n - 1, c, 0] + gram[n, c, 4] * move[n + 1, c, 0]
+                    move[n, c, 0] = (slope[n, c, 0] - rest) / (gram[n, c, 0])
+                by_phase, by_frequency = slope[n, c, 1], slope[n, c, 2]
+                if n > 0:
+                    by_phase -= gram[n - 1, c, 5] * move[n - 1, c, 1] + gram[n - 1, c, 7] * move[n - 1, 0, 2]
+                    by_frequency -= (
+                        gram[n - 1, c, 6] * move[n - 1, c, 1] + gram[n - 1, c, 8] * move[n - 1, 0, 2]
+                    )
+                if n < size - 1:
+                    by_phase -= gram[n, c, 5] * move[n + 1, c, 1] + gram[n, c, 6] * move[n + 1, 0, 2]
+                    by_frequency -= gram[n, c, 7] * move[n + 1, c, 1] + gram[n, c, 8] * move[n + 1, 0, 2]
+                step = (by_phase - gram[n, c, 2] * move[n, 0, 2]) / (gram[n, c, 1] + 1e-30)
+                move[n, c, 1] = min(max(step, -_MOST_PHASE), _MOST_PHASE)
+                pull += by_frequency - gram[n, c, 2] * move[n, c, 1]
+                stiffness += gram[n, c, 3]
+            limit = _MOST_BEND / max(gram[n, 0, 4], gram[max(n - 1, 0), 0, 4]) / 12
+            move[n, 0, 2] = min(max(pull / (stiffness * _FREQUENCY_DAMPING), -limit), limit)
+
+
+@inline
+def _step(partials: Partials, first: int, last: int, move: Array) -> None:
+    """Apply the moves, but never so far that a segment would gain or lose a whole cycle."""
+    _, time, frequency, amplitude, phase = partials
+    for k in range(first, last):
+        length, n = time[k + 1] - time[k], k - first
+        for c in range(amplitude.shape[1]):
+            miss = segment.fraction(
+                (phase[k + 1, c] - phase[k, c]) / TURN - 0.5 * (frequency[k] + frequency[k + 1]) * length
+            )
+            change = (
+                move[n + 1, c, 1] - move[n, c, 1] - 0.5 * (move[n, 0, 2] + move[n + 1, 0, 2]) * length
+            ) / TURN
+            if abs(miss + change) > 0.49:
+                for other in range(amplitude.shape[1]):
+                    move[n, other, 1] = move[n, other, 2] = move[n + 1, other, 1] = move[n + 1, other, 2] = 0
+    for k in range(first, last + 1):
+        frequency[k] = min(max(frequency[k] + move[k - first, 0, 2] / TURN, 0.0), 0.4999)
+        for c in range(amplitude.shape[1]):
+            amplitude[k, c] = max(amplitude[k, c] + move[k - first, c, 0], 0.0)
+            phase[k, c] += move[k - first, c, 1]
+
+
+@kernel
+def _round(partials: Partials, order: Array, residual: Array) -> None:
+    offsets, time, frequency, amplitude, phase = partials
+    channels, longest = amplitude.shape[1], 0
+    for p in order:
+        longest = max(longest, offsets[p + 1] - offsets[p])
+    slope, move, gram = (
+        np.empty((longest, channels, 3)),
+        np.empty((longest, channels, 3)),
+        np.empty((longest, channels, 9)),
+    )
+    for p in order:
+        first, last = offsets[p], offsets[p + 1] - 1
+        _gather(partials, first, last + 1 - first, residual, slope, gram)
+        _solve(last + 1 - first, slope, gram, move)
+        _step(partials, first, last, move)
+        for k in range(first, last):
+            for c in range(channels):
+                cubic = segment.phase_cubic(
+                    time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c]
+                )
+                row, frames = c * residual.shape[1], residual.shape[1] - WIDTH
+                segment.add(
+                    residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic
+                )
+
+
+def refine(partials: Partials, samples: Array, shares: tuple[float, ...]) -> None:
+    """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them."""
+    if not partials.size:
+        return
+    residual, every = lanes.buffer(*samples.shape), np.arange(partials.size)
+    play(partials, every, np.zeros(partials.size, bool), 1.0, 0, residual)
+    heard = residual[:, : samples.shape[1]]
+    np.subtract(samples, heard, out=heard)
+    residual[:, samples.shape[1] :] = 0
+    order = np.argsort(-partials.sum(partials.power) / partials.lengths, kind="stable")
+    spent = np.cumsum((partials.time[partials.last] - partials.time[partials.first])[order])
+    for share in shares:
+        _round(partials, order[: np.searchsorted(spent, share * spent[-1]) + 1], residual)

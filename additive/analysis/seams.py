@@ -1,0 +1,80 @@
+"""Joining the partials of neighbouring blocks.
+
+Each block's partials are cut just short of the seam. A partial that both blocks agree on is joined
+across it; any other fades over it, while whatever the other block found there fades in.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.partials import Partials, concatenate, wrap
+
+HALF_SEAM_SECONDS = 0.001
+
+
+class Piece(NamedTuple):
+    """One block's partials, in seconds and Hz, the times at which they were cut, and its attacks."""
+
+    partials: Partials
+    start: float
+    stop: float
+    attacks: Array
+
+
+def _nearest(values: Array, among: Array) -> Array:
+    order = np.argsort(among)
+    return order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, values)]
+
+
+def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]:
+    """Pairs among two sets of single points."""
+    if not left.size or not right.size:
+        return np.zeros(0, int), np.zeros(0, int)
+    partner = _nearest(left.frequency, right.frequency)
+    mutual = _nearest(right.frequency, left.frequency)[partner] == np.arange(left.size)
+    other = right.take(partner)
+    turn = np.pi * (left.frequency + other.frequency)[:, None] * gap
+    ours, theirs = (
+        left.amplitude * np.exp(1j * (left.phase + turn)),
+        other.amplitude * np.exp(1j * other.phase),
+    )
+    alike = (abs(ours - theirs) ** 2).sum(axis=1) < 0.5 * np.maximum(left.power, other.power)
+    found = np.flatnonzero(
+        mutual & alike & (abs(left.frequency - other.frequency) < 15 + 0.005 * left.frequency)
+    )
+    return found, partner[found]
+
+
+def _silenced(points: Partials, step: float) -> Partials:
+    phase = wrap(points.phase + 2 * np.pi * step * points.frequency[:, None]).astype(np.float32)
+    return points._replace(time=points.time + step, amplitude=0 * points.amplitude, phase=phase)
+
+
+def join(pieces: Sequence[Piece]) -> Partials:
+    """The partials of consecutive pieces, in the order of their first piece."""
+    parts, names = [pieces[0].partials], [np.arange(pieces[0].partials.size)]
+    count = pieces[0].partials.size
+    for (left, _, stop, _), (right, start, _, _) in zip(pieces, pieces[1:]):  # noqa: RUF007
+        ending = np.flatnonzero(left.time[left.last] == stop)
+        starting = np.flatnonzero(right.time[right.first] == start)
+        ends = left.rows(left.last[ending], np.arange(len(ending) + 1))
+        starts = right.rows(right.first[starting], np.arange(len(starting) + 1))
+        here, there = _matches(ends, starts, start - stop)
+        old, new = names[-1], count + np.arange(right.size)
+        new[starting[there]] = old[ending[here]]
+        dying, born = np.delete(np.arange(ends.size), here), np.delete(np.arange(starts.size), there)
+        parts += [
+            _silenced(ends.take(dying), start - stop),
+            _silenced(starts.take(born), stop - start),
+            right,
+        ]
+        names += [old[ending[dying]], new[starting[born]], new]
+        count += right.size
+    name = np.concatenate(names)
+    order = np.argsort(name, kind="stable")
+    joined = concatenate(parts).take(order)
+    boundary = np.diff(name[order], prepend=-1, append=count) != 0
+    return joined._replace(offsets=joined.offsets[boundary]) if joined.size else joined

@@ -1,0 +1,44 @@
+"""What each quality does."""
+
+from dataclasses import dataclass, replace
+
+from ..model.checks import check_choice, check_number
+from ..spectrum.qifft import WINDOW
+
+POINTS_PER_SECOND = 11_950.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    windows: tuple[float, ...]  # seconds; the shortest first, each a power of two times that
+    overlap: int  # frames per window length
+    cell: int  # hops of the longest window between choices of window
+    surplus: float  # peaks that are tracked, for each point of the budget
+    # After each thinning, the share of the partials (loudest first) that each round refines.
+    # With none, the analysis is the plain one: one window at a time, no attacks, no thinning.
+    stages: tuple[tuple[float, ...], ...]
+    points_per_second: float = POINTS_PER_SECOND
+
+
+def _ladder(shortest: int, longest: int) -> tuple[float, ...]:
+    return tuple(2**power / 44100 for power in range(shortest, longest + 1))
+
+
+QUALITIES = {
+    "fast": Settings(_ladder(10, 12), overlap=8, cell=8, surplus=0.38, stages=()),
+    "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.5, stages=((0.4, 0.15),)),
+    "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 3, (1,) * 10)),
+}
+
+
+def settings_for(
+    quality: str = "default", resolution_hz: float | None = None, max_points_per_second: float | None = None
+) -> Settings:
+    settings = QUALITIES[check_choice("quality", quality, QUALITIES)]
+    if resolution_hz is not None:
+        spacing = check_number("the resolution", resolution_hz, 4, 2000, "Hz")
+        settings = replace(settings, windows=(WINDOW.seconds_to_resolve(spacing, tight=True),))
+    if max_points_per_second is not None:
+        points = check_number("the most points per second", max_points_per_second, 100, 1_000_000)
+        settings = replace(settings, points_per_second=points)
+    return settings

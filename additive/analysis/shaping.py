@@ -1,0 +1,96 @@
+"""From chains of peaks to partials: fades at both ends, and attacks that start when the sound does."""
+
+import math
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..model.partials import Partials
+from ..spectrum.qifft import Peaks, angle
+from ..synthesis.segment import TURN, fraction
+from .onsets import Onsets
+
+_REACH = 0.35  # in window lengths: how far ahead of its centre a window feels an attack
+_SETTLED = 0.1  # and how long after the attack its measurement is usable
+_FADE = 0.33  # of a birth or a death, in window lengths
+_ATTACK_SECONDS = 0.001
+# A partial takes part in an attack if it jumps by this much, and if little sounded near it just before.
+_JUMP = math.log(2.5)
+_OVER_SILENCE = math.log(15)
+
+
+@kernel
+def _plan(
+    peaks: Peaks, offsets: Array, order: Array, attacks: Onsets, attack: float
+) -> tuple[Array, Array, Array, Array]:
+    """For every point of the partials: the peak that it is drawn from, its time, and a gain."""
+    time, level, length, onsets = peaks.time, peaks.level, peaks.length, attacks.time
+    room = 3 * len(order) + 2 * len(offsets)
+    source, at, gain = np.empty(room, np.int64), np.empty(room), np.ones(room)
+    bounds, count, n = np.zeros(len(offsets), np.int64), 0, 0
+    for chain in range(len(offsets) - 1):
+        k, stop, first = offsets[chain], offsets[chain + 1], n
+        coming = 0  # the first onset that is not behind us
+        while k < stop:
+            peak = order[k]
+            behind = at[n - 1] if n > first else time[peak] - _FADE * length[peak]
+            while coming < len(onsets) and onsets[coming] <= behind:
+                coming += 1
+            if coming < len(onsets) and onsets[coming] < time[peak] + _REACH * length[peak]:
+                onset, after, loudest = onsets[coming], k, -np.inf
+                ahead = attacks.before[
+                    coming, round(peaks.frequency[peak] * 2 * (attacks.before.shape[1] - 1))
+                ]
+                coming += 1
+                while after < stop - 1 and time[order[after]] < onset + _SETTLED * length[order[after]]:
+                    after += 1
+                for j in range(after, stop):
+                    loudest = max(loudest, level[order[j]])
+                    if time[order[j]] > onset + _REACH * length[order[j]]:
+                        break
+                if 0.5 * np.log(ahead + 1e-30) + _OVER_SILENCE < loudest and (
+                    n == first or level[source[n - 1]] + _JUMP < loudest
+                ):
+                    k, peak = after, order[after]
+                    if time[peak] < onset - _SETTLED * length[peak]:  # nothing but the attack's own smear
+                        break
+                    source[n], at[n], gain[n] = (
+                        (source[n - 1], onset, 1.0) if n > first else (peak, onset, 0.0)
+                    )
+                    source[n + 1], at[n + 1], gain[n + 1] = peak, onset + attack, 1.0
+                    n += 2
+                    if time[peak] < onset + 1.5 * attack:
+                        k += 1
+                        continue
+            if n == first:
+                source[n], at[n], gain[n] = peak, behind, 0.0
+                n += 1
+            source[n], at[n], gain[n] = peak, time[peak], 1.0
+            n, k = n + 1, k + 1
+        if n > first:
+            source[n], at[n], gain[n] = source[n - 1], at[n - 1] + _FADE * length[source[n - 1]], 0.0
+            n, count = n + 1, count + 1
+            bounds[count] = n
+    return bounds[: count + 1], source[:n], at[:n], gain[:n]
+
+
+@kernel
+def _draw(peaks: Peaks, offsets: Array, source: Array, at: Array, gain: Array) -> Partials:
+    value = peaks.value
+    frequency, amplitude = np.empty(len(at)), np.empty((len(at), value.shape[1]), np.float32)
+    phase = np.empty_like(amplitude)
+    for n in range(len(at)):
+        peak = source[n]
+        ahead = at[n] - peaks.time[peak]
+        frequency[n] = min(max(peaks.frequency[peak] + peaks.glide[peak] * ahead, 0.0), 0.4999)
+        cycles = 0.5 * (peaks.frequency[peak] + frequency[n]) * ahead
+        for c in range(value.shape[1]):
+            z = value[peak, c]
+            amplitude[n, c] = gain[n] * np.sqrt(z.real * z.real + z.imag * z.imag)
+            phase[n, c] = TURN * fraction(angle(z) / TURN + cycles)
+    return Partials(offsets, at, frequency, amplitude, phase)
+
+
+def shape(peaks: Peaks, offsets: Array, order: Array, onsets: Onsets, rate: int) -> Partials:
+    return _draw(peaks, *_plan(peaks, offsets, order, onsets, _ATTACK_SECONDS * rate))

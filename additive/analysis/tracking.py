@@ -1,0 +1,90 @@
+"""Linking peaks into chains, by optimal assignment on what their measured slopes predict.
+
+As in Neri and Depalle (2018), two peaks belong together when each one's slopes lead to the same
+frequency and amplitude halfway between them.
+"""
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..spectrum.qifft import Peaks
+from .assignment import assign
+
+DROPPED = -2  # in place of the following peak: this peak belongs to no chain
+_LONGEST_GAP = 0.26  # in window lengths
+_CANDIDATES = 8  # per peak
+
+
+@kernel
+def link(peaks: Peaks, overlap: int) -> Array:
+    """The peak that follows each peak, or -1."""
+    time, frequency, glide, growth, level, _, length, _ = peaks
+    count = len(time)
+    following = np.full(count, -1)
+    alive, merged, living = np.empty(count, np.int64), np.empty(count, np.int64), 0  # by frequency
+    starts, columns = np.empty(count + 1, np.int64), np.empty(count * _CANDIDATES + 1, np.int64)
+    costs = np.empty(len(columns))
+    patience = 1 / overlap + _LONGEST_GAP
+    begin = 0
+    while begin < count:
+        end, now, edges, low = begin, time[begin], 0, 0
+        while end < count and time[end] == now:
+            reach = 2.5 / length[end] + abs(glide[end]) * length[end] * patience
+            while low > 0 and frequency[alive[low - 1]] > frequency[end] - reach:
+                low -= 1
+            while low < living and frequency[alive[low]] < frequency[end] - reach:
+                low += 1
+            starts[end - begin] = edges
+            for slot in range(low, living):
+                i = alive[slot]
+                if frequency[i] > frequency[end] + reach or edges - starts[end - begin] == _CANDIDATES:
+                    break
+                step, short, long = now - time[i], min(length[i], length[end]), max(length[i], length[end])
+                jump = (frequency[end] - frequency[i]) * short
+                miss = jump - 0.5 * (glide[i] + glide[end]) * step * short
+                swell = level[end] - level[i] - 0.5 * (growth[i] + growth[end]) * step
+                gap = max(step / long - 1 / overlap, 0.0)
+                # Frequencies are in bins and levels in nepers. A cost of 1 is that of a birth.
+                cost = 0.4 * miss * miss + 0.05 * jump * jump + 0.2 * swell * swell + 1.5 * gap
+                columns[edges], costs[edges] = slot, cost
+                edges += cost < 1
+            end += 1
+        starts[end - begin] = edges
+        chosen = assign(starts, columns, costs, end - begin, living)
+        for row in range(end - begin):
+            if chosen[row] >= 0:
+                following[alive[chosen[row]]] = begin + row
+        kept, new = 0, begin
+        upcoming = time[min(end, count - 1)]
+        for slot in range(living):
+            i = alive[slot]
+            if following[i] < 0 and upcoming - time[i] <= patience * length[i]:
+                while new < end and frequency[new] < frequency[i]:
+                    merged[kept] = new
+                    kept, new = kept + 1, new + 1
+                merged[kept] = i
+                kept += 1
+        for i in range(new, end):
+            merged[kept] = i
+            kept += 1
+        alive, merged, living, begin = merged, alive, kept, end
+    return following
+
+
+@kernel
+def chains(following: Array) -> tuple[Array, Array]:
+    """The offsets of the chains, and the peaks in chain order."""
+    taken = np.zeros(len(following), np.bool_)
+    order, offsets = np.empty(len(following), np.int64), np.zeros(len(following) + 1, np.int64)
+    placed = count = 0
+    for first in range(len(following)):
+        if taken[first] or following[first] == DROPPED:
+            continue
+        peak = first
+        while peak >= 0 and following[peak] != DROPPED:
+            order[placed], taken[peak] = peak, True
+            placed, peak = placed + 1, following[peak]
+        count += 1
+        offsets[count] = placed
+    return offsets[: count + 1], order[:placed]

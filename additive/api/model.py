@@ -1,0 +1,135 @@
+"""The public face of a model."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..files import models
+from ..model.building import tracks_from_rows
+from ..model.checks import Array, InputError, check_rate
+from ..model.tracks import Tracks
+from ..synthesis import playing
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Model:
+    """A sound as partials. It never changes: every modifier returns a new one.
+
+    Get one from `analyze`, `load` or `Model.from_partials`. The columns hold one row for each
+    breakpoint; partial `i` owns the rows ``offsets[i]:offsets[i + 1]``, in order of time.
+    """
+
+    _tracks: Tracks
+
+    def __init__(self) -> None:
+        raise TypeError("get a Model from additive.analyze, additive.load or Model.from_partials")
+
+    @classmethod
+    def _of(cls, tracks: Tracks) -> "Model":
+        model = cls.__new__(cls)
+        model._tracks = tracks
+        return model
+
+    @classmethod
+    def from_partials(
+        cls, partials: Iterable[ArrayLike], *, sample_rate: int | None = None, duration: float | None = None
+    ) -> "Model":
+        """A mono model from one table a partial, with rows of (seconds, Hz, amplitude[, radians]).
+
+        Examples
+        --------
+        >>> Model.from_partials([[(0, 440, 0), (0.1, 440, 0.5), (1, 440, 0)]]).synthesize().shape
+        (44100,)
+        """
+        try:
+            tables = [np.asarray(table, float) for table in partials]
+            rows = np.concatenate(tables) if tables else np.zeros((0, 3))
+        except (TypeError, ValueError):
+            rows = np.zeros(0)
+        if rows.ndim != 2 or rows.shape[1] not in (3, 4):
+            raise InputError(
+                "every partial must be rows of (seconds, Hz, amplitude), or every one with radians too"
+            )
+        index = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+        phase = rows[:, 3:] if rows.shape[1] == 4 else None
+        rate = None if sample_rate is None else check_rate(sample_rate)
+        return cls._of(
+            tracks_from_rows(
+                index, rows[:, 0], rows[:, 1], rows[:, 2:3], phase, sample_rate=rate, duration=duration
+            )
+        )
+
+    @property
+    def sample_rate(self) -> int | None:
+        """Of the recording; None if the model came without one."""
+        return self._tracks.sample_rate
+
+    @property
+    def duration(self) -> float:
+        """Seconds."""
+        return self._tracks.duration
+
+    @property
+    def channels(self) -> int:
+        return self._tracks.channels
+
+    @property
+    def n_partials(self) -> int:
+        return self._tracks.partials.size
+
+    @property
+    def n_breakpoints(self) -> int:
+        """A point that holds two channels' values counts twice."""
+        return self._tracks.partials.amplitude.size
+
+    @property
+    def offsets(self) -> Array:
+        return _read_only(self._tracks.partials.offsets)
+
+    @property
+    def time(self) -> Array:
+        """Seconds."""
+        return _read_only(self._tracks.partials.time)
+
+    @property
+    def frequency(self) -> Array:
+        """Hz."""
+        return _read_only(self._tracks.partials.frequency)
+
+    @property
+    def amplitude(self) -> Array:
+        """Peak amplitude, shaped (points, channels)."""
+        return _read_only(self._tracks.partials.amplitude)
+
+    @property
+    def phase(self) -> Array | None:
+        """Radians of a cosine, shaped (points, channels); None if the model came without."""
+        return _read_only(self._tracks.partials.phase) if self._tracks.has_phase else None
+
+    def synthesize(self, *, sample_rate: int | None = None, phase: str = "measured") -> Array:
+        """Play the partials, as float32 samples shaped like the recording.
+
+        Parameters
+        ----------
+        sample_rate
+            By default the model's own, or 44100 if it has none. Partials above Nyquist fade out.
+        phase
+            "measured" lands on every breakpoint's phase, so the result can be subtracted from the
+            recording. "free" follows the frequencies alone, as a model without phases always does.
+        """
+        return playing.gathered(self._tracks, sample_rate, playing.stream(self._tracks, sample_rate, phase))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, atomically, in the format that the extension names."""
+        models.save(Path(path), self._tracks)
+
+    def __repr__(self) -> str:
+        return f"<Model: {self.duration:.2f} s, {self.channels} ch, {self.n_partials:,} partials, {self.n_breakpoints:,} breakpoints>"

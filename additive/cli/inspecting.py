@@ -1,0 +1,72 @@
+"""The commands that tell what a file holds."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from . import options as o
+from .messages import one_line, print_json, progress_bar
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {text}" for key, text in value.items())
+    if isinstance(value, list):
+        return ", ".join(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def info(
+    file: Annotated[Path, Argument(metavar="FILE", help="A model or an audio file.")], as_json: o.Json = False
+) -> None:
+    """Tell what a model or an audio file holds.
+
+    \b
+    Example:
+      additive info take.npz
+    """
+    from ..jobs.filing import describe
+
+    facts = describe(file)
+    if as_json:
+        print_json(facts)
+        return
+    for key, value in facts.items():
+        if value is not None and _shown(value):
+            print(one_line(f"{key.replace('_', ' '):24}{_shown(value)}"))
+
+
+def peaks(
+    source: o.Input,
+    at: Annotated[float, Option(metavar="SECONDS", help="The moment to look at.")],
+    resolution: Annotated[float, Option(metavar="HZ", help="The least spacing between peaks.")] = 30.0,
+    count: Annotated[int, Option(metavar="N", help="List at most this many, the loudest.")] = 30,
+    as_json: o.Json = False,
+) -> None:
+    """List the sinusoids at one moment, with their fundamental and a string's stiffness.
+
+    \b
+    Example:
+      additive peaks piano.wav --at 0.5
+    """
+    from ..files.reading import open_audio
+    from ..jobs.peaks import peaks_at
+
+    with progress_bar(), open_audio(source) as audio:
+        found = peaks_at(audio, at, resolution, count)
+    if as_json:
+        print_json(found)
+    elif not found["peaks"]:
+        print(f"No sinusoid stands out at {at:g} s.")
+    else:
+        print(f"{'Hz':>10} {'dB':>7} {'phase':>6}  harmonic")
+        for peak in found["peaks"]:
+            remark = "" if peak["sinusoidal"] else "  not a steady sinusoid"
+            print(
+                f"{peak['frequency_hz']:10.2f} {peak['level_db']:7.1f} {peak['phase']:6.2f}  {peak['harmonic'] or '-':>8}{remark}"
+            )
+        series = "Fundamental {fundamental_hz:.2f} Hz ({note}), stiffness {stiffness:.2g}"
+        print(series.format(**found) if found["note"] else "No harmonic series.")

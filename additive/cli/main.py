@@ -1,0 +1,68 @@
+"""The `additive` command. Commands import the engine inside their bodies, so that help is instant."""
+
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from .. import __version__
+from . import inspecting, modelling
+from .messages import one_line
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (modelling.resynth, modelling.analyze, modelling.synth, inspecting.info, inspecting.peaks):
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Sinusoidal analysis and resynthesis, with no settings needed.
+
+    \b
+    Examples:
+      additive resynth take.wav -o out.wav
+      additive analyze take.wav -o take.npz
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"additive {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"additive: {one_line(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    # A kill unwinds as Ctrl-C does, so that drafts are removed.
+    signal.signal(signal.SIGTERM, lambda *_: _fail("stopped", 143))
+    # Blocks already run on every core: BLAS threads would only compete with them.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        status = app(prog_name="additive", standalone_mode=False)
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except Exception as error:
+        if usage := getattr(error, "format_message", None):
+            _fail(usage(), 2)
+        from ..jobs.report import explain
+
+        if os.environ.get("ADDITIVE_TRACEBACK"):
+            raise
+        _fail(explain(error), 1)
+    if status == 130:
+        _fail("interrupted", 130)
+    sys.exit(status)

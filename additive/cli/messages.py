@@ -1,0 +1,55 @@
+"""Progress and summaries."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+_PHRASES = {
+    "partials": "{:,} partials",
+    "breakpoints": "{:,} breakpoints",
+    "srer_db": "SRER {:.1f} dB",
+    "duration": "{:.2f} s of sound",
+    "seconds": "took {:.2f} s",
+}
+
+
+def one_line(text: str) -> str:
+    """File names and tags are users' text: no control character in them reaches the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def print_json(value: object, stream: TextIO | None = None) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False), file=stream)
+
+
+def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:
+    for note in notes:
+        print(one_line(note), file=sys.stderr)
+    if as_json:
+        print_json({**facts, "notes": notes}, stream)
+        return
+    said = ", ".join(
+        phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None
+    )
+    print(one_line(f"{facts['output'] or facts['input']}: {said}"), file=stream)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Shown on a terminal only. The first run is told why it is slow, terminal or not."""
+    from ..machine.jit import when_compiling
+
+    when_compiling(
+        lambda: print("Compiling for this machine. Only the first run waits for this.", file=sys.stderr)
+    )
+    if not sys.stderr.isatty():
+        yield lambda label, done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+        yield lambda label, done: bar.update(task, description=label, total=1, completed=done)

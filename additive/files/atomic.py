@@ -1,0 +1,81 @@
+"""Opening inputs, and writing outputs so that a name holds either a whole file or what it held before."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..model.checks import InputError
+
+PIPE = Path("-")
+
+
+def open_input(path: Path) -> BinaryIO:
+    try:
+        return open(path, "rb")
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder, not a file") from None
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((str(path), f"cannot read {path}")):
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse, before any work, outputs that could not be written or that would lose something."""
+    kept, seen = [path for path in inputs if path != PIPE], list[Path]()
+    for target in targets:
+        if any(_same(target, other) for other in seen):
+            raise InputError(f"{target} is named for two outputs")
+        seen.append(target)
+        if target == PIPE:
+            continue
+        if any(_same(target, path) for path in kept):
+            raise InputError(f"{target} is an input, and is never overwritten")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target} is {'a folder' if target.is_dir() else 'not a regular file'}")
+        if target.exists() and not overwrite:
+            raise InputError(f"{target} exists: add --force to replace it")
+        if not target.parent.is_dir():
+            raise InputError(f"the folder {target.parent} does not exist")
+        if not os.access(target.parent, os.W_OK):
+            raise InputError(f"the folder {target.parent} is not writable")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the name only once the block has ended without an error."""
+    target = path.resolve()  # through a link, to the file that it points at
+    if not target.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not a regular file")
+    draft = target.with_name(f".additive-{secrets.token_hex(6)}.part")
+    try:
+        with open(draft, "x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

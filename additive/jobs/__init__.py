@@ -1,0 +1,1 @@
+"""Samples in, samples out, block by block."""

@@ -1,0 +1,1 @@
+"""Compiling and threading. Knows nothing of sound."""

@@ -1,0 +1,67 @@
+"""The one way a kernel is compiled: without the GIL, with fast maths, cached on disk."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Infinities and NaN keep their meaning; the other fast-maths liberties are what let loops vectorize.
+FAST_MATHS = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS = {"nogil": True, "fastmath": FAST_MATHS, "error_model": "numpy"}
+
+# Numba notices a change only in a kernel's own file. These files are inlined into others' kernels,
+# so their content names the cache folder.
+_INLINED = ("machine/jit.py", "machine/lanes.py", "synthesis/segment.py", "spectrum/parabola.py")
+
+
+def _cache_folder() -> str:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(b"".join((package / name).read_bytes() for name in _INLINED)).hexdigest()
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    root = numba.config.CACHE_DIR or home or os.path.expanduser("~/.cache")
+    return os.path.join(root, "additive", digest[:12])
+
+
+_CACHE = _cache_folder()
+
+
+def _cached(dispatcher: Any) -> Any:
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every run
+        dispatcher.enable_caching()
+    numba.config.CACHE_DIR = previous
+    return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    return _cached(numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper that only kernels call. It counts no references, so it cannot allocate."""
+    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+def when_compiling(callback: Callable[[], None]) -> None:
+    """Call back once, when the first kernel turns out not to be in the cache."""
+    from numba.core import event
+
+    pending = [callback]
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            with contextlib.suppress(IndexError):
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -1,0 +1,130 @@
+"""Sixteen float32 values as one numba type, so that a loop is vectorized by construction.
+
+The auto-vectorizer leaves a scalar remainder on every loop, which doubles the cost of the short
+segments that partials are made of. LLVM lowers this type to whatever the processor has.
+`load` and `store` do not check bounds: give every buffer `WIDTH` spare values at its end.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+Lanes = Any
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _VECTOR)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Each argument as a vector: scalars are broadcast, and (array, index) is never passed here."""
+    vectors = []
+    for kind, value in zip(signature.args, values):
+        if kind != _LANES:
+            scalar = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+            value = builder.shuffle_vector(first, first, _INDICES([0] * WIDTH))
+        vectors.append(value)
+    return vectors
+
+
+def _generator(build: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, *call: build(builder, *_operands(context, builder, *call))
+
+
+def _unary(build: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, a: (result(a), _generator(build)))
+
+
+def _binary(build: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: (_LANES(a, b), _generator(build)))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def build(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+        return builder.call(function, [vector])
+
+    return build
+
+
+def _sum(builder: Any, vector: Any) -> Any:
+    for step in (8, 4, 2, 1):
+        swapped = builder.shuffle_vector(vector, vector, _INDICES([i ^ step for i in range(WIDTH)]))
+        vector = builder.fadd(vector, swapped)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+def _overload(symbol: Callable[..., Any], instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+
+
+for _symbol, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
+    _overload(_symbol, _instruction)
+
+splat = _unary(lambda builder, a: a)
+count_from = _unary(lambda builder, a: builder.fadd(a, _VECTOR([float(i) for i in range(WIDTH)])))
+nearest = _unary(_llvm("rint"))
+absolute = _unary(_llvm("fabs"))
+total = _unary(_sum, types.float32)
+# 1 in the lanes where a < b, else 0.
+below = _binary(
+    lambda builder, a, b: builder.select(
+        builder.fcmp_ordered("<", a, b), _VECTOR([1.0] * WIDTH), _VECTOR([0.0] * WIDTH)
+    )
+)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The values of a contiguous float32 array from a flat index on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _LANES), generate
+
+
+def buffer(rows: int, length: int) -> Any:
+    """Float32 zeros with rows of at least `length + WIDTH`, each beginning on a whole vector."""
+    stride = -(-length // WIDTH) * WIDTH + WIDTH
+    flat = np.zeros(rows * stride + WIDTH, np.float32)
+    skip = -flat.ctypes.data // flat.itemsize % WIDTH
+    return flat[skip : skip + rows * stride].reshape(rows, stride)

@@ -1,0 +1,61 @@
+"""Running blocks on threads. Work is split the same way at any thread count, so results are too."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_local = threading.local()
+_MOST_BY_DEFAULT = 8  # each thread holds a block in memory
+
+
+def thread_count() -> int:
+    """How many threads the calling thread may use: ADDITIVE_THREADS, or else the usable cores."""
+    if limit := getattr(_local, "limit", 0):
+        return limit
+    setting = os.environ.get("ADDITIVE_THREADS", "")
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+@contextmanager
+def limited_to(threads: int) -> Iterator[None]:
+    """Cap the threads that work started from this thread may use."""
+    previous, _local.limit = getattr(_local, "limit", 0), threads
+    try:
+        yield
+    finally:
+        _local.limit = previous
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Map on threads, a few items ahead of the consumer. Nested calls stay on their own thread."""
+    queue = list(items)
+    threads = min(thread_count(), len(queue))
+    if threads <= 1:
+        yield from map(work, queue)
+        return
+
+    def alone(item: Item) -> Result:
+        with limited_to(1):
+            return work(item)
+
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in queue:
+            running.append(pool.submit(alone, item))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

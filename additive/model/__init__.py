@@ -1,0 +1,1 @@
+"""Plain data and its checks. Imports nothing else of ours."""

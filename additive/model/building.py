@@ -1,0 +1,39 @@
+"""Tracks from loose rows of points, as other programs and users give them."""
+
+import numpy as np
+
+from .checks import Array, InputError
+from .partials import make_partials, wrap
+from .tracks import Tracks, validated
+
+_TAIL_SECONDS = 0.002  # room for the bank to fade a partial that ends above zero
+
+
+def tracks_from_rows(
+    index: Array,
+    time: Array,
+    frequency: Array,
+    amplitude: Array,
+    phase: Array | None = None,
+    *,
+    sample_rate: int | None = None,
+    duration: float | None = None,
+) -> Tracks:
+    """Rows with the same index are one partial, in any order. Amplitude and phase are (rows, channels)."""
+    columns = (index, time, frequency, amplitude, *(() if phase is None else (phase,)))
+    if not all(np.isfinite(column).all() for column in columns):
+        raise InputError("the model holds NaN or infinity")
+    steps = np.diff(index)
+    in_order = ((steps > 0) | ((steps == 0) & (np.diff(time) >= 0))).all()
+    order = np.arange(len(index)) if in_order else np.lexsort((time, index))
+    offsets = np.append(np.flatnonzero(np.diff(index[order], prepend=-np.inf)), len(order))
+    # A negative amplitude or frequency is the same sinusoid at another phase.
+    turned = (np.zeros(amplitude.shape) if phase is None else phase) + np.pi * (amplitude < 0)
+    turned = wrap(np.where(frequency[:, None] < 0, -turned, turned)).clip(-np.pi, np.pi)
+    partials = make_partials(
+        offsets, time[order], abs(frequency[order]), abs(amplitude[order]).clip(0, 1e30), turned[order]
+    )
+    if duration is None:
+        ends = partials.time[partials.last] + _TAIL_SECONDS * partials.amplitude[partials.last].any(axis=1)
+        duration = float(ends.max(initial=0))
+    return validated(Tracks(partials, duration, sample_rate, phase is not None, flat=amplitude.shape[1] == 1))

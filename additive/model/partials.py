@@ -1,0 +1,98 @@
+"""Partials as flat columns. This is what kernels take."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import Array
+
+
+class Partials(NamedTuple):
+    """Breakpoints sorted by partial, then by time. Partial `i` owns rows `offsets[i]:offsets[i + 1]`.
+
+    A model keeps seconds and Hz. Inside the analysis of a block they are samples and cycles per sample.
+    """
+
+    offsets: Array  # int64 (partials + 1,)
+    time: Array  # float64 (points,)
+    frequency: Array  # float64 (points,)
+    amplitude: Array  # float32 (points, channels), peak amplitude
+    phase: Array  # float32 (points, channels), radians of a cosine
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
+
+    @property
+    def first(self) -> Array:
+        return self.offsets[:-1]
+
+    @property
+    def last(self) -> Array:
+        return self.offsets[1:] - 1
+
+    @property
+    def owner(self) -> Array:
+        """The partial of each point."""
+        return np.repeat(np.arange(self.size), self.lengths)
+
+    @property
+    def power(self) -> Array:
+        """Squared amplitude of each point, summed over channels."""
+        return np.einsum("pc,pc->p", self.amplitude, self.amplitude).astype(float)
+
+    @property
+    def reach(self) -> Array:
+        """The time that each point stands for: half of each segment beside it."""
+        steps = np.diff(self.time, append=0.0)
+        steps[self.last] = 0
+        return (steps + np.roll(steps, 1)) / 2
+
+    def sum(self, values: Array) -> Array:
+        """Sum a value of each point over each partial."""
+        return np.add.reduceat(values, self.first) if self.size else values[:0]
+
+    def rows(self, rows: Array, offsets: Array) -> "Partials":
+        return Partials(offsets, *(column.take(rows, axis=0) for column in self[1:]))
+
+    def take(self, which: Array) -> "Partials":
+        """Whole partials, by mask or by index."""
+        lengths = self.lengths[which]
+        offsets = offsets_of(lengths)
+        return self.rows(
+            np.arange(offsets[-1]) + np.repeat(self.first[which] - offsets[:-1], lengths), offsets
+        )
+
+    def keep(self, points: Array) -> "Partials":
+        """Only the points under a mask. Partials that lose them all are dropped."""
+        lengths = self.sum(points.astype(np.int64))
+        return self.rows(np.flatnonzero(points), offsets_of(lengths[lengths > 0]))
+
+
+def offsets_of(lengths: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def make_partials(offsets: Array, time: Array, frequency: Array, amplitude: Array, phase: Array) -> Partials:
+    """Partials from columns of any numeric type, in the layout that the kernels are compiled for."""
+    kinds = (np.int64, np.float64, np.float64, np.float32, np.float32)
+    columns = (offsets, time, frequency, amplitude, phase)
+    return Partials(*(np.require(column, kind, ["C", "W", "A"]) for column, kind in zip(columns, kinds)))
+
+
+def no_partials(channels: int) -> Partials:
+    return make_partials(np.zeros(1), np.zeros(0), np.zeros(0), *np.zeros((2, 0, channels)))
+
+
+def concatenate(pieces: Sequence[Partials]) -> Partials:
+    offsets = offsets_of(np.concatenate([piece.lengths for piece in pieces]))
+    return Partials(offsets, *(np.concatenate([piece[k] for piece in pieces]) for k in range(1, 5)))
+
+
+def wrap(radians: Array) -> Array:
+    return radians - 2 * np.pi * np.rint(radians / (2 * np.pi))

@@ -1,0 +1,73 @@
+"""Everything that a model holds."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .checks import (
+    MAX_CHANNELS,
+    MAX_HZ,
+    MAX_POINTS,
+    MAX_SAMPLE,
+    MAX_SECONDS,
+    Array,
+    InputError,
+    check_number,
+    check_rate,
+)
+from .partials import Partials
+
+DEFAULT_RATE = 44100
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    partials: Partials
+    duration: float
+    sample_rate: int | None = None
+    has_phase: bool = True
+    flat: bool = False  # one channel, which came as (frames,)
+    attacks: Array = field(default_factory=lambda: np.zeros(0))  # seconds
+
+    @property
+    def channels(self) -> int:
+        return self.partials.amplitude.shape[1]
+
+    def with_partials(self, partials: Partials) -> "Tracks":
+        return replace(self, partials=partials)
+
+
+def _check_column(name: str, values: Array, low: float, high: float) -> None:
+    if values.size and not low <= values.min() <= values.max() <= high:
+        bad = values[~((values >= low) & (values <= high))][0]
+        raise InputError(f"the model holds {name} of {bad:g}, outside {low:g} to {high:g}")
+
+
+def validated(tracks: Tracks) -> Tracks:
+    """Refuse anything that a kernel could not safely take. Every model from outside passes here."""
+    offsets, time, frequency, amplitude, phase = tracks.partials
+    if offsets.ndim != 1 or time.ndim != 1 or amplitude.ndim != 2:
+        raise InputError("the model's columns have the wrong number of dimensions")
+    if frequency.shape != time.shape or len(amplitude) != len(time) or phase.shape != amplitude.shape:
+        raise InputError("the model's columns differ in length")
+    check_number("the model's number of channels", tracks.channels, 1, 1 if tracks.flat else MAX_CHANNELS)
+    check_number("the model's number of breakpoints", amplitude.size, 0, MAX_POINTS)
+    check_number("the model's duration", tracks.duration, 0, MAX_SECONDS, "s")
+    if tracks.sample_rate is not None:
+        check_rate(tracks.sample_rate)
+    if not len(offsets) or offsets[0] != 0 or offsets[-1] != len(time) or (offsets[1:] <= offsets[:-1]).any():
+        raise InputError("the model's offsets do not divide its points into partials")
+    _check_column("a time", time, -MAX_SECONDS, MAX_SECONDS)
+    _check_column("a frequency", frequency, 0, MAX_HZ)
+    _check_column("an amplitude", amplitude, 0, 1e3 * MAX_SAMPLE)
+    _check_column("a phase", phase, -1e3, 1e3)
+    backward = np.diff(time) < 0
+    backward[tracks.partials.last[:-1]] = False
+    if backward.any():
+        raise InputError(
+            f"time runs backward in one of the model's partials, at {time[backward.argmax()]:g} s"
+        )
+    _check_column("an attack time", tracks.attacks, 0, MAX_SECONDS)
+    if tracks.attacks.ndim != 1 or (np.diff(tracks.attacks) < 0).any():
+        raise InputError("the model's attack times are not a sorted list")
+    return tracks

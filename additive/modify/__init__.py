@@ -1,0 +1,1 @@
+"""Modifiers: tracks in, new tracks out."""

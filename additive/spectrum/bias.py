@@ -1,0 +1,63 @@
+"""The bias of quadratic peak interpolation: how much padding bounds it, and how to correct it."""
+
+from functools import cache
+
+import numpy as np
+
+from ..model.checks import Array, InputError, check_number
+from .parabola import qint
+from .windows import Window
+
+_LENGTH = 255
+_OFFSETS = np.linspace(0, 0.5, 33)
+
+
+def _interpolated(window: Window, padding: float) -> tuple[Array, Array, Array]:
+    """`qint` on the log transform, for a tone at each of `_OFFSETS` padded bins above a bin."""
+    shape, time = window.samples(_LENGTH), np.arange(_LENGTH) / _LENGTH - 0.5 + 0.5 / _LENGTH
+    bins = (np.array([-1, 0, 1])[:, None] - _OFFSETS) / padding
+    transform = (np.cos(2 * np.pi * bins[..., None] * time) * shape).sum(axis=-1) / shape.sum()
+    return qint(*np.log(abs(transform) + 1e-12))
+
+
+def worst_bias(window: Window, padding: float) -> float:
+    """The largest frequency error of plain QIFFT, in unpadded bins."""
+    return float(abs(_interpolated(window, padding)[0] - _OFFSETS).max() / padding)
+
+
+@cache
+def min_zero_padding(window: Window, seconds: float, *, bias_hz: float = 1.0) -> float:
+    """The least ratio of FFT size to window length that keeps plain QIFFT's frequency bias in bounds.
+
+    The default is the perceptual bound where it is tightest: 1 Hz, which holds up to 1 kHz.
+    Above that, 0.1% of the frequency is enough.
+
+    Examples
+    --------
+    >>> round(min_zero_padding(Window("hann"), 0.001), 1)
+    2.4
+    """
+    bins = check_number("seconds", seconds, 1e-6, 1e3) * check_number("bias_hz", bias_hz, 1e-9, 1e6, "Hz")
+    low, high = 1.0, 256.0
+    if worst_bias(window, low) <= bins:
+        return low
+    if worst_bias(window, high) > bins:
+        raise InputError(f"no zero padding up to {high:g} keeps the bias below {bias_hz:g} Hz")
+    while high / low > 1.0005:
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if worst_bias(window, middle) <= bins else (middle, high)
+    return high
+
+
+@cache
+def corrections(window: Window, padding: float) -> tuple[float, float, float, float, float]:
+    """Coefficients of corrected QIFFT (after Abe and Smith's CQIFFT), fitted to this window.
+
+    With `d` the interpolated offset, the true one is d + d (d² - ¼) (c0 + c1 d²), and the true log
+    height is higher by d² (c2 + c3 d²). c4 is the half curvature of a steady sinusoid.
+    """
+    d, height, half_curvature = _interpolated(window, padding)
+    odd, even = d * (d * d - 0.25), d * d
+    c0, c1 = np.linalg.lstsq(np.c_[odd, odd * even], _OFFSETS - d, rcond=None)[0]
+    c2, c3 = np.linalg.lstsq(np.c_[even, even * even], -height, rcond=None)[0]
+    return float(c0), float(c1), float(c2), float(c3), float(half_curvature.mean())

@@ -1,0 +1,59 @@
+"""Linear prediction by Burg's method, to continue a recording past its ends."""
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..model.source import Source
+
+_MOST_TAPS = 1024
+
+
+@kernel
+def _continued(history: Array, count: int) -> Array:
+    size = len(history)
+    order = min(max(size // 8, 32), size // 3, _MOST_TAPS)
+    forward, backward, taps = history.copy(), history.copy(), np.zeros(order + 1)
+    taps[0] = 1
+    least = 1e-12 * (history * history).sum() + 1e-300  # stops at a signal that is already predicted
+    for m in range(1, order + 1):
+        ahead, behind = forward[m:], backward[: size - m]
+        cross, energy = 0.0, least
+        for n in range(size - m):
+            cross += ahead[n] * behind[n]
+            energy += ahead[n] * ahead[n] + behind[n] * behind[n]
+        reflection = -2 * cross / energy
+        for n in range(size - m):
+            ahead[n], behind[n] = ahead[n] + reflection * behind[n], behind[n] + reflection * ahead[n]
+        for n in range(m // 2 + 1):
+            taps[n], taps[m - n] = taps[n] + reflection * taps[m - n], taps[m - n] + reflection * taps[n]
+    out, reverse = np.zeros(order + count), taps[::-1].copy()
+    for n in range(order):
+        out[n] = history[size - order + n]
+    for n in range(count):
+        past, value = out[n : n + order], 0.0
+        for k in range(order):
+            value -= reverse[k] * past[k]
+        out[n + order] = value
+    return out[order:]
+
+
+def _continuation(history: Array, count: int) -> Array:
+    limit = 1.5 * abs(history).max()
+    columns = [_continued(np.ascontiguousarray(column), count) for column in history.T]
+    return np.stack(columns, axis=1).clip(-limit, limit)
+
+
+def read_continued(source: Source, start: int, stop: int, history: int) -> Array:
+    """Like `source.read`, but outside the recording lies its continuation, predicted from `history` frames.
+
+    A window that overhangs an end then sees no cut, so the first and last milliseconds measure true.
+    """
+    block = source.read(start, stop)
+    history = min(history, source.frames)
+    if start < 0 < history:
+        block[:-start] = _continuation(source.read(0, history)[::-1], -start)[::-1]
+    if history and stop > source.frames:
+        last = source.read(source.frames - history, source.frames)
+        block[source.frames - stop :] = _continuation(last, stop - source.frames)
+    return block

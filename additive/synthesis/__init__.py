@@ -1,0 +1,1 @@
+"""From partials and noise envelopes back to samples."""

@@ -1,0 +1,124 @@
+"""The oscillator bank."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..machine.jit import inline, kernel
+from ..machine.lanes import WIDTH, buffer
+from ..machine.threads import in_order
+from ..model.checks import Array
+from ..model.partials import Partials
+from . import segment
+from .segment import TURN, Cubic
+
+FADE_SECONDS = 0.002  # for a partial that begins or ends above zero, as imported ones do
+BLOCK = 1 << 16
+_CHUNK = 1 << 21
+_FADE_FROM = 0.47  # cycles per sample from which a partial that passes Nyquist fades
+_SHORTEST = 1e-6  # samples; a shorter segment is a jump
+
+
+@inline
+def _headroom(frequency: float) -> float:
+    return min(max((0.5 - frequency) / (0.5 - _FADE_FROM), 0.0), 1.0)
+
+
+@inline
+def _add_below_nyquist(
+    out: Array, row: int, frames: int, t0: float, t1: float, a0: float, a1: float, f1: float, c: Cubic
+) -> None:
+    """Add a segment in three pieces, split where its frequency enters and leaves the fading zone."""
+    f0, length, begin = c[1], t1 - t0, 0.0
+    one = other = 1.0
+    if f1 != f0:
+        one, other = (_FADE_FROM - f0) / (f1 - f0), (0.5 - f0) / (f1 - f0)
+    for split in (min(one, other), max(one, other), 1.0):
+        end = min(max(split, 0.0), 1.0)
+        b0 = (a0 + (a1 - a0) * begin) * _headroom(f0 + (f1 - f0) * begin)
+        b1 = (a0 + (a1 - a0) * end) * _headroom(f0 + (f1 - f0) * end)
+        if (end - begin) * length > _SHORTEST and b0 + b1 > 1e-12:
+            rest = segment.advance(c, begin * length)
+            segment.add(out, row, frames, t0 + begin * length, t1 - (1 - end) * length, b0, b1, rest)
+        begin = end
+
+
+@kernel
+def play(partials: Partials, which: Array, too_high: Array, rate: float, start: int, out: Array) -> None:
+    """Add some partials to `out`, which is shaped (channels, frames + WIDTH) and begins at `start`."""
+    offsets, time, frequency, amplitude, phase = partials
+    frames, fade = out.shape[1] - WIDTH, FADE_SECONDS * rate
+    for p in which:
+        first, last = offsets[p], offsets[p + 1] - 1
+        begin, end = first - 1, last
+        while begin < end:  # the last point before the block, or first - 1
+            middle = (begin + end + 1) // 2
+            if time[middle] * rate - start <= 0:
+                begin = middle
+            else:
+                end = middle - 1
+        for k in range(begin, last + 1):
+            i, j = max(k, first), min(k + 1, last)
+            born, dying = k < first, k == last
+            t0, t1 = time[i] * rate - start - fade * born, time[j] * rate - start + fade * dying
+            if t0 >= frames:
+                break
+            if t1 - t0 < _SHORTEST or t1 <= 0:
+                continue
+            f0, f1 = frequency[i] / rate, frequency[j] / rate
+            for channel in range(out.shape[0]):
+                a0, a1 = amplitude[i, channel] * (1.0 - born), amplitude[j, channel] * (1.0 - dying)
+                if a0 == 0 and a1 == 0:
+                    continue
+                p0 = phase[i, channel] - born * TURN * f0 * fade
+                p1 = phase[j, channel] + dying * TURN * f1 * fade
+                cubic = segment.phase_cubic(t1 - t0, f0, f1, p0, p1)
+                if too_high[p]:
+                    _add_below_nyquist(out, channel * out.shape[1], frames, t0, t1, a0, a1, f1, cubic)
+                else:
+                    segment.add(out, channel * out.shape[1], frames, t0, t1, a0, a1, cubic)
+
+
+@kernel
+def _integrated_phase(partials: Partials) -> Array:
+    offsets, time, frequency, _, phase = partials
+    free = phase.copy()
+    for p in range(len(offsets) - 1):
+        cycles = 0.0
+        for k in range(offsets[p] + 1, offsets[p + 1]):
+            cycles = segment.fraction(
+                cycles + 0.5 * (frequency[k - 1] + frequency[k]) * (time[k] - time[k - 1])
+            )
+            for channel in range(phase.shape[1]):
+                free[k, channel] = phase[offsets[p], channel] + TURN * cycles
+    return free
+
+
+def with_free_phase(partials: Partials) -> Partials:
+    """Keep each partial's first phase, and let its frequency alone decide the rest."""
+    return partials._replace(phase=_integrated_phase(partials))
+
+
+def stream(partials: Partials, rate: float, start: int, stop: int) -> Iterator[Array]:
+    """The frames from `start` to `stop`, as consecutive float32 blocks shaped (frames, channels)."""
+    births = (partials.time[partials.first] - FADE_SECONDS) * rate
+    deaths = (partials.time[partials.last] + FADE_SECONDS) * rate
+    too_high = partials.sum(partials.frequency >= rate / 2) > 0
+
+    def block(task: tuple[int, Array]) -> Array:
+        at, near = task
+        frames = min(BLOCK, stop - at)
+        out = buffer(partials.amplitude.shape[1], frames)
+        play(
+            partials, near[(births[near] < at + frames) & (deaths[near] > at)], too_high, float(rate), at, out
+        )
+        return out[:, :frames].T
+
+    for chunk in range(start, stop, _CHUNK):
+        near = np.flatnonzero((births < chunk + _CHUNK) & (deaths > chunk))
+        yield from in_order(block, ((at, near) for at in range(chunk, min(chunk + _CHUNK, stop), BLOCK)))
+
+
+def render(partials: Partials, rate: float, start: int, stop: int) -> Array:
+    """The frames from `start` to `stop` as one array."""
+    return np.concatenate([partials.amplitude[:0], *stream(partials, rate, start, stop)])

@@ -1,0 +1,83 @@
+"""Reading a partial between its breakpoints, and cutting partials without changing their sound."""
+
+import numpy as np
+
+from ..machine.jit import inline, kernel
+from ..model.checks import Array
+from ..model.partials import Partials, offsets_of
+from .segment import TURN, advance, phase_cubic
+
+
+@inline
+def _copy(source: Partials, k: int, target: Partials, n: int) -> None:
+    target.time[n], target.frequency[n] = source.time[k], source.frequency[k]
+    for c in range(source.amplitude.shape[1]):
+        target.amplitude[n, c], target.phase[n, c] = source.amplitude[k, c], source.phase[k, c]
+
+
+@inline
+def _read(source: Partials, k: int, at: float, target: Partials, n: int) -> None:
+    """Write the point that the bank passes through at this time, in the segment that begins at row k."""
+    _, time, hz, level, radians = source
+    length, since = max(time[k + 1] - time[k], 1e-12), at - time[k]
+    moment = weight = 0.0
+    for c in range(level.shape[1]):
+        here = advance(phase_cubic(length, hz[k], hz[k + 1], radians[k, c], radians[k + 1, c]), since)
+        amplitude = max(level[k, c] + (level[k + 1, c] - level[k, c]) * since / length, 0.0)
+        target.amplitude[n, c], target.phase[n, c] = amplitude, TURN * here[0]
+        moment, weight = moment + (amplitude**2 + 1e-40) * here[1], weight + amplitude**2 + 1e-40
+    # In a very short segment a small phase correction is a wild frequency, which no point should keep.
+    low, high = min(hz[k], hz[k + 1]), max(hz[k], hz[k + 1])
+    target.time[n], target.frequency[n] = at, min(max(moment / weight, 0.9 * low), 1.1 * high)
+
+
+@kernel
+def _room(like: Partials, points: int) -> Partials:
+    shape = (points, like.amplitude.shape[1])
+    columns = np.empty(points), np.empty(points), np.empty(shape, np.float32), np.empty(shape, np.float32)
+    return Partials(np.zeros_like(like.offsets), columns[0], columns[1], columns[2], columns[3])
+
+
+@kernel
+def insert(partials: Partials, rows: Array, times: Array) -> Partials:
+    """Add points at these times, in the segments that begin at `rows`. Both come sorted."""
+    offsets, out, added = partials.offsets, _room(partials, len(partials.time) + len(rows)), 0
+    for p in range(len(offsets) - 1):
+        for k in range(offsets[p], offsets[p + 1]):
+            _copy(partials, k, out, k + added)
+            while added < len(rows) and rows[added] == k:
+                _read(partials, k, times[added], out, k + added + 1)
+                added += 1
+        out.offsets[p + 1] = offsets[p + 1] + added
+    return out
+
+
+def split_at(partials: Partials, times: Array) -> Partials:
+    """Give every partial a point at each of these sorted times that falls between two of its points."""
+    low = np.searchsorted(times, partials.time[:-1], "right")
+    counts = np.maximum(np.searchsorted(times, partials.time[1:], "left") - low, 0)
+    counts[partials.last[:-1]] = 0
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return insert(partials, rows, times[low[rows] + np.arange(len(rows)) - offsets_of(counts)[rows]])
+
+
+@kernel
+def crop(partials: Partials, start: float, stop: float) -> Partials:
+    """The partials from `start` to `stop`. Those that are cut end there, above zero."""
+    offsets, time = partials.offsets, partials.time
+    out, count, n = _room(partials, len(time) + 2 * len(offsets)), 0, 0
+    for p in range(len(offsets) - 1):
+        for k in range(offsets[p], offsets[p + 1]):
+            if start <= time[k] <= stop:
+                _copy(partials, k, out, n)
+                n += 1
+            for cut in (start, stop):
+                if k + 1 < offsets[p + 1] and time[k] < cut < time[k + 1]:
+                    _read(partials, k, cut, out, n)
+                    n += 1
+        if n > out.offsets[count]:
+            count += 1
+            out.offsets[count] = n
+    return Partials(
+        out.offsets[: count + 1], out.time[:n], out.frequency[:n], out.amplitude[:n], out.phase[:n]
+    )

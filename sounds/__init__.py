@@ -1,0 +1,1 @@
+"""Synthetic sounds whose partials and stems are known. They share no code with the product."""
