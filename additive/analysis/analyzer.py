@@ -29,9 +29,10 @@ _BLOCK_SECONDS = 7.5
 _BLOCK_RATE = 200_000  # samples a second over all channels, past which blocks shorten to spare memory
 _HALVED_FROM_SECONDS = 1.0  # a shorter recording is not worth two threads
 _STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points
+_CONTEXT_SECONDS = 0.25  # tracked beyond a seam: enough to see two partials cross there
 _MIDPOINT_SECONDS = 0.008
 _SHORTEST_BUDGET_SECONDS = 0.1
-_INAUDIBLE = 1e-11  # weighted error over a second, against the loudest band: no point is spent on less
+_INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band: no point is spent on less
 
 
 @kernel
@@ -54,39 +55,55 @@ def _track(samples: Array, rate: int, settings: Settings, margin: int) -> tuple[
     seconds = max((samples.shape[1] - 2 * margin) / rate, _SHORTEST_BUDGET_SECONDS)
     most = round(settings.surplus * settings.points_per_second * seconds)
     peaks = pick(samples, layers, choose(layers, rate, bool(settings.stages)), masking, most)
-    following = tracking.link(peaks, settings.overlap)
-    if settings.stages:
-        uncross(peaks, following)
+    following = tracking.link(peaks, settings.overlap, layers[0].lens.hop)
+    uncross(peaks, following)
     onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
-    return shape(peaks, *tracking.chains(following), onsets, rate), masking, onsets.time
+    return shape(peaks, *tracking.chains(following), onsets, rate, settings.fade), masking, onsets.time
+
+
+def _fit(
+    partials: Partials,
+    samples: Array,
+    masking: Masking,
+    rate: int,
+    settings: Settings,
+    cuts: tuple[float, float],
+    budget: float,
+    trusted: slice,
+) -> Partials:
+    """Spend the budget between the cuts, and refine what it buys."""
+    floor = _INAUDIBLE * masking.loudest * rate
+    if not settings.stages:
+        worth = thinning.rank_whole(partials, weigh_points(masking, partials))
+        return within_budget(partials, worth, floor, budget, *cuts)
+    for stage, shares in enumerate(settings.stages, start=1):
+        room = budget * _STAGE_SURPLUS ** (len(settings.stages) - stage)
+        weight = weigh_points(masking, partials)
+        worth = thinning.rank(partials, weight, max(threshold(weight * partials.power, ONCE, room), floor))
+        partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, room)
+        partials = within_budget(partials, worth, floor, room, *cuts)
+        refine(partials, samples, shares, trusted)
+    return partials
 
 
 def _analyse_block(source: Source, start: int, stop: int, settings: Settings) -> Piece:
-    rate, longest = source.rate, lenses(settings.windows, settings.overlap, source.rate)[-1]
+    rate, longest = source.rate, lenses(settings, source.rate)[-1]
     # Frames lie on one grid for the whole recording, so neighbours measure the same peaks at their seam.
-    margin, hop = longest.length // 2, settings.cell * longest.hop
-    origin, end = start // hop * hop - 2 * margin, -(-stop // hop) * hop + 2 * margin
+    margin, cell, context = longest.length // 2, settings.cell * longest.hop, round(_CONTEXT_SECONDS * rate)
+    origin = max(start - context, -margin) // cell * cell - margin
+    end = -(-min(stop + context, source.frames + margin) // cell) * cell + margin
     half_seam = round(HALF_SEAM_SECONDS * rate)
     begin, finish = start + half_seam * (start > 0), stop - half_seam * (stop < source.frames)
-    block = read_continued(source, origin, end, longest.length)
-    samples, peak = _normalized(block)
+    samples, peak = _normalized(read_continued(source, origin, end, longest.length))
     if peak < 1e-30:
         return Piece(no_partials(source.channels), begin / rate, finish / rate, np.zeros(0))
     partials, masking, onsets = _track(samples, rate, settings, margin)
     budget = settings.points_per_second * max((stop - start) / rate, _SHORTEST_BUDGET_SECONDS)
-    cuts, floor = (float(begin - origin), float(finish - origin)), _INAUDIBLE * masking.loudest * rate
-    if not settings.stages:
-        partials = within_budget(
-            partials, thinning.rank_whole(partials, weigh_points(masking, partials)), floor, budget, *cuts
-        )
-    for stage, shares in enumerate(settings.stages, start=1):
-        room = budget * _STAGE_SURPLUS ** (len(settings.stages) - stage)
-        weight = weigh_points(masking, partials)
-        worth = thinning.rank(partials, weight, threshold(weight * partials.power, ONCE, room))
-        partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, room)
-        partials = within_budget(partials, worth, floor, room, *cuts)
-        refine(partials, samples, shares)
-    offsets, time, frequency, amplitude, phase = crop(partials, *cuts)
+    trusted = slice(max(start - context // 2, 0) - origin, min(stop + context // 2, source.frames) - origin)
+    cuts = (float(begin - origin), float(finish - origin))
+    offsets, time, frequency, amplitude, phase = crop(
+        _fit(partials, samples, masking, rate, settings, cuts, budget, trusted), *cuts
+    )
     scaled = Partials(
         offsets,
         (time + origin) / rate,
@@ -94,12 +111,8 @@ def _analyse_block(source: Source, start: int, stop: int, settings: Settings) ->
         amplitude * np.float32(peak),
         wrap(phase),
     )
-    return Piece(
-        scaled,
-        begin / rate,
-        finish / rate,
-        (onsets[(onsets >= start - origin) & (onsets < stop - origin)] + origin) / rate,
-    )
+    onsets = onsets + origin
+    return Piece(scaled, begin / rate, finish / rate, onsets[(onsets >= start) & (onsets < stop)] / rate)
 
 
 def block_spans(source: Source) -> list[tuple[int, int]]:

@@ -2,33 +2,43 @@
 
 import numpy as np
 
-from ..machine.jit import kernel
+from ..machine.jit import inline
 from ..model.checks import Array
 
 
-@kernel
-def assign(starts: Array, columns: Array, costs: Array, rows: int, width: int) -> Array:
-    """The column of each row, or -1, at the least total cost. A row left out costs 1.
+@inline
+def assign(
+    starts: Array, columns: Array, costs: Array, rows: int, width: int, whole: Array, real: Array
+) -> None:
+    """Put in `whole[0]` the column of each row, or -1, at the least total cost. A row left out costs 1.
 
     Row r may take `columns[starts[r]:starts[r + 1]]`, at the matching `costs`. Columns lie below `width`.
+    `whole` and `real` are scratch: integers and floats shaped (4, at least width + rows).
     """
-    size = width + rows  # column width + r is row r's own way of being left out
-    chosen, owner = np.full(rows, -1), np.full(size, -1)
-    paid, price = np.zeros(rows), np.zeros(size)
-    distance, via, via_cost, seen = (
-        np.full(size, np.inf),
-        np.empty(size, np.int64),
-        np.empty(size),
-        np.empty(size, np.int64),
-    )
+    chosen, owner, via, seen = whole[0], whole[1], whole[2], whole[3]
+    paid, price, distance, via_cost = real[0], real[1], real[2], real[3]
+    for k in range(width + rows):  # column width + r is row r's own way of being left out
+        chosen[k], owner[k], price[k], distance[k] = -1, -1, 0.0, np.inf
     for root in range(rows):
         if starts[root] == starts[root + 1]:
+            continue
+        nearest = starts[root]
+        for edge in range(nearest + 1, starts[root + 1]):
+            nearest = (
+                edge
+                if costs[edge] - price[columns[edge]] < costs[nearest] - price[columns[nearest]]
+                else nearest
+            )
+        if (
+            owner[columns[nearest]] < 0 and costs[nearest] <= 1
+        ):  # by far the commonest case: nobody else wants it
+            chosen[root], owner[columns[nearest]], paid[root] = columns[nearest], root, costs[nearest]
             continue
         row, base, settled, reached = root, 0.0, 0, 0
         while True:
             for edge in range(starts[row], starts[row + 1] + 1):
-                real = edge < starts[row + 1]
-                column, cost = (columns[edge], costs[edge]) if real else (width + row, 1.0)
+                offered = edge < starts[row + 1]
+                column, cost = (columns[edge], costs[edge]) if offered else (width + row, 1.0)
                 length = base + cost - price[column]
                 if length < distance[column] - 1e-12:
                     if distance[column] == np.inf:
@@ -55,4 +65,11 @@ def assign(starts: Array, columns: Array, costs: Array, rows: int, width: int) -
             chosen[row], column = column, chosen[row]
     for row in range(rows):
         chosen[row] = chosen[row] if chosen[row] < width else -1
-    return chosen
+
+
+def best_pairs(left: Array, right: Array, cost: Array) -> Array:
+    """Indices of candidate pairs of finite cost that share no member, the cheaper preferred."""
+    order = np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]
+    for side in (left, right):
+        order = order[np.sort(np.unique(side[order], return_index=True)[1])]
+    return order

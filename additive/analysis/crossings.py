@@ -10,6 +10,7 @@ import numpy as np
 from ..machine.jit import kernel
 from ..model.checks import Array
 from ..spectrum.qifft import Peaks
+from .assignment import best_pairs
 from .tracking import DROPPED, chains
 
 _RUN = 8  # peaks
@@ -19,7 +20,7 @@ _LONGEST_WINDOWS = 12.0
 @kernel
 def _run_ends(peaks: Peaks, offsets: Array, order: Array) -> tuple[Array, Array]:
     """Rows of (outer peak, inner peak) for the starts and for the ends of the straight, clean runs."""
-    time, frequency, glide, _, _, sharpness, length, _ = peaks
+    time, frequency, glide, _, _, sharpness, length, _, _ = peaks
     starts, ends = (
         np.empty((len(order) // _RUN + 1, 2), np.int64),
         np.empty((len(order) // _RUN + 1, 2), np.int64),
@@ -59,9 +60,7 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
     rise, gap, window = frequency[right[j]] - frequency[left[i]], gap[i, j], window[i, j]
     miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
     good = (miss < 0.3 / window + 0.1 * abs(rise)) & (abs(level[right[j]] - level[left[i]]) < 0.5)
-    order = np.flatnonzero(good)[np.argsort(gap[good], kind="stable")]
-    for side in (i, j):  # each end takes its nearest partner
-        order = order[np.sort(np.unique(side[order], return_index=True)[1])]
+    order = best_pairs(i, j, np.where(good, gap, np.inf))
     return left[i[order]], right[j[order]]
 
 

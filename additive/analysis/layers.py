@@ -1,7 +1,7 @@
 """A survey of a block: a sparse spectrogram under each window, summed over auditory bands."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,14 +42,16 @@ def band_edges(rate: int) -> Array:
     return np.append(_BAND_EDGES_HZ[0.46 * rate > _BAND_EDGES_HZ] / rate, 0.5)
 
 
-@cache
-def lenses(windows: tuple[float, ...], overlap: int, rate: int) -> tuple[Lens, ...]:
+@lru_cache(32)
+def lenses(settings: Settings, rate: int) -> tuple[Lens, ...]:
     """Lenses whose hops are multiples of one another, so that all their frames lie on one grid."""
+    windows, overlap = settings.windows, settings.overlap
     shortest = stft.even_fast_size(max(round(windows[0] * rate / overlap), 16 // overlap))
     made = []
     for seconds in windows:
         hop = shortest * round(seconds / windows[0])
         length = hop * overlap
+        hop *= settings.stride if not made else 1
         size = stft.even_fast_size(length * min_zero_padding(WINDOW, length / rate))
         window = WINDOW.samples(length - 1)
         fit = corrections(WINDOW, round(size / (length - 1), 3))
@@ -82,7 +84,7 @@ def _band_sums(power: Array, edges: Array) -> tuple[Array, Array]:
 
 def survey(samples: Array, rate: int, settings: Settings, margin: int) -> list[Layer]:
     """Frames are centred from `margin` samples after the start to as many before the end."""
-    layers, ladder = [], lenses(settings.windows, settings.overlap, rate)
+    layers, ladder = [], lenses(settings, rate)
     cell = settings.cell * ladder[-1].hop
     for lens in ladder:
         step = min(lens.length // 2, cell) if settings.stages else cell

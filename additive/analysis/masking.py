@@ -29,6 +29,9 @@ class Masking(NamedTuple):
     step: int
     loudest: float  # mean square of the loudest band
 
+    def frames_at(self, time: Array) -> Array:
+        return np.minimum((time - self.start + self.step // 2) // self.step, len(self.weights) - 1)
+
 
 @inline
 def _weight(masking: Masking, time: float, frequency: float) -> float:
@@ -44,18 +47,6 @@ def weigh_maxima(masking: Masking, power: Array, found: Array, centres: Array, s
         frame, k = found[i, 0], found[i, 1]
         out[i] = hop * power[frame, k] * _weight(masking, centres[frame], k / size)
     return out
-
-
-@kernel
-def worthy_maxima(
-    masking: Masking, power: Array, found: Array, centres: Array, size: int, hop: int, least: float
-) -> Array:
-    """The rows of `found` that stand for at least this much, moved to its front."""
-    worth, count = weigh_maxima(masking, power, found, centres, size, hop), 0
-    for i in range(len(found)):
-        found[count, 0], found[count, 1] = found[i, 0], found[i, 1]
-        count += worth[i] >= least
-    return found[:count]
 
 
 @kernel

@@ -7,7 +7,7 @@ from ..spectrum import qifft, stft
 from ..spectrum.qifft import Peaks
 from .budget import threshold
 from .layers import Layer, Lens
-from .masking import Masking, weigh_maxima, worthy_maxima
+from .masking import Masking, weigh_maxima
 from .resolution import Choice
 
 _SIDE_LOBES = qifft.side_lobe_limit(qifft.WINDOW)
@@ -18,8 +18,8 @@ def _least_worth(layers: list[Layer], choice: Choice, masking: Masking, most: in
     worth, stands_for = [], []
     for index, layer in enumerate(layers):
         lens, frames = layer.lens, np.arange(len(choice.path)) * (choice.cell // layer.step)
-        found = qifft.local_maxima(
-            layer.power, choice.spans(index, frames, layer.step, lens.size), _SIDE_LOBES, qifft.QUIETEST
+        found = qifft.all_maxima(
+            layer.power, choice.spans(index, frames, layer.step, lens.size), qifft.WINDOW
         )
         worth.append(weigh_maxima(masking, layer.power, found, layer.centres, lens.size, lens.hop))
         stands_for.append(np.full(len(found), choice.cell // lens.hop))
@@ -31,8 +31,8 @@ def _measure(
 ) -> Peaks:
     spectra = stft.transform(samples, centres, lens.window, lens.size)
     power = stft.power_of(spectra)
-    found = qifft.local_maxima(power, spans, _SIDE_LOBES, qifft.QUIETEST)
-    found = worthy_maxima(masking, power, found, centres, lens.size, lens.hop, least)
+    floors = (least / lens.hop) / masking.weights[masking.frames_at(centres)]
+    found = qifft.local_maxima(power, spans, _SIDE_LOBES, floors, lens.edges)
     return qifft.measure(spectra, power, found, centres, lens.length, lens.fit)
 
 

@@ -195,15 +195,18 @@ def _round(partials: Partials, order: Array, residual: Array) -> None:
                 )
 
 
-def refine(partials: Partials, samples: Array, shares: tuple[float, ...]) -> None:
-    """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them."""
+def refine(partials: Partials, samples: Array, shares: tuple[float, ...], trusted: slice) -> None:
+    """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them.
+
+    Outside the `trusted` frames, which are mere prediction or margin, the partials are held as they are.
+    """
     if not partials.size:
         return
     residual, every = lanes.buffer(*samples.shape), np.arange(partials.size)
     play(partials, every, np.zeros(partials.size, bool), 1.0, 0, residual)
     heard = residual[:, : samples.shape[1]]
     np.subtract(samples, heard, out=heard)
-    residual[:, samples.shape[1] :] = 0
+    residual[:, : trusted.start] = residual[:, trusted.stop :] = 0
     order = np.argsort(-partials.sum(partials.power) / partials.lengths, kind="stable")
     spent = np.cumsum((partials.time[partials.last] - partials.time[partials.first])[order])
     for share in shares:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..model.checks import Array
 from ..model.partials import Partials, concatenate, wrap
+from .assignment import best_pairs
 
 HALF_SEAM_SECONDS = 0.001
 
@@ -24,28 +25,17 @@ class Piece(NamedTuple):
     attacks: Array
 
 
-def _nearest(values: Array, among: Array) -> Array:
-    order = np.argsort(among)
-    return order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, values)]
-
-
 def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]:
-    """Pairs among two sets of single points."""
-    if not left.size or not right.size:
-        return np.zeros(0, int), np.zeros(0, int)
-    partner = _nearest(left.frequency, right.frequency)
-    mutual = _nearest(right.frequency, left.frequency)[partner] == np.arange(left.size)
-    other = right.take(partner)
-    turn = np.pi * (left.frequency + other.frequency)[:, None] * gap
-    ours, theirs = (
-        left.amplitude * np.exp(1j * (left.phase + turn)),
-        other.amplitude * np.exp(1j * other.phase),
+    """Pairs among two sets of single points that are each other's likest."""
+    here, there = np.nonzero(
+        abs(left.frequency[:, None] - right.frequency) < 15 + 0.005 * left.frequency[:, None]
     )
-    alike = (abs(ours - theirs) ** 2).sum(axis=1) < 0.5 * np.maximum(left.power, other.power)
-    found = np.flatnonzero(
-        mutual & alike & (abs(left.frequency - other.frequency) < 15 + 0.005 * left.frequency)
-    )
-    return found, partner[found]
+    ours, theirs = left.take(here), right.take(there)
+    turn = np.pi * (ours.frequency + theirs.frequency)[:, None] * gap
+    miss = ours.amplitude * np.exp(1j * (ours.phase + turn)) - theirs.amplitude * np.exp(1j * theirs.phase)
+    unlike = (abs(miss) ** 2).sum(axis=1) / (np.maximum(ours.power, theirs.power) + 1e-300)
+    best = best_pairs(here, there, np.where(unlike < 0.5, unlike, np.inf))
+    return here[best], there[best]
 
 
 def _silenced(points: Partials, step: float) -> Partials:

@@ -17,6 +17,8 @@ class Settings:
     # After each thinning, the share of the partials (loudest first) that each round refines.
     # With none, the analysis is the plain one: one window at a time, no attacks, no thinning.
     stages: tuple[tuple[float, ...], ...]
+    fade: float = 0.3  # of a birth or a death, in window lengths
+    stride: int = 1  # the shortest window takes only every so many of its frames
     points_per_second: float = POINTS_PER_SECOND
 
 
@@ -25,9 +27,18 @@ def _ladder(shortest: int, longest: int) -> tuple[float, ...]:
 
 
 QUALITIES = {
-    "fast": Settings(_ladder(10, 12), overlap=8, cell=8, surplus=0.38, stages=()),
-    "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.5, stages=((0.4, 0.15),)),
-    "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 3, (1,) * 10)),
+    "fast": Settings(
+        _ladder(10, 12),
+        overlap=8,
+        cell=8,
+        surplus=0.7,
+        stages=(),
+        fade=0.18,
+        stride=2,
+        points_per_second=8000,
+    ),
+    "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.4, stages=((0.3, 0.1),)),
+    "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 8)),
 }
 
 
@@ -37,7 +48,7 @@ def settings_for(
     settings = QUALITIES[check_choice("quality", quality, QUALITIES)]
     if resolution_hz is not None:
         spacing = check_number("the resolution", resolution_hz, 4, 2000, "Hz")
-        settings = replace(settings, windows=(WINDOW.seconds_to_resolve(spacing, tight=True),))
+        settings = replace(settings, stride=1, windows=(WINDOW.seconds_to_resolve(spacing, tight=True),))
     if max_points_per_second is not None:
         points = check_number("the most points per second", max_points_per_second, 100, 1_000_000)
         settings = replace(settings, points_per_second=points)

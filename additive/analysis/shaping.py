@@ -7,13 +7,12 @@ import numpy as np
 from ..machine.jit import kernel
 from ..model.checks import Array
 from ..model.partials import Partials
-from ..spectrum.qifft import Peaks, angle
+from ..spectrum.qifft import Peaks
 from ..synthesis.segment import TURN, fraction
 from .onsets import Onsets
 
 _REACH = 0.35  # in window lengths: how far ahead of its centre a window feels an attack
 _SETTLED = 0.1  # and how long after the attack its measurement is usable
-_FADE = 0.33  # of a birth or a death, in window lengths
 _ATTACK_SECONDS = 0.001
 # A partial takes part in an attack if it jumps by this much, and if little sounded near it just before.
 _JUMP = math.log(2.5)
@@ -22,7 +21,7 @@ _OVER_SILENCE = math.log(15)
 
 @kernel
 def _plan(
-    peaks: Peaks, offsets: Array, order: Array, attacks: Onsets, attack: float
+    peaks: Peaks, offsets: Array, order: Array, attacks: Onsets, attack: float, fade: float
 ) -> tuple[Array, Array, Array, Array]:
     """For every point of the partials: the peak that it is drawn from, its time, and a gain."""
     time, level, length, onsets = peaks.time, peaks.level, peaks.length, attacks.time
@@ -34,7 +33,7 @@ def _plan(
         coming = 0  # the first onset that is not behind us
         while k < stop:
             peak = order[k]
-            behind = at[n - 1] if n > first else time[peak] - _FADE * length[peak]
+            behind = at[n - 1] if n > first else time[peak] - fade * length[peak]
             while coming < len(onsets) and onsets[coming] <= behind:
                 coming += 1
             if coming < len(onsets) and onsets[coming] < time[peak] + _REACH * length[peak]:
@@ -69,7 +68,7 @@ def _plan(
             source[n], at[n], gain[n] = peak, time[peak], 1.0
             n, k = n + 1, k + 1
         if n > first:
-            source[n], at[n], gain[n] = source[n - 1], at[n - 1] + _FADE * length[source[n - 1]], 0.0
+            source[n], at[n], gain[n] = source[n - 1], at[n - 1] + fade * length[source[n - 1]], 0.0
             n, count = n + 1, count + 1
             bounds[count] = n
     return bounds[: count + 1], source[:n], at[:n], gain[:n]
@@ -77,20 +76,18 @@ def _plan(
 
 @kernel
 def _draw(peaks: Peaks, offsets: Array, source: Array, at: Array, gain: Array) -> Partials:
-    value = peaks.value
-    frequency, amplitude = np.empty(len(at)), np.empty((len(at), value.shape[1]), np.float32)
+    frequency, amplitude = np.empty(len(at)), np.empty((len(at), peaks.phase.shape[1]), np.float32)
     phase = np.empty_like(amplitude)
     for n in range(len(at)):
         peak = source[n]
         ahead = at[n] - peaks.time[peak]
         frequency[n] = min(max(peaks.frequency[peak] + peaks.glide[peak] * ahead, 0.0), 0.4999)
         cycles = 0.5 * (peaks.frequency[peak] + frequency[n]) * ahead
-        for c in range(value.shape[1]):
-            z = value[peak, c]
-            amplitude[n, c] = gain[n] * np.sqrt(z.real * z.real + z.imag * z.imag)
-            phase[n, c] = TURN * fraction(angle(z) / TURN + cycles)
+        for c in range(peaks.phase.shape[1]):
+            amplitude[n, c] = gain[n] * peaks.amplitude[peak, c]
+            phase[n, c] = TURN * fraction(peaks.phase[peak, c] / TURN + cycles)
     return Partials(offsets, at, frequency, amplitude, phase)
 
 
-def shape(peaks: Peaks, offsets: Array, order: Array, onsets: Onsets, rate: int) -> Partials:
-    return _draw(peaks, *_plan(peaks, offsets, order, onsets, _ATTACK_SECONDS * rate))
+def shape(peaks: Peaks, offsets: Array, order: Array, onsets: Onsets, rate: int, fade: float) -> Partials:
+    return _draw(peaks, *_plan(peaks, offsets, order, onsets, _ATTACK_SECONDS * rate, fade))

@@ -15,7 +15,7 @@ from .budget import ONCE, threshold
 
 # The phase cubic can hide a bend in frequency that edits and other programs would then miss, so
 # detuning counts as error too: relative to the frequency above a knee (in cycles per sample).
-_TUNING, _KNEE = 25.0, 0.02
+_TUNING, _KNEE = 40.0, 0.02
 
 
 @inline

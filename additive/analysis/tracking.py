@@ -6,7 +6,7 @@ frequency and amplitude halfway between them.
 
 import numpy as np
 
-from ..machine.jit import kernel
+from ..machine.jit import inline, kernel
 from ..model.checks import Array
 from ..spectrum.qifft import Peaks
 from .assignment import assign
@@ -16,21 +16,26 @@ _LONGEST_GAP = 0.26  # in window lengths
 _CANDIDATES = 8  # per peak
 
 
+@inline
+def _patience(length: float, overlap: int, least_hop: int) -> float:
+    """How long a chain waits for its next peak."""
+    return max(length / overlap, least_hop) + _LONGEST_GAP * length
+
+
 @kernel
-def link(peaks: Peaks, overlap: int) -> Array:
+def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
     """The peak that follows each peak, or -1."""
-    time, frequency, glide, growth, level, _, length, _ = peaks
+    time, frequency, glide, growth, level, _, length, _, _ = peaks
     count = len(time)
     following = np.full(count, -1)
     alive, merged, living = np.empty(count, np.int64), np.empty(count, np.int64), 0  # by frequency
     starts, columns = np.empty(count + 1, np.int64), np.empty(count * _CANDIDATES + 1, np.int64)
     costs = np.empty(len(columns))
-    patience = 1 / overlap + _LONGEST_GAP
-    begin = 0
+    whole, real, begin = np.empty((4, count), np.int64), np.empty((4, count)), 0
     while begin < count:
         end, now, edges, low = begin, time[begin], 0, 0
         while end < count and time[end] == now:
-            reach = 2.5 / length[end] + abs(glide[end]) * length[end] * patience
+            reach = 2.5 / length[end] + abs(glide[end]) * _patience(length[end], overlap, least_hop)
             while low > 0 and frequency[alive[low - 1]] > frequency[end] - reach:
                 low -= 1
             while low < living and frequency[alive[low]] < frequency[end] - reach:
@@ -44,22 +49,22 @@ def link(peaks: Peaks, overlap: int) -> Array:
                 jump = (frequency[end] - frequency[i]) * short
                 miss = jump - 0.5 * (glide[i] + glide[end]) * step * short
                 swell = level[end] - level[i] - 0.5 * (growth[i] + growth[end]) * step
-                gap = max(step / long - 1 / overlap, 0.0)
+                gap = max(step - max(long / overlap, least_hop), 0.0) / long
                 # Frequencies are in bins and levels in nepers. A cost of 1 is that of a birth.
                 cost = 0.4 * miss * miss + 0.05 * jump * jump + 0.2 * swell * swell + 1.5 * gap
                 columns[edges], costs[edges] = slot, cost
                 edges += cost < 1
             end += 1
         starts[end - begin] = edges
-        chosen = assign(starts, columns, costs, end - begin, living)
+        assign(starts, columns, costs, end - begin, living, whole, real)
         for row in range(end - begin):
-            if chosen[row] >= 0:
-                following[alive[chosen[row]]] = begin + row
+            if whole[0, row] >= 0:
+                following[alive[whole[0, row]]] = begin + row
         kept, new = 0, begin
         upcoming = time[min(end, count - 1)]
         for slot in range(living):
             i = alive[slot]
-            if following[i] < 0 and upcoming - time[i] <= patience * length[i]:
+            if following[i] < 0 and upcoming - time[i] <= _patience(length[i], overlap, least_hop):
                 while new < end and frequency[new] < frequency[i]:
                     merged[kept] = new
                     kept, new = kept + 1, new + 1

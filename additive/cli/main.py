@@ -1,5 +1,7 @@
 """The `additive` command. Commands import the engine inside their bodies, so that help is instant."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -49,6 +51,9 @@ def main() -> None:
     # Blocks already run on every core: BLAS threads would only compete with them.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Importing numba makes objects by the hundred thousand; searching them for cycles takes 0.4 s.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:

@@ -17,7 +17,13 @@ _OPTIONS = {"nogil": True, "fastmath": FAST_MATHS, "error_model": "numpy"}
 
 # Numba notices a change only in a kernel's own file. These files are inlined into others' kernels,
 # so their content names the cache folder.
-_INLINED = ("machine/jit.py", "machine/lanes.py", "synthesis/segment.py", "spectrum/parabola.py")
+_INLINED = (
+    "machine/jit.py",
+    "machine/lanes.py",
+    "synthesis/segment.py",
+    "spectrum/parabola.py",
+    "analysis/assignment.py",
+)
 
 
 def _cache_folder() -> str:

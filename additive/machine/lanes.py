@@ -18,6 +18,7 @@ from numba.extending import intrinsic, models, overload, register_model
 WIDTH = 16
 Lanes = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
@@ -36,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Each argument as a vector: scalars are broadcast, and (array, index) is never passed here."""
+    """Each argument as a vector: scalars are broadcast."""
     vectors = []
     for kind, value in zip(signature.args, values):
         if kind != _LANES:
@@ -75,18 +76,24 @@ def _sum(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
+def _pick(comparison: str) -> Any:
+    return _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b))
+
+
 def _overload(symbol: Callable[..., Any], instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
     overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
 
 
-for _symbol, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
+for _symbol, _instruction in _ARITHMETIC.items():
     _overload(_symbol, _instruction)
 
 splat = _unary(lambda builder, a: a)
 count_from = _unary(lambda builder, a: builder.fadd(a, _VECTOR([float(i) for i in range(WIDTH)])))
 nearest = _unary(_llvm("rint"))
 absolute = _unary(_llvm("fabs"))
+root, log, exp = _unary(_llvm("sqrt")), _unary(_llvm("log")), _unary(_llvm("exp"))
+minimum, maximum = _pick("<"), _pick(">")
 total = _unary(_sum, types.float32)
 # 1 in the lanes where a < b, else 0.
 below = _binary(

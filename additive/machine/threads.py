@@ -8,6 +8,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+import numpy as np
+
+# glibc hands memory back to the system past a threshold that follows the largest block freed so far.
+# Freeing one untouched block raises it, so that each block's scratch arrays are not faulted in anew.
+np.empty(30 << 20, np.uint8)
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -50,14 +50,15 @@ def min_zero_padding(window: Window, seconds: float, *, bias_hz: float = 1.0) ->
 
 
 @cache
-def corrections(window: Window, padding: float) -> tuple[float, float, float, float, float]:
+def corrections(window: Window, padding: float) -> tuple[float, ...]:
     """Coefficients of corrected QIFFT (after Abe and Smith's CQIFFT), fitted to this window.
 
     With `d` the interpolated offset, the true one is d + d (d² - ¼) (c0 + c1 d²), and the true log
-    height is higher by d² (c2 + c3 d²). c4 is the half curvature of a steady sinusoid.
+    height is higher by d² (c2 + c3 d²). A steady sinusoid has the half curvature c4 + c5 d².
     """
     d, height, half_curvature = _interpolated(window, padding)
     odd, even = d * (d * d - 0.25), d * d
     c0, c1 = np.linalg.lstsq(np.c_[odd, odd * even], _OFFSETS - d, rcond=None)[0]
     c2, c3 = np.linalg.lstsq(np.c_[even, even * even], -height, rcond=None)[0]
-    return float(c0), float(c1), float(c2), float(c3), float(half_curvature.mean())
+    c5, c4 = np.polyfit(even, half_curvature, 1)
+    return tuple(map(float, (c0, c1, c2, c3, c4, c5)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.checks import Array, InputError, check_finite, check_number, check_samples
+from ..model.partials import wrap
 from . import qifft, stft
 from .bias import corrections, min_zero_padding
 from .windows import Window
@@ -66,13 +67,14 @@ def find_peaks(
         stft.planar(frame[:, None] / scale), centres, (2 * shape / shape.sum()).astype(np.float32), size
     )
     power = stft.power_of(spectra)
-    found = qifft.local_maxima(
-        power, np.array([[0, 0, size // 2]]), qifft.side_lobe_limit(window), qifft.QUIETEST
-    )
+    found = qifft.all_maxima(power, np.array([[0, 0, size // 2]]), window)
     peaks = qifft.measure(
         spectra, power, found, centres, length, corrections(window, round(size / length, 3))
     )
-    value = peaks.value[:, 0] * np.exp(1j * np.pi * peaks.frequency * (len(frame) - length))
+    phase = wrap(peaks.phase[:, 0] + np.pi * peaks.frequency * (len(frame) - length))
     return FramePeaks(
-        peaks.frequency * rate, abs(value) * scale, np.angle(value), peaks.sharpness.astype(float)
+        peaks.frequency * rate,
+        peaks.amplitude[:, 0].astype(float) * scale,
+        phase,
+        peaks.sharpness.astype(float),
     )

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..machine import lanes
 from ..machine.jit import inline, kernel
+from ..machine.lanes import WIDTH, Lanes
 from ..model.checks import Array
 from .parabola import compiled_qint
 from .windows import Window
@@ -18,6 +20,7 @@ from .windows import Window
 # Its side lobes lie 92 dB down, so a threshold alone keeps them from being taken for peaks, and it is
 # so near a Gaussian that the perceptual bias bound needs no zero padding.
 WINDOW = Window("blackman-harris", 4)
+_VALUES = 7  # the row of the gathered table at which the channels begin
 QUIETEST = 1e-13  # power against the highest sample: the rounding of float32
 
 
@@ -36,95 +39,139 @@ class Peaks(NamedTuple):
     level: Array  # log amplitude over all channels
     sharpness: Array  # curvature over that of a sinusoid with this glide: near 1 for a true one
     length: Array  # of the window that measured it
-    value: Array  # complex64 (peaks, channels): amplitude and phase
+    amplitude: Array  # (peaks, channels)
+    phase: Array  # (peaks, channels), in radians
 
 
 @inline
-def angle(z: complex) -> float:
-    """The argument within 1e-5 radians, several times faster than atan2."""
-    x, y = abs(z.real), abs(z.imag)
-    t = min(x, y) / (max(x, y) + 1e-300)
+def _angle(real: Lanes, imaginary: Lanes) -> Lanes:
+    """The argument within 1e-5 radians (Abramowitz and Stegun 4.4.47)."""
+    x, y = lanes.absolute(real), lanes.absolute(imaginary)
+    t = lanes.minimum(x, y) / (lanes.maximum(x, y) + 1e-37)
     s = t * t
     a = t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))))
-    a = math.pi / 2 - a if y > x else a
-    return math.copysign(math.pi - a if z.real < 0 else a, z.imag)
+    a = a + lanes.below(x, y) * (math.pi / 2 - 2 * a)
+    a = a + lanes.below(real, 0) * (math.pi - 2 * a)
+    return a - lanes.below(imaginary, 0) * 2 * a
+
+
+@inline
+def _within(value: Lanes, limit: float) -> Lanes:
+    return lanes.minimum(lanes.maximum(value, -limit), limit)
+
+
+@inline
+def _highest(power: Array) -> float:
+    top = np.int32(0)  # positive floats sort as integers, whose maximum vectorizes
+    for k in range(len(power)):
+        top = max(top, np.float32(power[k]).view(np.int32))
+    return np.int32(top).view(np.float32)  # type: ignore[return-value]
 
 
 @kernel
-def local_maxima(power: Array, spans: Array, relative: float, absolute: float) -> Array:
+def local_maxima(power: Array, spans: Array, side_lobes: float, floors: Array, edges: Array) -> Array:
     """Rows of (frame, bin) of the maxima in spans of (frame, low bin, high bin). Bin 0 counts: it holds DC.
 
-    A maximum must pass `absolute` plus `relative` times the highest power of its frame.
+    A maximum must pass `side_lobes` times the highest power of its frame, and `floors[frame, band]`,
+    where bands lie between the bins of `edges`.
     """
     found = np.empty((((spans[:, 2] - spans[:, 1]) // 2 + 2).sum() + 1, 2), np.int32)
     count, one = np.uint64(0), np.uint64(1)  # unsigned indices spare the check for negative ones
     for s in range(len(spans)):
-        frame = spans[s, 0]
-        row = power[frame]
+        frame, row = spans[s, 0], power[spans[s, 0]]
         if s == 0 or frame != spans[s - 1, 0]:
-            bits, top = (
-                row.view(np.int32),
-                np.int32(0),
-            )  # positive floats sort as integers, whose maximum vectorizes
-            for k in range(len(bits)):
-                top = max(top, bits[k])
-            least = np.float32(absolute + relative * np.int32(top).view(np.float32))
-        if spans[s, 1] == 0 and row[0] > row[1] and row[0] > least:
+            lowest = np.float32(QUIETEST + side_lobes * _highest(row))
+        if spans[s, 1] == 0 and row[0] > max(row[1], lowest, floors[frame, 0]):
             found[count, 0], found[count, 1] = frame, 0
             count += one
-        for k in range(np.uint64(max(spans[s, 1], 1)), np.uint64(min(spans[s, 2], len(row) - 1))):
-            found[count, 0], found[count, 1] = frame, k
-            count += np.uint64((row[k] > max(row[k - one], least)) & (row[k] >= row[k + one]))
+        for band in range(len(edges) - 1):
+            low, high = max(spans[s, 1], int(edges[band]), 1), min(spans[s, 2], int(edges[band + 1]))
+            least = max(lowest, floors[frame, band])
+            if high - low > 16 and _highest(row[low:high]) <= least:
+                continue
+            for k in range(np.uint64(low), np.uint64(high)):
+                found[count, 0], found[count, 1] = frame, k
+                count += np.uint64((row[k] > max(row[k - one], least)) & (row[k] >= row[k + one]))
     return found[:count]
+
+
+def all_maxima(power: Array, spans: Array, window: Window) -> Array:
+    """`local_maxima` with no floor but the window's side lobes."""
+    floors, edges = np.zeros((len(power), 1), np.float32), np.array([0.0, power.shape[1] - 1])
+    return local_maxima(power, spans, side_lobe_limit(window), floors, edges)
+
+
+@inline
+def _gather(spectra: Array, power: Array, frame: int, k: int, table: Array, lane: int) -> None:
+    """A peak's three powers, its two steps of phase as complex numbers, and its value in each channel."""
+    down = up = np.complex64(0)
+    for c in range(len(spectra)):
+        z = spectra[c, frame, k]
+        down -= z * np.conj(spectra[c, frame, abs(k - 1)])
+        up -= spectra[c, frame, k + 1] * np.conj(z)
+        table[_VALUES + 2 * c, lane], table[_VALUES + 2 * c + 1, lane] = z.real, z.imag
+    if k == 0:
+        down = up = np.complex64(1)
+    table[0, lane], table[1, lane], table[2, lane] = (
+        power[frame, abs(k - 1)],
+        power[frame, k],
+        power[frame, k + 1],
+    )
+    table[3, lane], table[4, lane], table[5, lane], table[6, lane] = down.real, down.imag, up.real, up.imag
+
+
+@inline
+def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
+    """Turn gathered columns into (offset in bins, glide, growth, level, sharpness), and amplitudes and phases."""
+    narrow = -0.25 / fit[4]  # the Gaussian exp(-narrow t²) that curves as this window does; t in size / 2π
+    at = lanes.load(table, WIDTH)
+    below, above = lanes.load(table, 0) / at + 1e-6, lanes.load(table, 2 * WIDTH) / at + 1e-6
+    d, height, bend = compiled_qint(0.5 * lanes.log(below), 0.0, 0.5 * lanes.log(above))
+    height = lanes.minimum(height + d * d * (fit[2] + fit[3] * d * d), -0.4 * fit[4])
+    d = d + d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
+    down = _angle(lanes.load(table, 3 * WIDTH), lanes.load(table, 4 * WIDTH))
+    up = _angle(lanes.load(table, 5 * WIDTH), lanes.load(table, 6 * WIDTH))
+    twist = 0.5 * (up - down)
+    slope = 0.5 * (up + down) + 2 * twist * d
+    turn = d * (slope - twist * d)
+    chirp, slope = _within(twist / lanes.minimum(bend, 0.2 * fit[4]), 2.0), _within(slope, narrow**-0.5)
+    delay, widened = narrow * slope * slope, 1 + chirp * chirp
+    sharpness = bend * widened / (fit[4] + fit[5] * d * d)
+    # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
+    gain = lanes.exp(height - delay + 0.5 * _within(1 - sharpness, 0.5)) * lanes.root(lanes.root(widened))
+    turn = turn + chirp * delay - 0.5 * _angle(lanes.splat(1), chirp)
+    lanes.store(table, 0, d + _within(2 * narrow * chirp * slope, 1.0))
+    lanes.store(table, WIDTH, narrow / math.pi * chirp)
+    lanes.store(table, 2 * WIDTH, -2 * narrow * slope)
+    lanes.store(table, 3 * WIDTH, 0.5 * lanes.log(at * gain * gain))
+    lanes.store(table, 4 * WIDTH, sharpness)
+    for row in range(_VALUES * WIDTH, table.size, 2 * WIDTH):
+        real, imaginary = lanes.load(table, row), lanes.load(table, row + WIDTH)
+        lanes.store(table, row, gain * lanes.root(real * real + imaginary * imaginary))
+        lanes.store(table, row + WIDTH, _angle(real, imaginary) + turn)
 
 
 @kernel
 def measure(
     spectra: Array, power: Array, found: Array, centres: Array, length: int, fit: tuple[float, ...]
 ) -> Peaks:
-    """Interpolate the maxima of spectra whose window sums to 2.
-
-    `fit` comes from `bias.corrections`.
-    """
+    """Interpolate the maxima of spectra whose window sums to 2. `fit` comes from `bias.corrections`."""
     count, channels, size = len(found), spectra.shape[0], 2 * (spectra.shape[2] - 1)
-    time, frequency = np.empty(count), np.empty(count)
-    rest = np.zeros((5, count), np.float32)
-    glide, growth, level, sharpness, lengths = rest[0], rest[1], rest[2], rest[3], rest[4]
-    value = np.empty((count, channels), np.complex64)
-    narrow = -0.25 / fit[4]  # the Gaussian exp(-narrow t²) that curves as this window does; t in size / 2π
-    unit, tiny = 2 * math.pi / size, np.float32(1e-6)
-    for i in range(count):
-        frame, k = found[i, 0], found[i, 1]
-        at = power[frame, k]
-        below = 0.5 * np.log(power[frame, abs(k - 1)] / at + tiny)
-        above = 0.5 * np.log(power[frame, k + 1] / at + tiny)
-        d, height, bend = compiled_qint(below, 0.0, above)
-        height = min(height + d * d * (fit[2] + fit[3] * d * d), -0.4 * fit[4])
-        d += d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
-        down = up = 0j
-        for c in range(channels):
-            down -= spectra[c, frame, k] * np.conj(spectra[c, frame, abs(k - 1)])
-            up -= spectra[c, frame, k + 1] * np.conj(spectra[c, frame, k])
-        step_down, step_up = (angle(down), angle(up)) if k else (0.0, 0.0)
-        twist = 0.5 * (step_up - step_down)
-        slope = 0.5 * (step_up + step_down) + 2 * twist * d
-        turn = d * (slope - twist * d)
-        chirp = min(max(twist / min(bend, 0.2 * fit[4]), -2.0), 2.0)
-        slope = min(max(slope, -1 / math.sqrt(narrow)), 1 / math.sqrt(narrow))
-        delay = narrow * slope * slope
-        shift = min(max(2 * narrow * chirp * slope, -1.0), 1.0)
-        height += 0.25 * np.log(np.float32(1 + chirp * chirp)) - delay - (0.0 if k else math.log(2))
-        sharpness[i] = bend * (1 + chirp * chirp) / fit[4]
-        # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
-        height += 0.5 * (1 - min(max(sharpness[i], 0.5), 1.5))
-        turn += chirp * delay - 0.5 * angle(complex(1, chirp)) + math.pi * (k & 1)
-        gain, radians = np.exp(np.float32(height)), np.float32(turn)
-        factor = np.complex64(complex(gain * np.cos(radians), gain * np.sin(radians)))
-        for c in range(channels):
-            value[i, c] = spectra[c, frame, k] * factor
-        time[i], lengths[i] = centres[frame], length
-        frequency[i] = min(max((k + d + shift) / size, 0.0), 0.4999)
-        glide[i] = narrow * chirp * unit * unit / math.pi
-        growth[i] = -2 * narrow * slope * unit
-        level[i] = 0.5 * np.log(at) + height
-    return Peaks(time, frequency, glide, growth, level, sharpness, lengths, value)
+    time, frequency, rest = np.empty(count), np.empty(count), np.empty((5, count), np.float32)
+    amplitude, phase = np.empty((count, channels), np.float32), np.empty((count, channels), np.float32)
+    table, unit = np.empty((_VALUES + 2 * channels, WIDTH), np.float32), 2 * math.pi / size
+    for first in range(0, count, WIDTH):
+        for lane in range(WIDTH):
+            i = min(first + lane, count - 1)
+            _gather(spectra, power, found[i, 0], found[i, 1], table, lane)
+        _interpolate(table, fit)
+        for lane in range(min(WIDTH, count - first)):
+            i = first + lane
+            k = found[i, 1]
+            time[i], frequency[i] = centres[found[i, 0]], min(max((k + table[0, lane]) / size, 0.0), 0.4999)
+            rest[0, i], rest[1, i] = table[1, lane] * unit * unit, table[2, lane] * unit
+            rest[2, i], rest[3, i], rest[4, i] = table[3, lane], table[4, lane], length
+            for c in range(channels):  # DC has no mirror image to share its amplitude with
+                amplitude[i, c] = table[_VALUES + 2 * c, lane] * (1.0 if k else 0.5)
+                phase[i, c] = table[_VALUES + 2 * c + 1, lane] + math.pi * (k & 1)
+    return Peaks(time, frequency, rest[0], rest[1], rest[2], rest[3], rest[4], amplitude, phase)

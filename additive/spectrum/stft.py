@@ -6,7 +6,7 @@ import scipy.fft
 from ..machine.jit import kernel
 from ..model.checks import Array
 
-_BATCH_SAMPLES = 1 << 18
+_BATCH_SAMPLES = 1 << 19
 
 
 @kernel

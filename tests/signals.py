@@ -1,0 +1,41 @@
+"""Helpers that the tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOUNDS = ROOT / "sounds"
+CORPUS = ROOT.parent / "shared" / "corpus"
+RATE = 44100
+needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="the corpus of real recordings is absent")
+
+
+def tone(hz, seconds=1.0, amplitude=0.5, rate=RATE, phase=0.3):
+    return amplitude * np.cos(2 * np.pi * hz * np.arange(round(seconds * rate)) / rate + phase)
+
+
+def noise(shape, deviation=1.0, seed=0):
+    return deviation * np.random.default_rng(seed).standard_normal(shape)
+
+
+def pink(frames, seed=0):
+    spectrum = np.fft.rfft(noise(8 * frames, seed=seed))
+    return np.fft.irfft(spectrum / np.sqrt(np.arange(len(spectrum)) + 1))[:frames]
+
+
+def level_db(samples):
+    return 10 * np.log10(np.mean(np.square(samples, dtype=float)) + 1e-40)
+
+
+def ratio_db(reference, estimate):
+    assert estimate.shape == reference.shape
+    return level_db(reference) - level_db(reference - estimate)
+
+
+def amplitude_at(samples, hz, rate=RATE):
+    window = np.blackman(len(samples))
+    return (
+        2 * abs((samples * window) @ np.exp(-2j * np.pi * hz * np.arange(len(samples)) / rate)) / window.sum()
+    )
