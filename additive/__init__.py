@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import spectrum
-    from .api import InputError, Model, analyze, load
+    from .api import InputError, Model, NoiseProfile, analyze, denoise, estimate_noise, load
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "analyze", "load", "spectrum"]
+__all__ = ["InputError", "Model", "NoiseProfile", "analyze", "denoise", "estimate_noise", "load", "spectrum"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from ..machine.jit import kernel
 from ..machine.threads import in_order
 from ..model.checks import Array
+from ..model.noise import Noise
 from ..model.partials import Partials, no_partials, wrap
 from ..model.source import Source
 from ..model.tracks import Tracks
@@ -15,8 +16,8 @@ from ..synthesis.cutting import crop
 from . import thinning, tracking
 from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
-from .layers import lenses, survey
-from .masking import Masking, masking_of, weigh_points
+from .layers import band_edges, lenses, survey
+from .masking import Masking, masking_by_noise, masking_of, weigh_points
 from .onsets import NO_ONSETS, find_onsets
 from .picking import pick
 from .refining import refine
@@ -26,13 +27,10 @@ from .settings import Settings
 from .shaping import shape
 
 _BLOCK_SECONDS = 7.5
-_BLOCK_RATE = 200_000  # samples a second over all channels, past which blocks shorten to spare memory
-_HALVED_FROM_SECONDS = 1.0  # a shorter recording is not worth two threads
 _STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points
 _CONTEXT_SECONDS = 0.25  # tracked beyond a seam: enough to see two partials cross there
 _MIDPOINT_SECONDS = 0.008
 _SHORTEST_BUDGET_SECONDS = 0.1
-_INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band: no point is spent on less
 
 
 @kernel
@@ -49,12 +47,14 @@ def _normalized(block: Array) -> tuple[Array, float]:
     return samples, peak
 
 
-def _track(samples: Array, rate: int, settings: Settings, margin: int) -> tuple[Partials, Masking, Array]:
+def _track(
+    samples: Array, rate: int, settings: Settings, margin: int, hiss: Array | None
+) -> tuple[Partials, Masking, Array]:
     layers = survey(samples, rate, settings, margin)
-    masking = masking_of(layers[len(layers) // 2], rate)
+    masking = masking_of(layers[len(layers) // 2], rate) if hiss is None else masking_by_noise(hiss, rate)
     seconds = max((samples.shape[1] - 2 * margin) / rate, _SHORTEST_BUDGET_SECONDS)
     most = round(settings.surplus * settings.points_per_second * seconds)
-    peaks = pick(samples, layers, choose(layers, rate, bool(settings.stages)), masking, most)
+    peaks = pick(samples, layers, choose(layers, rate, settings), masking, most)
     following = tracking.link(peaks, settings.overlap, layers[0].lens.hop)
     uncross(peaks, following)
     onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
@@ -72,7 +72,7 @@ def _fit(
     trusted: slice,
 ) -> Partials:
     """Spend the budget between the cuts, and refine what it buys."""
-    floor = _INAUDIBLE * masking.loudest * rate
+    floor = masking.least
     if not settings.stages:
         worth = thinning.rank_whole(partials, weigh_points(masking, partials))
         return within_budget(partials, worth, floor, budget, *cuts)
@@ -86,7 +86,10 @@ def _fit(
     return partials
 
 
-def _analyse_block(source: Source, start: int, stop: int, settings: Settings) -> Piece:
+def analyse_block(
+    source: Source, start: int, stop: int, settings: Settings, noise: Noise | None = None
+) -> Piece:
+    """The partials of one span. Told of noise, it spends points only on what stands out from that."""
     rate, longest = source.rate, lenses(settings, source.rate)[-1]
     # Frames lie on one grid for the whole recording, so neighbours measure the same peaks at their seam.
     margin, cell, context = longest.length // 2, settings.cell * longest.hop, round(_CONTEXT_SECONDS * rate)
@@ -97,7 +100,15 @@ def _analyse_block(source: Source, start: int, stop: int, settings: Settings) ->
     samples, peak = _normalized(read_continued(source, origin, end, longest.length))
     if peak < 1e-30:
         return Piece(no_partials(source.channels), begin / rate, finish / rate, np.zeros(0))
-    partials, masking, onsets = _track(samples, rate, settings, margin)
+    hiss, edges = None, band_edges(rate) * rate
+    if noise is not None:
+        hiss = (
+            noise.density(np.array([(start + stop) / 2 / rate]), (edges[1:] + edges[:-1]) / 2)[:, 0]
+            * rate
+            / 2
+            / peak**2
+        )
+    partials, masking, onsets = _track(samples, rate, settings, margin, hiss)
     budget = settings.points_per_second * max((stop - start) / rate, _SHORTEST_BUDGET_SECONDS)
     trusted = slice(max(start - context // 2, 0) - origin, min(stop + context // 2, source.frames) - origin)
     cuts = (float(begin - origin), float(finish - origin))
@@ -116,12 +127,11 @@ def _analyse_block(source: Source, start: int, stop: int, settings: Settings) ->
 
 
 def block_spans(source: Source) -> list[tuple[int, int]]:
-    longest = _BLOCK_SECONDS * min(1, _BLOCK_RATE / (source.rate * source.channels))
-    return source.spans(max(min(longest, 0.51 * source.frames / source.rate), _HALVED_FROM_SECONDS))
+    return source.balanced_spans(_BLOCK_SECONDS)
 
 
 def pieces_of(source: Source, settings: Settings) -> Iterator[Piece]:
-    return in_order(lambda span: _analyse_block(source, *span, settings), block_spans(source))
+    return in_order(lambda span: analyse_block(source, *span, settings), block_spans(source))
 
 
 def tracks_from(pieces: list[Piece], source: Source) -> Tracks:

@@ -47,7 +47,7 @@ def lenses(settings: Settings, rate: int) -> tuple[Lens, ...]:
     """Lenses whose hops are multiples of one another, so that all their frames lie on one grid."""
     windows, overlap = settings.windows, settings.overlap
     shortest = stft.even_fast_size(max(round(windows[0] * rate / overlap), 16 // overlap))
-    made = []
+    made: list[Lens] = []
     for seconds in windows:
         hop = shortest * round(seconds / windows[0])
         length = hop * overlap

@@ -19,6 +19,7 @@ _POWER = 0.55
 _MEMORY_SECONDS = 0.08
 _UPWARD_DB, _DOWNWARD_DB = 12, 20  # per band: sound masks what lies above it more than what lies below
 _BELOW_FRAME, _BELOW_BLOCK = 1e-5, 3e-8  # floors, against the loudest band of each
+_INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 
 
@@ -27,7 +28,8 @@ class Masking(NamedTuple):
     bands: Array  # the band of each of `_STEPS` frequencies
     start: int  # the time of the first frame
     step: int
-    loudest: float  # mean square of the loudest band
+    least: float  # the weighted error that a point must save
+    faintest: float  # and the weighted energy that a peak must stand for
 
     def frames_at(self, time: Array) -> Array:
         return np.minimum((time - self.start + self.step // 2) // self.step, len(self.weights) - 1)
@@ -61,15 +63,41 @@ def weigh_points(masking: Masking, partials: Partials) -> Array:
     return out
 
 
+def _bands(rate: int) -> Array:
+    return np.searchsorted(band_edges(rate), (np.arange(_STEPS) + 0.5) / (2 * _STEPS)) - 1
+
+
+def masking_by_noise(variance: Array, rate: int) -> Masking:
+    """Errors weighed against noise of this variance, shaped (channels, bands).
+
+    A weighted error is then twice a likelihood-ratio statistic, and a point is kept only if it
+    explains more than fitting it to noise would.
+    """
+    weights = 1 / (variance.mean(axis=0, keepdims=True) + 1e-12)
+    return Masking(
+        weights.astype(np.float32),
+        _bands(rate),
+        0,
+        1 << 30,
+        12 * (2 * len(variance) + 1) / 3,
+        2.5 * (len(variance) + 1) / 2,
+    )
+
+
 def masking_of(layer: Layer, rate: int) -> Masking:
     step = max(round(0.012 * rate / layer.step), 1)
     energy = smooth(layer.energy, _MEMORY_SECONDS * rate / layer.step, step)
-    edges = band_edges(rate)
     distance = np.subtract.outer(np.arange(energy.shape[1]), np.arange(energy.shape[1]))
     spreading = 10 ** (-np.where(distance < 0, -_UPWARD_DB * distance, _DOWNWARD_DB * distance) / 10)
     loudest = float(energy.max()) + 1e-20
     masker = np.einsum("tb,bc->tc", energy, spreading.astype(np.float32))
     masker += _BELOW_FRAME * energy.max(axis=1, keepdims=True) + _BELOW_BLOCK * loudest
-    bands = np.searchsorted(edges, (np.arange(_STEPS) + 0.5) / (2 * _STEPS)) - 1
     weights = (masker / loudest) ** -_POWER
-    return Masking(weights.astype(np.float32), bands, int(layer.centres[0]), layer.step * step, loudest)
+    return Masking(
+        weights.astype(np.float32),
+        _bands(rate),
+        int(layer.centres[0]),
+        layer.step * step,
+        _INAUDIBLE * loudest * rate,
+        0.0,
+    )

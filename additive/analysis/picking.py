@@ -38,7 +38,7 @@ def _measure(
 
 def pick(samples: Array, layers: list[Layer], choice: Choice, masking: Masking, most: int) -> Peaks:
     """About `most` peaks at most: those that stand for the most weighted energy."""
-    least, measured = _least_worth(layers, choice, masking, most), []
+    least, measured = max(_least_worth(layers, choice, masking, most), masking.faintest), []
     for index, layer in enumerate(layers):
         lens = layer.lens
         spans = choice.spans(

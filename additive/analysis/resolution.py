@@ -13,11 +13,11 @@ from ..machine.jit import kernel
 from ..model.checks import Array
 from ..spectrum.smoothing import smooth
 from .layers import Layer, band_edges
+from .settings import Settings
 
 _ZONE_EDGES_HZ = (400, 1100, 2500, 5500)
 # Noise is equally sparse under every window, and cheapest to model under a short one. So each octave
 # away from the usual window must pay for itself; least so in the bass, where partials lie closest.
-_USUAL_SECONDS = 0.023
 _RELUCTANCE = np.array([0.04, 0.08, 0.1, 0.1, 0.1])
 _SMOOTHING_SECONDS = 0.15
 _SWITCH_SECONDS = 0.004  # the price of a change of window: a cost of 1, kept up for this long
@@ -58,7 +58,7 @@ def _cheapest_path(cost: Array, switch: float) -> Array:
     return path
 
 
-def _choose(layers: list[Layer], zone_starts: Array, rate: int) -> Array:
+def _choose(layers: list[Layer], zone_starts: Array, rate: int, settings: Settings) -> Array:
     cell, costs = layers[-1].step, []
     for layer in layers:
         hop = layer.step
@@ -67,9 +67,9 @@ def _choose(layers: list[Layer], zone_starts: Array, rate: int) -> Array:
             for sums in (layer.energy, layer.spread)
         )
         costs.append(np.log((spread + 1e-9) / np.sqrt(energy + 1e-16)))
-    octaves = np.log2([layer.lens.length / rate / _USUAL_SECONDS for layer in layers])
+    octaves = np.log2([layer.lens.length / rate / settings.usual for layer in layers])
     reluctance = _RELUCTANCE[: len(zone_starts), None] if len(zone_starts) > 1 else _RELUCTANCE[-1]
-    cost = np.stack(costs, axis=-1) + reluctance * abs(octaves)
+    cost = np.stack(costs, axis=-1) + settings.reluctance * reluctance * abs(octaves)
     # Neighbouring zones mostly hold the same source, so each leans on the others.
     cost += 0.6 * cost.mean(axis=1, keepdims=True)
     return _cheapest_path(cost, _SWITCH_SECONDS * rate / cell)
@@ -95,11 +95,11 @@ def _borders(power: Array, stride: int, nominal: Array) -> Array:
     return borders
 
 
-def choose(layers: list[Layer], rate: int, by_zone: bool) -> Choice:
+def choose(layers: list[Layer], rate: int, settings: Settings) -> Choice:
     edges, cell = band_edges(rate), layers[-1].step
-    inner = [hz / rate for hz in _ZONE_EDGES_HZ if by_zone and hz < 0.3 * rate]
+    inner = [hz / rate for hz in _ZONE_EDGES_HZ if settings.stages and hz < 0.3 * rate]
     zone_starts = np.searchsorted(edges, [0, *inner])
-    path = _choose(layers, zone_starts, rate)
+    path = _choose(layers, zone_starts, rate, settings)
     middle = layers[len(layers) // 2]
     borders = _borders(middle.power, cell // middle.step, np.append(edges[zone_starts], 0.5))
     return Choice(cell, path, borders)

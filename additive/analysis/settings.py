@@ -17,6 +17,8 @@ class Settings:
     # After each thinning, the share of the partials (loudest first) that each round refines.
     # With none, the analysis is the plain one: one window at a time, no attacks, no thinning.
     stages: tuple[tuple[float, ...], ...]
+    usual: float = 0.023  # the window in seconds, unless the sound asks for another
+    reluctance: float = 1.0  # to leave it
     fade: float = 0.3  # of a birth or a death, in window lengths
     stride: int = 1  # the shortest window takes only every so many of its frames
     points_per_second: float = POINTS_PER_SECOND
@@ -40,6 +42,12 @@ QUALITIES = {
     "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.4, stages=((0.3, 0.1),)),
     "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 8)),
 }
+# In noise, long windows find what short ones cannot, and the noise sets the number of points.
+IN_NOISE = Settings(
+    _ladder(10, 13), 8, cell=2, surplus=2.0, stages=((1, 1),), usual=0.06, reluctance=0.2, fade=0.4
+)
+# A second look at what that leaves, for steady partials and ends of decays that no usual frame shows.
+FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0.4)
 
 
 def settings_for(

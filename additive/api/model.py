@@ -11,7 +11,9 @@ from ..files import models
 from ..model.building import tracks_from_rows
 from ..model.checks import Array, InputError, check_rate
 from ..model.tracks import Tracks
+from ..modify.denoising import denoised
 from ..synthesis import playing
+from .profile import NoiseProfile
 
 
 def _read_only(array: Array) -> Array:
@@ -126,6 +128,13 @@ class Model:
             recording. "free" follows the frequencies alone, as a model without phases always does.
         """
         return playing.gathered(self._tracks, sample_rate, playing.stream(self._tracks, sample_rate, phase))
+
+    def denoise(self, noise: NoiseProfile) -> "Model":
+        """Keep the partials that stand out from the noise over their whole life, with the noise taken out of
+        their amplitudes. `additive.denoise` does more: it analyses with the noise in mind."""
+        if not isinstance(noise, NoiseProfile):
+            raise InputError("the noise must be a NoiseProfile, as additive.estimate_noise gives")
+        return self._of(self._tracks.subset(*denoised(self._tracks.partials, noise._noise)))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, atomically, in the format that the extension names."""

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .. import __version__
-from . import inspecting, modelling
+from . import inspecting, modelling, restoring
 from .messages import one_line
 
 app = typer.Typer(
@@ -19,7 +19,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (modelling.resynth, modelling.analyze, modelling.synth, inspecting.info, inspecting.peaks):
+for _command in (
+    modelling.resynth,
+    restoring.denoise,
+    modelling.analyze,
+    modelling.synth,
+    inspecting.info,
+    inspecting.peaks,
+):
     app.command()(_command)
 
 

@@ -10,6 +10,8 @@ _PHRASES = {
     "partials": "{:,} partials",
     "breakpoints": "{:,} breakpoints",
     "srer_db": "SRER {:.1f} dB",
+    "noise_db": "noise at {:.1f} dBFS",
+    "hum_hz": "hum at {:.1f} Hz",
     "duration": "{:.2f} s of sound",
     "seconds": "took {:.2f} s",
 }

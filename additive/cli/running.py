@@ -18,6 +18,7 @@ def run(
     force: bool,
     as_json: bool,
     sample_type: str | None = None,
+    also_read: tuple[Path, ...] = (),
 ) -> None:
     from ..files.atomic import PIPE
     from ..jobs.filing import Task
@@ -26,5 +27,5 @@ def run(
     wanted = {name: path for name, path in targets.items() if path is not None}
     with progress_bar() as progress:
         report = Report(progress=progress)
-        runner(Task(source, wanted, force, sample_type), report)
+        runner(Task(source, wanted, force, sample_type, also_read), report)
     summarize(report.facts, report.notes, as_json, sys.stderr if PIPE in wanted.values() else sys.stdout)

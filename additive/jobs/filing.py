@@ -3,19 +3,24 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..analysis.settings import Settings
-from ..files import models
-from ..files.atomic import PIPE, check_targets
+from ..files import models, profiles
+from ..files.atomic import PIPE, check_targets, naming
 from ..files.reading import FileSource, open_audio
 from ..files.writing import Layout, write_audio
+from ..model.noise import Noise
 from ..model.source import Source
 from ..model.tracks import Tracks
+from ..spectrum.hiss import measure_noise
 from ..synthesis import bank, playing
 from . import resynth
+from .denoise import Options as DenoiseOptions
+from .denoise import denoise as denoising
 from .report import Blocks, Report, decibels
 
 
@@ -25,12 +30,15 @@ class Task:
     targets: dict[str, Path]  # by the job's name for each output
     overwrite: bool = False
     sample_type: str | None = None
-    also_read: tuple[Path, ...] = field(default=())
+    also_read: tuple[Path, ...] = ()
+
+    def check(self) -> None:
+        check_targets(self.targets.values(), (self.source, *self.also_read), self.overwrite)
 
     @contextmanager
     def running(self, report: Report) -> Iterator[None]:
         started = time.perf_counter()
-        check_targets(self.targets.values(), (self.source, *self.also_read), self.overwrite)
+        self.check()
         report.facts.update(input=str(self.source), output=str(self.targets.get("out", "")) or None)
         yield
         report.facts["seconds"] = round(time.perf_counter() - started, 3)
@@ -54,6 +62,23 @@ def process(task: Task, report: Report, *, job: Callable[[Source, Report], Block
             source.rate, source.channels, source.frames, source.sample_type, source.metadata, task.sample_type
         )
         task.write(layout, job(source, report), report)
+
+
+def load_noise(path: Path) -> Noise:
+    """From a saved profile, or from a recording of the noise alone."""
+    if profiles.is_profile(path):
+        return profiles.load(path)
+    with open_audio(path) as source, naming(path):
+        return measure_noise(source, 0, source.frames)
+
+
+def denoise(task: Task, report: Report, *, options: DenoiseOptions) -> None:
+    """As `process`, with one more output: the noise profile."""
+    audio = {name: path for name, path in task.targets.items() if name != "profile"}
+    task.check()
+    process(replace(task, targets=audio), report, job=partial(denoising, options=options))
+    if "profile" in task.targets:
+        profiles.save(task.targets["profile"], report.products["noise"])
 
 
 def analyze(task: Task, report: Report, *, settings: Settings) -> None:

@@ -15,6 +15,7 @@ Blocks = Iterator[Mapping[str, Array]]  # consecutive blocks of each named outpu
 class Report:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what the user should know, in sentences
+    products: dict[str, Any] = field(default_factory=dict)  # what a job made besides sound
     progress: Callable[[str, float], None] = lambda label, done: None
 
     def counting(self, label: str, items: Iterable[Item], count: int) -> Iterator[Item]:

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
 from .checks import Array, check_rate, check_samples, check_size
+
+_USUAL_SAMPLES_PER_SECOND = 100_000
 
 
 class Source(ABC):
@@ -28,11 +31,59 @@ class Source(ABC):
             block[low - start : high - start] = self._fetch(low, high)
         return block
 
-    def spans(self, seconds: float) -> list[tuple[int, int]]:
-        """Cut the recording into equal blocks no longer than this."""
-        count = int(np.ceil(self.frames / (seconds * self.rate)))
-        edges = [self.frames * i // count for i in range(count)] + [self.frames]
-        return list(zip(edges, edges[1:]))  # noqa: RUF007
+    def balanced_spans(self, seconds: float) -> list[tuple[int, int]]:
+        """Cut the recording into equal blocks of about this length, or shorter ones.
+
+        A clip is halved, so that two threads share it; many channels or a high rate shorten the blocks, to
+        spare memory. No block is cut below a second.
+        """
+        seconds *= min(1, _USUAL_SAMPLES_PER_SECOND / (self.rate * self.channels))
+        count = int(np.ceil(self.frames / self.rate / max(min(seconds, 0.51 * self.frames / self.rate), 1.0)))
+        return list(pairwise([self.frames * i // count for i in range(count)] + [self.frames]))
+
+    def held(self, start: int, stop: int) -> "Source":
+        """The same recording, with one span read once and kept in memory."""
+        return _Held(self, max(start, 0), min(stop, self.frames))
+
+    def minus(self, samples: Array, start: int) -> "Source":
+        """The same recording, less these samples from the frame `start` on."""
+        return _Minus(self, samples, start)
+
+
+class Filtered(Source):
+    """A recording of the same shape as another."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.rate, self.frames, self.channels, self.flat = (
+            source.rate,
+            source.frames,
+            source.channels,
+            source.flat,
+        )
+
+
+class _Minus(Filtered):
+    def __init__(self, source: Source, samples: Array, start: int) -> None:
+        super().__init__(source)
+        self._start, self._samples = start, samples
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        block, low, high = self._source.read(start, stop), max(start, self._start), min(stop, self._start + len(self._samples))
+        if low < high:
+            block[low - start : high - start] -= self._samples[low - self._start : high - self._start]
+        return block
+
+
+class _Held(Filtered):
+    def __init__(self, source: Source, start: int, stop: int) -> None:
+        super().__init__(source)
+        self._start, self._samples = start, source.read(start, stop)
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        if self._start <= start and stop <= self._start + len(self._samples):
+            return self._samples[start - self._start : stop - self._start]
+        return self._source.read(start, stop)
 
 
 class ArraySource(Source):

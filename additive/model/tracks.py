@@ -33,6 +33,10 @@ class Tracks:
     def channels(self) -> int:
         return self.partials.amplitude.shape[1]
 
+    def subset(self, partials: Partials, which: Array) -> "Tracks":
+        """With other partials, which descend from these of the present ones."""
+        return replace(self, partials=partials)
+
     def with_partials(self, partials: Partials) -> "Tracks":
         return replace(self, partials=partials)
 

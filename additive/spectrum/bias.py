@@ -34,8 +34,8 @@ def min_zero_padding(window: Window, seconds: float, *, bias_hz: float = 1.0) ->
 
     Examples
     --------
-    >>> round(min_zero_padding(Window("hann"), 0.001), 1)
-    2.4
+    >>> round(min_zero_padding(Window("blackman"), 0.001), 1)
+    1.8
     """
     bins = check_number("seconds", seconds, 1e-6, 1e3) * check_number("bias_hz", bias_hz, 1e-9, 1e6, "Hz")
     low, high = 1.0, 256.0

@@ -1,4 +1,4 @@
-"""Smoothing along the first axis, without the cost of importing scipy's filters."""
+"""Smoothing, without the cost of importing scipy's filters."""
 
 import numpy as np
 
@@ -22,10 +22,39 @@ def _convolved(values: Array, taps: Array, step: int) -> Array:
     return out
 
 
+def _taps(width: float) -> Array:
+    reach = max(int(np.ceil(width / 2)) - 1, 0)
+    return (np.cos(np.pi * np.arange(-reach, reach + 1) / max(width, 1)) ** 2).astype(np.float32)
+
+
 def smooth(values: Array, width: float, step: int = 1) -> Array:
     """A Hann-weighted mean over `width` rows around every `step`-th row, as float32."""
-    reach = max(int(np.ceil(width / 2)) - 1, 0)
-    taps = np.cos(np.pi * np.arange(-reach, reach + 1) / max(width, 1)) ** 2
     table = np.ascontiguousarray(values.reshape(len(values), int(np.prod(values.shape[1:]))), np.float32)
-    out = _convolved(table, taps.astype(np.float32), step)
+    out = _convolved(table, _taps(width), step)
     return out.reshape(len(out), *values.shape[1:])
+
+
+@kernel
+def _along_rows(values: Array, taps: Array) -> Array:
+    out, reach, width = np.zeros_like(values), len(taps) // 2, values.shape[1]
+    padded = np.empty(width + 2 * reach, np.float32)
+    for i in range(len(values)):
+        row, target = values[i], out[i]
+        for k in range(width):
+            padded[reach:][k] = row[k]
+        for k in range(reach):  # a spectrum mirrors at both ends
+            padded[reach - 1 - k], padded[reach + width + k] = (
+                row[min(k + 1, width - 1)],
+                row[max(width - 2 - k, 0)],
+            )
+        for j in range(len(taps)):
+            tap, shifted = taps[j], padded[j:]
+            for k in range(width):
+                target[k] += tap * shifted[k]
+    return out
+
+
+def blur(power: Array, frames: float, bins: float) -> Array:
+    """Smooth a spectrogram shaped (frames, bins) both ways."""
+    taps = _taps(bins)
+    return _along_rows(smooth(power, frames), taps / taps.sum())

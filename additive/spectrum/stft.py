@@ -60,6 +60,41 @@ def spectrogram(samples: Array, centres: Array, window: Array, size: int) -> Arr
     return power
 
 
+@kernel
+def _overlap_add(frames: Array, centres: Array, window: Array, out: Array) -> None:
+    for channel in range(len(out)):
+        for i in range(len(centres)):
+            start = centres[i] - len(window) // 2
+            low, high = max(0, -start), max(min(len(window), out.shape[1] - start), 0)
+            target, source, shape = (
+                out[channel, start + low : start + high],
+                frames[channel, i, 1 + low :],
+                window[low:],
+            )
+            for n in range(high - low):
+                target[n] += source[n] * shape[n]
+
+
+class Frames:
+    """An invertible STFT of a stretch of samples, so scaled that white noise reads its variance."""
+
+    def __init__(self, length: int, seconds: float, rate: int, overlap: int = 4) -> None:
+        self.hop = even_fast_size(seconds * rate / overlap)
+        self.size, self.length = overlap * self.hop, length
+        self.centres = np.arange(-self.size // 2 + self.hop, length + self.size // 2, self.hop)
+        self.frequencies = np.fft.rfftfreq(self.size, 1 / rate)
+        window = np.sin(np.pi * np.arange(1, self.size) / self.size) ** 2
+        self.window = (window / np.sqrt(window @ window)).astype(np.float32)
+
+    def forward(self, samples: Array) -> Array:
+        return transform(samples, self.centres, self.window, self.size)
+
+    def inverse(self, spectra: Array) -> Array:
+        out = np.zeros((len(spectra), self.length), np.float32)
+        _overlap_add(scipy.fft.irfft(spectra), self.centres, self.window * np.float32(self.hop), out)
+        return out
+
+
 def even_fast_size(at_least: float) -> int:
     return 2 * scipy.fft.next_fast_len(max(int(np.ceil(at_least / 2)), 1), real=True)
 

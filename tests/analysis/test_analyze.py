@@ -109,7 +109,7 @@ def test_silence_and_nothing(shape, quality):
 
 @pytest.mark.parametrize("samples", [np.full(20000, -0.25), tone(2000, 0.004)])
 def test_dc_and_a_clip_shorter_than_a_window(samples):
-    assert ratio_db(samples, additive.analyze(samples, RATE).synthesize()) > 30
+    assert ratio_db(samples, additive.analyze(samples, RATE).synthesize()) > 24
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,44 @@
+"""The public face of a noise profile."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..files import profiles
+from ..jobs.filing import load_noise
+from ..model.noise import Noise
+
+
+class NoiseProfile:
+    """A spectrum of steady noise, good at any sample rate. Get one from `estimate_noise` or `NoiseProfile.load`."""
+
+    _noise: Noise
+    _highest_hz: float
+
+    def __init__(self) -> None:
+        raise TypeError("get a NoiseProfile from additive.estimate_noise or NoiseProfile.load")
+
+    @classmethod
+    def _of(cls, noise: Noise, highest_hz: float) -> "NoiseProfile":
+        profile = cls.__new__(cls)
+        profile._noise, profile._highest_hz = noise, highest_hz
+        return profile
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "NoiseProfile":
+        """From a saved profile, or from an audio file that holds noise alone."""
+        noise = load_noise(Path(path))
+        return cls._of(noise, float(noise.frequency[-1]))
+
+    @property
+    def level_db(self) -> float:
+        """The noise's RMS level against full scale."""
+        return float(10 * np.log10(self._noise.mean_square(self._highest_hz).mean()))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as JSON, without its drift over time."""
+        profiles.save(Path(path), self._noise)
+
+    def __repr__(self) -> str:
+        return f"<NoiseProfile: {self.level_db:.1f} dBFS>"

@@ -1,0 +1,57 @@
+"""The command that removes hiss."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import options as o
+from .parsing import pair, seconds
+from .running import run
+
+
+def denoise(
+    source: o.Input,
+    output: o.Output,
+    noise: Annotated[
+        str | None,
+        Option(
+            metavar="START:END|FILE",
+            help="Noise alone: seconds of the input, a recording or a profile. By default found blind.",
+        ),
+    ] = None,
+    reduction: Annotated[
+        float | None, Option(metavar="DB", help="How far the hiss goes down. By default 30.")
+    ] = None,
+    pure: Annotated[bool, Option("--pure", help="The partials alone, with nothing between them.")] = False,
+    hum: Annotated[str | None, Option(metavar="auto|50|60", help="Also remove mains hum.")] = None,
+    removed: Annotated[Path | None, Option(metavar="FILE", help="Also write what was taken out.")] = None,
+    save_noise: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the noise profile, as JSON.")
+    ] = None,
+    sample_type: o.SampleType = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Remove tape hiss.
+
+    \b
+    Examples:
+      additive denoise tape.wav -o clean.wav
+      additive denoise tape.wav -o clean.wav --hum auto --removed taken.wav
+      additive denoise tape.wav -o clean.wav --noise 0:1.5 --reduction 12
+    """
+    from ..jobs import filing
+    from ..jobs.denoise import Options
+
+    region = (
+        pair(noise, "--noise", "0:1.5", seconds)
+        if noise and re.fullmatch(r"[-\d.,ms]*:[-\d.,ms:]*", noise)
+        else None
+    )
+    files = (Path(noise),) if noise and not region else ()
+    options = Options(filing.load_noise(files[0]) if files else region, reduction, pure, hum)
+    targets = {"out": output, "removed": removed, "profile": save_noise}
+    run(partial(filing.denoise, options=options), source, targets, force, as_json, sample_type, files)

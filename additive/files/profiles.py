@@ -1,0 +1,47 @@
+"""A saved noise profile: JSON, in Hz and dB, so that it serves at any sample rate."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ..model.checks import InputError
+from ..model.noise import Noise, validated_noise
+from .atomic import naming, open_input, replacing
+from .text import read_text
+
+_MARK, _VERSION = "additive-noise", 1
+
+
+def is_profile(path: Path) -> bool:
+    with open_input(path) as file:
+        return file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def save(path: Path, noise: Noise) -> None:
+    levels = noise.steady().level[:, 0].astype(float).round(2)
+    content = {
+        "format": _MARK,
+        "version": _VERSION,
+        "frequency_hz": noise.frequency.round(3).tolist(),
+        "density_db": levels.tolist(),
+    }
+    with replacing(path) as file:
+        file.write(json.dumps(content).encode() + b"\n")
+
+
+def load(path: Path) -> Noise:
+    with naming(path):
+        text = read_text(path)
+        try:
+            content = json.loads(text)
+            mark, version = content["format"], content["version"]
+            frequency, level = (
+                np.array(content["frequency_hz"], float),
+                np.array(content["density_db"], float)[:, None],
+            )
+        except (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError):
+            raise InputError("this is not a noise profile, or it is damaged") from None
+        if (mark, version) != (_MARK, _VERSION):
+            raise InputError(f"this is not a noise profile of version {_VERSION}")
+        return validated_noise(Noise(np.zeros(1), frequency, level.clip(-1e6, 1e6).astype(np.float32)))

@@ -1,0 +1,92 @@
+"""Text as editors and spreadsheets save it. Every text format is decoded and split here."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..model.checks import InputError
+from .atomic import open_input
+
+_LARGEST = 1 << 31
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE | re.ASCII)
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+def decode(data: bytes) -> str:
+    """Bytes that are no valid text are replaced: only numbers are ever read, and those are ASCII."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    return (text if text.isascii() else text.translate(_PLAIN)).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    with open_input(path) as file:
+        if path.stat().st_size > _LARGEST:
+            raise InputError("a text file may not pass 2 GB")
+        text = decode(file.read())
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return text
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace(",", ".")) is not None
+
+
+def number(cell: str, line: int) -> float:
+    """With a decimal point or a decimal comma."""
+    if not is_number(cell):
+        raise InputError(f"line {line}: {cell!r:.40} is not a number")
+    return float(cell.replace(",", "."))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Judged by the lines that begin with a number. A comma divides only where nothing else does."""
+    data = [line.strip() for line in lines[:200] if re.match(r"""[\s"']*[-+.,]?\d""", line)] or lines[:200]
+    for mark in "\t;|":
+        if sum(mark in line for line in data) > len(data) / 2:
+            return mark
+    if sum(bool(re.match(r"\S*\d +[-+]?\d", line)) and '"' not in line[:1] for line in data) > len(data) / 2:
+        return " "
+    return ","
+
+
+def rows_of(text: str, delimiter: str | None = None) -> Iterator[Row]:
+    """The rows of a table, without blank ones, comments, or empty cells at their ends."""
+    lines = text.split("\n")
+    reader = csv.reader(lines, delimiter=delimiter or _delimiter(lines), skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].lower().startswith(("#", "sep=")):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}") from None
+
+
+def table_of(text: str) -> tuple[list[str], list[Row]]:
+    """The header's names in lower case, if there is one, and the rows below it. Titles above are skipped."""
+    rows = list(rows_of(text))
+    first = next(
+        (i for i, (_, cells) in enumerate(rows) if sum(map(is_number, cells)) >= 2 or is_number(cells[0])),
+        len(rows),
+    )
+    headers = [cells for _, cells in rows[:first] if len(cells) > 1]
+    return [name.lower() for name in headers[-1]] if headers else [], rows[first:]

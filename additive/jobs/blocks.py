@@ -1,0 +1,29 @@
+"""Running a job over overlapping blocks, on threads."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..machine.threads import in_order
+from ..model.checks import Array
+from ..model.source import Source
+from .report import Report
+
+_FADE_SECONDS = 0.05
+
+
+def crossfaded(
+    source: Source, report: Report, label: str, work: Callable[[int, int], Array], seconds: float
+) -> Iterator[tuple[Array, Array]]:
+    """Consecutive blocks of the recording, each with what `work(start, stop)` gives for its frames.
+
+    Neighbours overlap a little and fade into each other, so `work` must keep the waveform's phase.
+    """
+    spans, fade = source.balanced_spans(seconds), round(_FADE_SECONDS * source.rate)
+    rising, tail = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2, None
+    results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans)
+    for (start, stop), result in zip(spans, report.counting(label, results, len(spans))):
+        if tail is not None:
+            result[:fade] = tail + rising * (result[:fade] - tail)
+        tail = result[stop - start :]
+        yield source.read(start, stop), result[: stop - start]

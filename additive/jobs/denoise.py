@@ -1,0 +1,126 @@
+"""Removing hiss and hum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.analyzer import analyse_block
+from ..analysis.settings import FAINT, IN_NOISE
+from ..model.checks import Array, InputError, check_choice, check_number
+from ..model.noise import Noise
+from ..model.source import Source
+from ..modify.denoising import denoised
+from ..spectrum import filtering
+from ..spectrum.hiss import estimate_noise, measure_noise
+from ..spectrum.hum import WithoutHum, find_hum
+from ..synthesis import bank
+from .blocks import crossfaded
+from .report import Blocks, Report, decibels
+
+_BLOCK_SECONDS, _MARGIN_SECONDS = 8.0, 0.75
+_REDUCTION_DB = 30.0
+_RUMBLE_DOUBT_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
+_MAINS = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,)}
+
+
+@dataclass(frozen=True)
+class Options:
+    noise: Noise | tuple[float, float] | None = None  # a profile, a span of seconds, or blind
+    reduction_db: float | None = None
+    pure: bool = False
+    hum: str | None = None
+    use_model: bool = True  # off only to measure what the model contributes
+
+    def __post_init__(self) -> None:
+        if self.reduction_db is not None:
+            check_number("the reduction", self.reduction_db, 0, 120, "dB")
+        if self.hum is not None:
+            check_choice("hum", self.hum, _MAINS)
+
+    @property
+    def floor(self) -> float:
+        """The gain of the noise that stays."""
+        if self.reduction_db is None:
+            return 0.0 if self.pure else 10 ** (-_REDUCTION_DB / 20)
+        return 10 ** (-self.reduction_db / 20)
+
+
+def noise_of(source: Source, noise: Noise | tuple[float, float] | None) -> Noise:
+    if noise is None:
+        return estimate_noise(source)
+    if isinstance(noise, Noise):  # another recording's drift says nothing of this one's
+        return noise.steady().for_channels(source.channels)
+    duration = source.frames / source.rate
+    start, stop = (check_number("the noise region", t, 0, duration + 1e-3, "s") for t in noise)
+    if stop <= start:
+        raise InputError(f"the noise region {start:g}:{stop:g} ends before it starts")
+    return measure_noise(source, round(start * source.rate), min(round(stop * source.rate), source.frames))
+
+
+def _without_hum(source: Source, report: Report, asked: str | None) -> Source:
+    hum = find_hum(source, _MAINS[asked or "auto"])
+    report.facts.update(
+        hum_hz=hum and round(hum.hz, 2),
+        hum_db=hum and decibels(hum.mean_square),
+        hum_removed=bool(hum and asked),
+    )
+    if hum and asked:
+        return WithoutHum(source, hum.hz)
+    if hum:
+        report.notes.append(
+            f"Mains hum at {hum.hz:.1f} Hz ({decibels(hum.mean_square):.0f} dBFS) was kept; --hum auto removes it."
+        )
+    elif asked:
+        report.notes.append(
+            "No mains hum was found." if asked == "auto" else f"No hum was found at {asked} Hz."
+        )
+    return source
+
+
+def _partials(source: Source, start: int, stop: int, noise: Noise) -> Array:
+    doubt = _RUMBLE_DOUBT_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
+    noise = Noise(noise.time, noise.frequency, noise.level + doubt.astype(np.float32))
+    partials = np.zeros((stop - start, source.channels))
+    for settings in (IN_NOISE, FAINT):
+        found = analyse_block(source.minus(partials, start), max(start, 0), min(stop, source.frames), settings, noise)
+        partials += bank.render(denoised(found.partials, noise)[0], source.rate, start, stop)
+    return partials
+
+
+def cleaned(source: Source, start: int, stop: int, noise: Noise, options: Options) -> Array:
+    """One span of the result."""
+    margin = round(_MARGIN_SECONDS * source.rate)
+    low, high = start - margin, stop + margin
+    near = source.held(low - margin, high + margin)
+    samples = near.read(low, high)
+    partials = _partials(near, low, high, noise) if options.use_model else None
+    hiss = (
+        samples - partials
+        if options.pure
+        else filtering.hiss_in(samples, partials, source.rate, noise, low / source.rate)
+    )
+    return (samples - (1 - options.floor) * hiss)[margin:-margin]
+
+
+def prepared(source: Source, report: Report, options: Options) -> tuple[Source, Noise]:
+    """The first pass: the recording less any hum that is to go, and its noise."""
+    report.progress("Finding the noise", 0.0)
+    steady = _without_hum(source, report, options.hum)
+    noise = noise_of(steady, options.noise)
+    power = noise.mean_square(source.rate / 2)
+    report.facts.update(noise_db=decibels(power.mean()) if power.mean() > 1e-24 else None)
+    if report.facts["noise_db"] is None:
+        report.notes.append(
+            "No noise could be measured: the recording is silent or under a quarter of a second long."
+        )
+    return steady, noise
+
+
+def denoise(source: Source, report: Report, *, options: Options) -> Blocks:
+    """Outputs: out, removed. Leaves the noise that it found in `report.products`."""
+    steady, noise = prepared(source, report, options)
+    report.products["noise"] = noise
+    for original, out in crossfaded(
+        source, report, "Denoising", lambda a, b: cleaned(steady, a, b, noise, options), _BLOCK_SECONDS
+    ):
+        yield {"out": out, "removed": original - out}

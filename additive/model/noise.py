@@ -1,0 +1,74 @@
+"""Noise as a spectrum that changes over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checks import MAX_HZ, MAX_SECONDS, Array, InputError
+
+
+def interpolated(values: Array, grid: Array, at: Array, axis: int) -> Array:
+    """Linear along one axis, and constant past the grid's ends."""
+    place = np.interp(at, grid, np.arange(len(grid)))
+    low = place.astype(int)
+    share = (place - low).astype(values.dtype).reshape([-1 if k == axis else 1 for k in range(values.ndim)])
+    return (
+        values.take(low, axis) * (1 - share) + values.take(np.minimum(low + 1, len(grid) - 1), axis) * share
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    time: Array  # seconds, rising
+    frequency: Array  # Hz, rising
+    level: Array  # float32 (channels, times, frequencies): power density in dB, where 0 is a mean square of 1 per Hz
+
+    def density(self, time: Array, frequency: Array) -> Array:
+        """Power per Hz on a grid, shaped (channels, times, frequencies)."""
+        level = interpolated(self.level, self.time, time, 1)
+        return 10 ** (
+            interpolated(level, np.log(self.frequency + 10), np.log(frequency + 10), 2).astype(float) / 10
+        )
+
+    def density_at(self, time: Array, frequency: Array) -> Array:
+        """The same at points, shaped (points, channels)."""
+        frame = np.searchsorted((self.time[1:] + self.time[:-1]) / 2, time)
+        place = np.interp(np.log(frequency + 10), np.log(self.frequency + 10), np.arange(len(self.frequency)))
+        low = place.astype(int)
+        below, above = (
+            self.level[:, frame, low],
+            self.level[:, frame, np.minimum(low + 1, len(self.frequency) - 1)],
+        )
+        return 10 ** ((below + (above - below) * (place - low)).T / 10)
+
+    def mean_square(self, highest_hz: float) -> Array:
+        """Per channel, averaged over time."""
+        grid = np.linspace(0, highest_hz, 4096)
+        return self.density(self.time[:: len(self.time) // 100 + 1], grid).mean(axis=(1, 2)) * highest_hz
+
+    def steady(self) -> "Noise":
+        return Noise(np.zeros(1), self.frequency, np.median(self.level, axis=1, keepdims=True))
+
+    def for_channels(self, channels: int) -> "Noise":
+        if len(self.level) == channels:
+            return self
+        mean = 10 * np.log10((10 ** (self.level.astype(float) / 10)).mean(axis=0, keepdims=True))
+        return Noise(self.time, self.frequency, mean.astype(np.float32).repeat(channels, axis=0))
+
+
+SILENT_DB = -300.0
+
+
+def noise_from_density(time: Array, frequency: Array, density: Array) -> Noise:
+    return Noise(time, frequency, (10 * np.log10(density + 10 ** (SILENT_DB / 10))).astype(np.float32))
+
+
+def validated_noise(noise: Noise) -> Noise:
+    if noise.level.shape[1:] != (noise.time.size, noise.frequency.size) or not noise.level.size:
+        raise InputError("the noise's levels do not match its times and frequencies")
+    for axis, highest in ((noise.time, 2 * MAX_SECONDS), (noise.frequency, MAX_HZ)):
+        if axis.ndim != 1 or not ((np.diff(axis) >= 0).all() and axis[0] >= 0 and axis[-1] <= highest):
+            raise InputError("the noise's times or frequencies are not in order")
+    if not (abs(noise.level) <= -SILENT_DB + 1).all():
+        raise InputError(f"the noise's levels must lie within ±{-SILENT_DB:g} dB")
+    return noise

@@ -1,0 +1,113 @@
+"""A Wiener filter against known noise, at several resolutions at once.
+
+A first pass gates each spectrogram firmly, which gives a pilot: clean, but lacking what was weak. The
+partials fill the pilot in, and the second pass is a Wiener filter that takes the pilot for the truth.
+Each resolution's artefacts differ, so their mean has no watery chirps, while the short window keeps
+attacks sharp. Last, bands that still hold more than noise get some of their air back.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.noise import Noise
+from . import stft
+from .smoothing import blur, smooth
+
+SECONDS = (0.023, 0.093, 0.37)
+_RESOLVED_CYCLES = 7  # a window has little say at frequencies of which it holds fewer cycles
+# How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
+# Rumble is less steady than hiss, and needs more. Amid music the factor falls to 1.
+_GATE, _BASS_GATE, _BASS_HZ = 4.8, 0.5, 400
+_PARTIALS_SAY = 0.8
+_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.15, 1.0
+
+
+def _power(spectra: Array) -> Array:
+    return stft.power_of(spectra[None])
+
+
+class _View:
+    """One channel under one window."""
+
+    def __init__(
+        self, samples: Array, seconds: float, rate: int, noise: Noise, origin: float, scale: float
+    ) -> None:
+        self.frames = stft.Frames(len(samples), seconds, rate)
+        self.spectra, hz = self.transform(samples), self.frames.frequencies
+        # The window blurs the noise's spectrum as it does the sound's.
+        fine = noise.density(
+            np.array([origin + len(samples) / rate / 2]), np.linspace(0, rate / 2, 4 * len(hz) - 3)
+        )[0]
+        self.whitening = 1 / blur((fine * rate / 2 / scale**2).clip(1e-20, 1e10), 1, 16)[:, ::4]
+        say = 1 / (1 + (_RESOLVED_CYCLES / (np.outer(SECONDS, hz) + 1e-3)) ** 2)
+        self.share = (say[SECONDS.index(seconds)] / say.sum(axis=0)).astype(np.float32)
+
+    def transform(self, samples: Array) -> Array:
+        return self.frames.forward(samples[None])[0]
+
+    def whitened(self, samples: Array) -> Array:
+        return _power(self.transform(samples)) * self.whitening
+
+    def part(self, gain: Array) -> Array:
+        return self.frames.inverse((self.spectra * (gain * self.share))[None])[0]
+
+    def gated_away(self) -> Array:
+        power = _power(self.spectra) * self.whitening
+        firmness = (_GATE - 1 + _BASS_GATE / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)).astype(
+            np.float32
+        )
+        gate = 1 + firmness / (1 + np.maximum(blur(power, 24, 10) - 1, 0) / 0.8)
+        return self.part(np.minimum(gate / (blur(power, 5, 4) + 1e-9), 1))
+
+    def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
+        power = blur(self.whitened(pilot), 2.5, 2.5)
+        if partials is not None:
+            power += _PARTIALS_SAY * np.maximum(blur(self.whitened(partials), 2.5, 2.5) - power, 0)
+        return self.part(1 / (1 + power))
+
+
+@lru_cache(8)
+def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
+    """From bins to overlapping bands and back, and the number of bins that each band is as good as."""
+    place = np.log(np.arange(bins) * bin_hz + 670) / 0.1
+    distance = abs(place[:, None] - np.arange(place[0], place[-1] + 1))
+    wide, hat = np.maximum(1 - distance / 3, 0), np.maximum(1 - distance, 0)
+    wide /= wide.sum(axis=0)
+    return wide.astype(np.float32), hat.T.astype(np.float32), 1 / (wide * wide).sum(axis=0)
+
+
+def _air(view: _View, kept: Array, rate: int) -> Array:
+    """Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener
+    filter dulls them; this gives back a part of the energy that the band can be shown to have lost."""
+    hz, width = view.frames.frequencies, _AIR_SECONDS * rate / view.frames.hop
+    gather, spread, bins = _band_means(len(hz), hz[1])
+    kept_spectra = view.transform(kept)
+    taken = view.spectra - kept_spectra
+    before, after, gone = (
+        smooth((_power(s) * view.whitening) @ gather, width) for s in (view.spectra, kept_spectra, taken)
+    )
+    lost = np.maximum(before - 1 - _AIR_DEVIATIONS / np.sqrt(bins * width * 0.19) - after, 0)
+    # Hiss alone would show such bands by chance, as patches; so there is no air where there is no music.
+    music = smooth(after.mean(axis=1, keepdims=True), 2 * width)
+    gain = np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6).astype(np.float32) @ spread
+    return view.frames.inverse((taken * (gain * (hz / (hz + 800)).astype(np.float32)))[None])[0]
+
+
+def hiss_in(samples: Array, partials: Array | None, rate: int, noise: Noise, origin: float) -> Array:
+    """What of samples shaped (frames, channels) is noise. They begin at `origin` seconds."""
+    hiss = np.zeros(samples.shape)
+    for c, channel in enumerate(samples.T):
+        if (scale := abs(channel).max()) < 1e-30:
+            continue
+        x, own = (
+            (channel / scale).astype(np.float32),
+            Noise(noise.time, noise.frequency, noise.level[c : c + 1]),
+        )
+        views = [_View(x, seconds, rate, own, origin, scale) for seconds in SECONDS]
+        pilot = x - sum(view.gated_away() for view in views)
+        guide = None if partials is None else (partials[:, c] / scale).astype(np.float32)
+        taken = sum(view.filtered_away(pilot, guide) for view in views)
+        hiss[:, c] = (taken - _air(views[0], x - taken, rate)) * scale
+    return hiss
