@@ -8,10 +8,55 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import spectrum
-    from .api import InputError, Model, NoiseProfile, analyze, denoise, estimate_noise, load
+    from .api import (
+        Band,
+        InputError,
+        Model,
+        NoiseProfile,
+        Pan,
+        Pitch,
+        PitchRange,
+        Selection,
+        Span,
+        Voice,
+        VoiceInfo,
+        analyze,
+        boost,
+        denoise,
+        estimate_noise,
+        load,
+        load_labels,
+        load_pitch,
+        pitch_shift,
+        time_stretch,
+        voices,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "NoiseProfile", "analyze", "denoise", "estimate_noise", "load", "spectrum"]
+__all__ = [
+    "Band",
+    "InputError",
+    "Model",
+    "NoiseProfile",
+    "Pan",
+    "Pitch",
+    "PitchRange",
+    "Selection",
+    "Span",
+    "Voice",
+    "VoiceInfo",
+    "analyze",
+    "boost",
+    "denoise",
+    "estimate_noise",
+    "load",
+    "load_labels",
+    "load_pitch",
+    "pitch_shift",
+    "spectrum",
+    "time_stretch",
+    "voices",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -200,7 +200,7 @@ def refine(partials: Partials, samples: Array, shares: tuple[float, ...], truste
 
     Outside the `trusted` frames, which are mere prediction or margin, the partials are held as they are.
     """
-    if not partials.size:
+    if not partials.size or not shares:
         return
     residual, every = lanes.buffer(*samples.shape), np.arange(partials.size)
     play(partials, every, np.zeros(partials.size, bool), 1.0, 0, residual)

@@ -6,12 +6,17 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
-from ..files import models
+from ..files import curves, models
+from ..jobs import boost as boosting
 from ..jobs import denoise as denoising
 from ..jobs import resynth
 from ..jobs.report import Report
-from ..model.checks import Array, InputError
+from ..jobs.voices import VoiceInfo, describe_voices, find_notes
+from ..jobs.warp import warp_job
+from ..model.checks import Array, InputError, check_rate
+from ..model.curves import Warp
 from ..model.noise import Noise
+from ..model.selections import Pitch, Selection, Voice, check_selection
 from ..model.source import ArraySource
 from .model import Model
 from .profile import NoiseProfile
@@ -24,6 +29,7 @@ def analyze(
     quality: str = "default",
     resolution_hz: float | None = None,
     max_points_per_second: float | None = None,
+    noise: bool = False,
 ) -> Model:
     """Model a recording as partials.
 
@@ -37,7 +43,9 @@ def analyze(
     resolution_hz
         The least spacing between partials to resolve. By default it is chosen from the sound.
     max_points_per_second
-        Bounds the model's size, in breakpoints per second and channel. By default 11,950.
+        Bounds the model's size, in breakpoints per second and channel. By default 11,950, or 8,000 if fast.
+    noise
+        Also keep the envelope of what the partials leave out, for ``synthesize(noise=True)``.
 
     Examples
     --------
@@ -47,7 +55,9 @@ def analyze(
     (1, 0.5)
     """
     settings = settings_for(quality, resolution_hz, max_points_per_second)
-    return Model._of(resynth.analyze(ArraySource(samples, sample_rate), Report(), settings=settings))
+    source = ArraySource(samples, sample_rate)
+    tracks = resynth.analyze(source, Report(), settings=settings)
+    return Model._of(resynth.with_noise(tracks, source, Report()) if noise else tracks)
 
 
 def load(path: str | PathLike[str]) -> Model:
@@ -99,3 +109,99 @@ def denoise(
         _noise(noise), reduction_db, pure, None if hum is None else str(hum).removesuffix(".0")
     )
     return source.gather(block["out"] for block in denoising.denoise(source, Report(), options=options))
+
+
+def voices(samples: ArrayLike, sample_rate: int) -> list[VoiceInfo]:
+    """The voices in a recording, the lead first."""
+    return describe_voices(find_notes(ArraySource(samples, sample_rate), Report()))
+
+
+def load_pitch(path: str | PathLike[str], *, sample_rate: int = 44100) -> Pitch:
+    """A pitch curve file as a selection. The rate serves only where its times are in samples."""
+    return curves.read_pitch(Path(path), check_rate(sample_rate))
+
+
+def load_labels(path: str | PathLike[str]) -> Selection:
+    """The regions of an Audacity label file, spectral selections included."""
+    return curves.read_labels(Path(path))[0]
+
+
+def _chosen(pitch: ArrayLike | Pitch | None, where: Selection | None) -> Selection:
+    if pitch is None:
+        return Voice() if where is None else check_selection(where)
+    curve = pitch if isinstance(pitch, Pitch) else Pitch(pitch)
+    return curve if where is None else curve & where
+
+
+def boost(
+    samples: ArrayLike,
+    sample_rate: int,
+    gain_db: float,
+    pitch: ArrayLike | Pitch | None = None,
+    *,
+    where: Selection | None = None,
+) -> Array:
+    """Turn one voice up or down, and leave the rest of the mix as it is.
+
+    Parameters
+    ----------
+    pitch
+        Rows of (seconds, Hz), 0 Hz where silent: the voice that follows this curve. It may be rough.
+    where
+        A selection. With neither this nor `pitch`, it is the lead voice.
+
+    Raises
+    ------
+    InputError
+        If nothing matches. A gain of 0 dB returns the input without looking.
+    """
+    source, selection = ArraySource(samples, sample_rate), _chosen(pitch, where)
+    if boosting.check_gain(gain_db) == 1 or not source.frames:
+        return source.gather([source.read(0, source.frames)])
+    return source.gather(
+        block["out"] for block in boosting.boost(source, Report(), gains=((selection, gain_db),))
+    )
+
+
+def pitch_shift(
+    samples: ArrayLike,
+    sample_rate: int,
+    semitones: ArrayLike,
+    *,
+    keep_formants: bool = False,
+    where: Selection | None = None,
+) -> Array:
+    """Change the pitch, and keep the length.
+
+    Parameters
+    ----------
+    semitones
+        From -48 to 48: a number, or rows of (seconds, semitones).
+    keep_formants
+        Hold the spectral envelope, so that a voice keeps its size.
+    where
+        Shift only this selection, and leave the rest of the mix as it is.
+    """
+    source = ArraySource(samples, sample_rate)
+    warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants)
+    return source.gather(
+        block["out"]
+        for block in warp_job(
+            source, Report(), warp=warp, where=None if where is None else check_selection(where)
+        )
+    )
+
+
+def time_stretch(samples: ArrayLike, sample_rate: int, factor: ArrayLike) -> Array:
+    """Change the length, and keep the pitch.
+
+    Parameters
+    ----------
+    factor
+        From 0.05 to 50, where 2 is twice as long: a number, or rows of (input seconds, factor).
+    """
+    source = ArraySource(samples, sample_rate)
+    return source.gather(
+        block["out"]
+        for block in warp_job(source, Report(), warp=Warp(source.frames / source.rate, factor=factor))
+    )

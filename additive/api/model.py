@@ -1,6 +1,7 @@
 """The public face of a model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,8 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..files import models
+from ..jobs import editing
+from ..jobs.report import Report
+from ..jobs.voices import VoiceInfo, describe_voices, grouped
 from ..model.building import tracks_from_rows
 from ..model.checks import Array, InputError, check_rate
+from ..model.curves import Warp
+from ..model.selections import Selection
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised
 from ..synthesis import playing
@@ -116,7 +122,9 @@ class Model:
         """Radians of a cosine, shaped (points, channels); None if the model came without."""
         return _read_only(self._tracks.partials.phase) if self._tracks.has_phase else None
 
-    def synthesize(self, *, sample_rate: int | None = None, phase: str = "measured") -> Array:
+    def synthesize(
+        self, *, sample_rate: int | None = None, phase: str = "measured", noise: bool = False
+    ) -> Array:
         """Play the partials, as float32 samples shaped like the recording.
 
         Parameters
@@ -126,15 +134,50 @@ class Model:
         phase
             "measured" lands on every breakpoint's phase, so the result can be subtracted from the
             recording. "free" follows the frequencies alone, as a model without phases always does.
+        noise
+            Add noise shaped like what the partials leave out. The model must come from ``analyze(noise=True)``.
         """
-        return playing.gathered(self._tracks, sample_rate, playing.stream(self._tracks, sample_rate, phase))
+        return playing.gathered(
+            self._tracks, sample_rate, playing.stream(self._tracks, sample_rate, phase, noise)
+        )
+
+    def _changed(self, tracks: Tracks) -> "Model":
+        return self if tracks is self._tracks else self._of(tracks)
+
+    def grouped(self) -> "Model":
+        """With its partials gathered into notes and voices, which saving keeps and selections reuse."""
+        return self._changed(grouped(self._tracks, Report()))
+
+    def voices(self) -> list[VoiceInfo]:
+        """The voices, the lead first."""
+        notes = grouped(self._tracks, Report()).notes
+        assert notes is not None
+        return describe_voices(notes)
+
+    def gain(self, gain_db: float, *, where: Selection | None = None) -> "Model":
+        """Turn everything, or a selection, up or down. Minus infinity mutes."""
+        return self._changed(editing.gain(self._tracks, gain_db, where))
+
+    def pitch_shift(
+        self, semitones: ArrayLike, *, keep_formants: bool = False, where: Selection | None = None
+    ) -> "Model":
+        """Shift everything, or a selection, by a number of semitones or along rows of (seconds, semitones)."""
+        return self._changed(
+            editing.warp(self._tracks, Warp(self.duration, semitones, keep_formants=keep_formants), where)
+        )
+
+    def time_stretch(self, factor: ArrayLike) -> "Model":
+        """Stretch by a factor, 2 being twice as long, or along rows of (seconds, factor)."""
+        return self._changed(editing.warp(self._tracks, Warp(self.duration, factor=factor)))
 
     def denoise(self, noise: NoiseProfile) -> "Model":
         """Keep the partials that stand out from the noise over their whole life, with the noise taken out of
         their amplitudes. `additive.denoise` does more: it analyses with the noise in mind."""
         if not isinstance(noise, NoiseProfile):
             raise InputError("the noise must be a NoiseProfile, as additive.estimate_noise gives")
-        return self._of(self._tracks.subset(*denoised(self._tracks.partials, noise._noise)))
+        return self._of(
+            replace(self._tracks.subset(*denoised(self._tracks.partials, noise._noise)), noise=None)
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model, atomically, in the format that the extension names."""

@@ -28,7 +28,7 @@ def info(
     Example:
       additive info take.npz
     """
-    from ..jobs.filing import describe
+    from ..jobs.describing import describe
 
     facts = describe(file)
     if as_json:
@@ -70,3 +70,40 @@ def peaks(
             )
         series = "Fundamental {fundamental_hz:.2f} Hz ({note}), stiffness {stiffness:.2g}"
         print(series.format(**found) if found["note"] else "No harmonic series.")
+
+
+def voices(
+    source: Annotated[Path, Argument(metavar="IN", help="An audio file or a model.")],
+    voice: Annotated[
+        int | None, Option(metavar="N", help="Only this voice. For --export-pitch, by default 1.")
+    ] = None,
+    export_pitch: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a voice's pitch curve as CSV.")
+    ] = None,
+    export_labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the notes as Audacity labels.")
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """List the voices in a recording.
+
+    \b
+    Examples:
+      additive voices song.wav
+      additive voices song.wav --voice 2 --export-pitch alto.csv --export-labels alto.txt
+    """
+    from ..jobs import describing
+    from ..jobs.report import Report
+    from ..jobs.tasks import Task
+
+    targets = {name: path for name, path in (("pitch", export_pitch), ("labels", export_labels)) if path}
+    with progress_bar() as progress:
+        found = describing.voices(Task(source, targets, force), Report(progress=progress), voice)
+    if as_json:
+        print_json({"voices": found})
+        return
+    print("voice     from       to  range      level    pan  notes" if found else "No voice was found.")
+    for row in found:
+        line = "{number:5} {start:7.2f}s {end:7.2f}s  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}"
+        print(line.format(**row) + "  lead" * (row["number"] == 1))

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .. import __version__
-from . import inspecting, modelling, restoring
+from . import editing, inspecting, modelling, restoring
 from .messages import one_line
 
 app = typer.Typer(
@@ -22,8 +22,13 @@ app = typer.Typer(
 for _command in (
     modelling.resynth,
     restoring.denoise,
+    editing.boost,
+    inspecting.voices,
+    editing.shift,
+    editing.stretch,
     modelling.analyze,
     modelling.synth,
+    modelling.convert,
     inspecting.info,
     inspecting.peaks,
 ):
@@ -40,7 +45,8 @@ def _root(
     \b
     Examples:
       additive resynth take.wav -o out.wav
-      additive analyze take.wav -o take.npz
+      additive denoise tape.wav -o clean.wav
+      additive boost song.wav --db 6 -o out.wav
     """
     if version or context.invoked_subcommand is None:
         print(f"additive {__version__}" if version else context.get_help())

@@ -12,6 +12,7 @@ _PHRASES = {
     "srer_db": "SRER {:.1f} dB",
     "noise_db": "noise at {:.1f} dBFS",
     "hum_hz": "hum at {:.1f} Hz",
+    "selected_db": "selection at {:+.1f} dB against the mix",
     "duration": "{:.2f} s of sound",
     "seconds": "took {:.2f} s",
 }

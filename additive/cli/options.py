@@ -23,3 +23,42 @@ MaxPoints = Annotated[
     float | None,
     Option("--max-points-per-second", metavar="N", help="Bound the model's size. By default 11950."),
 ]
+Voices = Annotated[
+    list[str] | None,
+    Option(
+        "--voice",
+        metavar="N[:DB]",
+        help="A voice that `additive voices` lists; 1 is the lead. May be repeated.",
+    ),
+]
+Pitch = Annotated[
+    Path | None, Option("--pitch", metavar="FILE", help="The voice that follows this pitch curve.")
+]
+Range = Annotated[
+    str | None, Option("--range", metavar="C3:C5", help="Only notes in this range, by name or Hz.")
+]
+Time = Annotated[str | None, Option("--time", metavar="START:END", help="Only between these seconds.")]
+Band = Annotated[str | None, Option("--band", metavar="LOW:HIGH", help="Only between these frequencies.")]
+Pan = Annotated[
+    str | None, Option("--pan", metavar="LEFT:RIGHT", help="Only here in the stereo field, from -1 to 1.")
+]
+Labels = Annotated[Path | None, Option("--labels", metavar="FILE", help="Only inside these Audacity labels.")]
+Semitones = Annotated[
+    str,
+    Option(
+        "--semitones",
+        metavar="N|CURVE",
+        help="A number, SECONDS:N pairs such as 0:0,2:12, or a file of such rows.",
+    ),
+]
+Factor = Annotated[
+    str,
+    Option(
+        "--factor",
+        metavar="N|CURVE",
+        help="2 is twice as long. A number, SECONDS:N pairs, or a file of such rows.",
+    ),
+]
+KeepFormants = Annotated[
+    bool, Option("--keep-formants", help="Hold the spectral envelope while the pitch moves.")
+]

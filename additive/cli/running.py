@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .messages import progress_bar, summarize
 
 if TYPE_CHECKING:
-    from ..jobs.filing import Runner
+    from ..jobs.tasks import Runner
 
 
 def run(
@@ -21,8 +21,8 @@ def run(
     also_read: tuple[Path, ...] = (),
 ) -> None:
     from ..files.atomic import PIPE
-    from ..jobs.filing import Task
     from ..jobs.report import Report
+    from ..jobs.tasks import Task
 
     wanted = {name: path for name, path in targets.items() if path is not None}
     with progress_bar() as progress:

@@ -27,7 +27,8 @@ def format_for(path: Path) -> str:
     return "npz"
 
 
-def save(path: Path, tracks: Tracks) -> None:
+def save(path: Path, tracks: Tracks) -> list[str]:
     format_for(path)
     with replacing(path) as file:
         npz.write(file, tracks)
+    return []

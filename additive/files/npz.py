@@ -11,11 +11,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..model.checks import Array, InputError
+from ..model.noise import Noise
+from ..model.notes import Notes
 from ..model.partials import make_partials
 from ..model.tracks import Tracks
 
 VERSION = 1
 _MARK = "additive-model"
+_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", "stiffness", "voice", "confidence")
 _MOST_COMPRESSED = 1100  # deflate can do no better
 
 
@@ -30,6 +33,16 @@ def write(file: BinaryIO, tracks: Tracks) -> None:
         "attacks": tracks.attacks,
         **tracks.partials._asdict(),
     }
+    if tracks.notes is not None:
+        curves, *columns = tracks.notes
+        members |= {f"note_{name}": value for name, value in zip(_NOTE_MEMBERS, (*curves[:4], *columns))}
+        members["note_of"] = tracks.note_of
+    if tracks.noise is not None:
+        level = tracks.noise.level
+        members |= {"noise_time": tracks.noise.time, "noise_frequency": tracks.noise.frequency}
+        members["noise_level"] = (
+            level.astype(np.float16) if (level.astype(np.float16) == level).all() else level
+        )
     with zipfile.ZipFile(file, "w") as archive:
         for name, value in members.items():
             # ZipInfo's fixed date makes equal models equal files.
@@ -66,6 +79,22 @@ class _Members:
         return self.array(name, kinds, 0).item()
 
 
+def _notes(members: _Members) -> Notes:
+    offsets, time, hz, amplitude, stiffness, voice, confidence = (
+        members.array(
+            f"note_{name}", "iu" if name in ("offsets", "voice") else "f", 1 + (name == "amplitude")
+        )
+        for name in _NOTE_MEMBERS
+    )
+    curves = make_partials(offsets, time, hz, amplitude, np.zeros(amplitude.shape))
+    return Notes(curves, stiffness.astype(float), voice.astype(np.int64), confidence.astype(float))
+
+
+def _noise(members: _Members) -> Noise:
+    time, hz = (members.array(f"noise_{name}", "f", 1).astype(float) for name in ("time", "frequency"))
+    return Noise(time, hz, members.array("noise_level", "f", 3).astype(np.float32))
+
+
 def _parse(members: _Members) -> Tracks:
     if "format" not in members or members.value("format", "U") != _MARK:
         raise InputError("this archive is not an additive model")
@@ -87,6 +116,9 @@ def _parse(members: _Members) -> Tracks:
         members.value("has_phase", "b"),
         members.value("flat", "b"),
         members.array("attacks", "f", 1).astype(float),
+        _notes(members) if "note_of" in members else None,
+        members.array("note_of", "i", 1).astype(np.int64) if "note_of" in members else np.zeros(0, np.int64),
+        _noise(members) if "noise_level" in members else None,
     )
 
 

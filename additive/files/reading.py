@@ -15,7 +15,7 @@ import numpy as np
 import soundfile as sf
 
 from ..model.checks import Array, InputError, check_finite, check_rate, check_size
-from ..model.source import Source
+from ..model.source import Scratch, Source
 from . import containers
 from .atomic import PIPE, naming, open_input
 
@@ -39,7 +39,7 @@ class FileSource(Source):
 
     def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
         self.path, self._stack, self._lock = path, stack, threading.Lock()
-        self._scratch: BinaryIO | None = None
+        self._scratch: Scratch | None = None
         self.metadata = containers.inspect(file)
         file.seek(0)
         head = file.read(12)
@@ -121,19 +121,14 @@ class FileSource(Source):
         self.frames = min(self.frames, claimed)  # the encoder pads its last frame
 
     def _spool(self, blocks: Iterable[Array]) -> None:
-        self._scratch, self.frames = self._stack.enter_context(tempfile.TemporaryFile()), 0  # noqa: SIM115
-        for block in blocks:
-            self.frames += len(block)
-            check_size(self.frames, self.channels, self.rate)
-            self._scratch.write(block.astype(np.float32).tobytes())
+        file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._scratch = Scratch(file, self.rate, self.channels, blocks)
+        self.frames = self._scratch.frames
 
     def _fetch(self, start: int, stop: int) -> Array:
         with self._lock, naming(self.path):
             if self._scratch:
-                self._scratch.seek(4 * self.channels * start)
-                block = np.frombuffer(
-                    self._scratch.read(4 * self.channels * (stop - start)), np.float32
-                ).reshape(-1, self.channels)
+                block = self._scratch.read(start, stop)
             else:
                 try:
                     self._sound.seek(start)

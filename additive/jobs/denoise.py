@@ -82,7 +82,9 @@ def _partials(source: Source, start: int, stop: int, noise: Noise) -> Array:
     noise = Noise(noise.time, noise.frequency, noise.level + doubt.astype(np.float32))
     partials = np.zeros((stop - start, source.channels))
     for settings in (IN_NOISE, FAINT):
-        found = analyse_block(source.minus(partials, start), max(start, 0), min(stop, source.frames), settings, noise)
+        found = analyse_block(
+            source.minus(partials, start), max(start, 0), min(stop, source.frames), settings, noise
+        )
         partials += bank.render(denoised(found.partials, noise)[0], source.rate, start, stop)
     return partials
 

@@ -1,67 +1,43 @@
-"""Running a job from a file to files. A task is plain data, so a thread or another machine can take it."""
+"""Each job from a file to files."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..analysis.settings import Settings
 from ..files import models, profiles
-from ..files.atomic import PIPE, check_targets, naming
+from ..files.atomic import naming
 from ..files.reading import FileSource, open_audio
-from ..files.writing import Layout, write_audio
+from ..files.writing import Layout
+from ..model.checks import InputError
+from ..model.curves import Warp
 from ..model.noise import Noise
-from ..model.source import Source
-from ..model.tracks import Tracks
 from ..spectrum.hiss import measure_noise
 from ..synthesis import bank, playing
-from . import resynth
-from .denoise import Options as DenoiseOptions
-from .denoise import denoise as denoising
-from .report import Blocks, Report, decibels
+from . import boost as boosting
+from . import denoise as denoising
+from . import resynth as resynthesis
+from .describing import describe_model
+from .editing import Edits
+from .report import Blocks, Report
+from .tasks import Task
+from .voices import grouped
+from .warp import output_frames, warp_job
 
 
-@dataclass(frozen=True)
-class Task:
-    source: Path
-    targets: dict[str, Path]  # by the job's name for each output
-    overwrite: bool = False
-    sample_type: str | None = None
-    also_read: tuple[Path, ...] = ()
-
-    def check(self) -> None:
-        check_targets(self.targets.values(), (self.source, *self.also_read), self.overwrite)
-
-    @contextmanager
-    def running(self, report: Report) -> Iterator[None]:
-        started = time.perf_counter()
-        self.check()
-        report.facts.update(input=str(self.source), output=str(self.targets.get("out", "")) or None)
-        yield
-        report.facts["seconds"] = round(time.perf_counter() - started, 3)
-
-    def write(self, layout: Layout, blocks: Blocks, report: Report) -> None:
-        gain = write_audio(self.targets, layout, blocks)
-        report.facts.update(duration=layout.frames / layout.rate, lowered_db=decibels(1, gain**2))
-        if gain < 1:
-            report.notes.append(
-                f"Lowered by {report.facts['lowered_db']:.2f} dB so as not to clip; --sample-type float keeps the level."
-            )
+def layout_like(source: FileSource, task: Task) -> Layout:
+    return Layout(
+        source.rate, source.channels, source.frames, source.sample_type, source.metadata, task.sample_type
+    )
 
 
-Runner = Callable[[Task, Report], None]
-
-
-def process(task: Task, report: Report, *, job: Callable[[Source, Report], Blocks]) -> None:
-    """Audio to audio."""
+def _process(task: Task, report: Report, job: Callable[[FileSource], Blocks]) -> None:
     with task.running(report), open_audio(task.source) as source:
-        layout = Layout(
-            source.rate, source.channels, source.frames, source.sample_type, source.metadata, task.sample_type
-        )
-        task.write(layout, job(source, report), report)
+        task.write(layout_like(source, task), job(source), report)
+
+
+def resynth(task: Task, report: Report, *, settings: Settings) -> None:
+    _process(task, report, lambda source: resynthesis.resynth(source, report, settings=settings))
 
 
 def load_noise(path: Path) -> Noise:
@@ -72,71 +48,69 @@ def load_noise(path: Path) -> Noise:
         return measure_noise(source, 0, source.frames)
 
 
-def denoise(task: Task, report: Report, *, options: DenoiseOptions) -> None:
-    """As `process`, with one more output: the noise profile."""
-    audio = {name: path for name, path in task.targets.items() if name != "profile"}
+def denoise(task: Task, report: Report, *, options: denoising.Options) -> None:
+    """Besides the job's outputs: profile."""
     task.check()
-    process(replace(task, targets=audio), report, job=partial(denoising, options=options))
+    audio = replace(task, targets={name: path for name, path in task.targets.items() if name != "profile"})
+    _process(audio, report, lambda source: denoising.denoise(source, report, options=options))
     if "profile" in task.targets:
         profiles.save(task.targets["profile"], report.products["noise"])
 
 
-def analyze(task: Task, report: Report, *, settings: Settings) -> None:
-    """Audio to a model."""
+def boost(task: Task, report: Report, *, edits: Edits) -> None:
+    def job(source: FileSource) -> Blocks:
+        chosen = edits.choice.selections(source.rate, lead=True)
+        gains = tuple((selection, (edits.gain_db or 0) if own is None else own) for selection, own in chosen)
+        return boosting.boost(source, report, gains=gains)
+
+    _process(task, report, job)
+
+
+def warp(task: Task, report: Report, *, edits: Edits) -> None:
+    with task.running(report), open_audio(task.source) as source:
+        amounts = Warp(source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants)
+        layout = layout_like(source, task)
+        if not amounts.factor.equals(1):
+            layout = replace(
+                layout, frames=output_frames(source, amounts), metadata=layout.metadata.retimed()
+            )
+        task.write(
+            layout, warp_job(source, report, warp=amounts, where=edits.choice.selection(source.rate)), report
+        )
+
+
+def analyze(task: Task, report: Report, *, settings: Settings, voices: bool) -> None:
     with task.running(report):
         models.format_for(task.targets["out"])
         with open_audio(task.source) as source:
-            tracks = resynth.analyze(source, report, settings=settings)
-            report.facts.update(describe_model(tracks), srer_db=resynth.srer_db(tracks, source))
-        models.save(task.targets["out"], tracks)
+            tracks = resynthesis.with_noise(
+                resynthesis.analyze(source, report, settings=settings), source, report
+            )
+            tracks = grouped(tracks, report, source) if voices else tracks
+        report.facts.update(describe_model(tracks))
+        report.notes += models.save(task.targets["out"], tracks)
 
 
-def synth(task: Task, report: Report, *, rate: int | None, phase: str) -> None:
-    """A model to audio."""
+def convert(task: Task, report: Report) -> None:
     with task.running(report):
+        models.format_for(task.targets["out"])
         tracks = models.load(task.source)
+        report.facts.update(describe_model(tracks))
+        report.notes += models.save(task.targets["out"], tracks)
+
+
+def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bool, edits: Edits) -> None:
+    with task.running(report):
+        tracks = edits.applied_to(models.load(task.source))
+        if noise and tracks.noise is None:
+            raise InputError(f"{task.source} holds no noise envelope: `additive analyze` puts one in an .npz")
         rate, frames = playing.rate_and_frames(tracks, rate)
         report.facts.update(partials=tracks.partials.size, breakpoints=tracks.partials.amplitude.size)
-        blocks = report.counting("Playing", playing.stream(tracks, rate, phase), -(-frames // bank.BLOCK))
+        blocks = report.counting(
+            "Playing", playing.stream(tracks, rate, phase, noise), -(-frames // bank.BLOCK)
+        )
         task.write(
             Layout(rate, tracks.channels, frames, asked_type=task.sample_type),
             ({"out": b} for b in blocks),
             report,
         )
-
-
-def describe_model(tracks: Tracks) -> dict[str, Any]:
-    partials = tracks.partials
-    return {
-        "duration": tracks.duration,
-        "sample_rate": tracks.sample_rate,
-        "channels": tracks.channels,
-        "partials": partials.size,
-        "breakpoints": partials.amplitude.size,
-        "breakpoints_per_second": round(len(partials.time) / tracks.duration)
-        if tracks.duration > 1e-9
-        else None,
-        "highest_hz": round(float(partials.frequency.max()), 1) if partials.size else None,
-        "has_phase": tracks.has_phase,
-    }
-
-
-def _describe_audio(source: FileSource) -> dict[str, Any]:
-    return {
-        "format": source.format,
-        "sample_type": source.sample_type,
-        "duration": source.frames / source.rate,
-        "sample_rate": source.rate,
-        "channels": source.channels,
-        "frames": source.frames,
-        "tags": source.metadata.tags,
-        "chunks": [name.decode().strip() for name, _ in source.metadata.chunks],
-    }
-
-
-def describe(path: Path) -> dict[str, Any]:
-    """What a model or an audio file holds."""
-    if path != PIPE and (kind := models.format_of(path)):
-        return {"kind": "model", "format": kind, **describe_model(models.load(path))}
-    with open_audio(path) as source:
-        return {"kind": "audio", **_describe_audio(source)}

@@ -30,6 +30,14 @@ class Noise:
             interpolated(level, np.log(self.frequency + 10), np.log(frequency + 10), 2).astype(float) / 10
         )
 
+    def power_between(self, time: Array, frequency: Array) -> Array:
+        """The same, interpolated in power, which keeps the mean of an envelope that flutters."""
+        near = slice(
+            max(int(np.searchsorted(self.time, time[0])) - 1, 0), np.searchsorted(self.time, time[-1]) + 1
+        )
+        power = 10 ** (self.level[:, near].astype(float) / 10)
+        return interpolated(interpolated(power, self.time[near], time, 1), self.frequency, frequency, 2)
+
     def density_at(self, time: Array, frequency: Array) -> Array:
         """The same at points, shaped (points, channels)."""
         frame = np.searchsorted((self.time[1:] + self.time[:-1]) / 2, time)
@@ -60,7 +68,9 @@ SILENT_DB = -300.0
 
 
 def noise_from_density(time: Array, frequency: Array, density: Array) -> Noise:
-    return Noise(time, frequency, (10 * np.log10(density + 10 ** (SILENT_DB / 10))).astype(np.float32))
+    return Noise(
+        time, frequency, (10 * np.log10(density + 1e-300)).clip(SILENT_DB, -SILENT_DB).astype(np.float32)
+    )
 
 
 def validated_noise(noise: Noise) -> Noise:

@@ -1,8 +1,10 @@
 """Audio that jobs read block by block, whether it lies in memory or in a file."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import BinaryIO
 
 import numpy as np
 
@@ -69,7 +71,11 @@ class _Minus(Filtered):
         self._start, self._samples = start, samples
 
     def _fetch(self, start: int, stop: int) -> Array:
-        block, low, high = self._source.read(start, stop), max(start, self._start), min(stop, self._start + len(self._samples))
+        block, low, high = (
+            self._source.read(start, stop),
+            max(start, self._start),
+            min(stop, self._start + len(self._samples)),
+        )
         if low < high:
             block[low - start : high - start] -= self._samples[low - self._start : high - self._start]
         return block
@@ -84,6 +90,25 @@ class _Held(Filtered):
         if self._start <= start and stop <= self._start + len(self._samples):
             return self._samples[start - self._start : stop - self._start]
         return self._source.read(start, stop)
+
+
+class Scratch(Source):
+    """Audio kept in a nameless file as it comes, so that it need not fit in memory."""
+
+    def __init__(self, file: BinaryIO, rate: int, channels: int, blocks: Iterable[Array]) -> None:
+        self.rate, self.frames, self.channels, self.flat = rate, 0, channels, channels == 1
+        self._file, self._lock, self.silent = file, threading.Lock(), True
+        for block in blocks:
+            self.frames, self.silent = self.frames + len(block), self.silent and not block.any()
+            check_size(self.frames, channels, rate)
+            file.write(block.astype(np.float32).tobytes())
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        with self._lock:
+            self._file.seek(4 * self.channels * start)
+            return np.frombuffer(self._file.read(4 * self.channels * (stop - start)), np.float32).reshape(
+                -1, self.channels
+            )
 
 
 class ArraySource(Source):

@@ -15,6 +15,8 @@ from .checks import (
     check_number,
     check_rate,
 )
+from .noise import Noise, validated_noise
+from .notes import Notes
 from .partials import Partials
 
 DEFAULT_RATE = 44100
@@ -28,6 +30,9 @@ class Tracks:
     has_phase: bool = True
     flat: bool = False  # one channel, which came as (frames,)
     attacks: Array = field(default_factory=lambda: np.zeros(0))  # seconds
+    notes: Notes | None = None  # once the partials have been grouped
+    note_of: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
+    noise: Noise | None = None  # the envelope of what the partials leave out
 
     @property
     def channels(self) -> int:
@@ -35,7 +40,9 @@ class Tracks:
 
     def subset(self, partials: Partials, which: Array) -> "Tracks":
         """With other partials, which descend from these of the present ones."""
-        return replace(self, partials=partials)
+        return replace(
+            self, partials=partials, note_of=self.note_of if self.notes is None else self.note_of[which]
+        )
 
     def with_partials(self, partials: Partials) -> "Tracks":
         return replace(self, partials=partials)
@@ -47,18 +54,13 @@ def _check_column(name: str, values: Array, low: float, high: float) -> None:
         raise InputError(f"the model holds {name} of {bad:g}, outside {low:g} to {high:g}")
 
 
-def validated(tracks: Tracks) -> Tracks:
-    """Refuse anything that a kernel could not safely take. Every model from outside passes here."""
-    offsets, time, frequency, amplitude, phase = tracks.partials
+def _check_partials(partials: Partials) -> None:
+    offsets, time, frequency, amplitude, phase = partials
     if offsets.ndim != 1 or time.ndim != 1 or amplitude.ndim != 2:
         raise InputError("the model's columns have the wrong number of dimensions")
     if frequency.shape != time.shape or len(amplitude) != len(time) or phase.shape != amplitude.shape:
         raise InputError("the model's columns differ in length")
-    check_number("the model's number of channels", tracks.channels, 1, 1 if tracks.flat else MAX_CHANNELS)
     check_number("the model's number of breakpoints", amplitude.size, 0, MAX_POINTS)
-    check_number("the model's duration", tracks.duration, 0, MAX_SECONDS, "s")
-    if tracks.sample_rate is not None:
-        check_rate(tracks.sample_rate)
     if not len(offsets) or offsets[0] != 0 or offsets[-1] != len(time) or (offsets[1:] <= offsets[:-1]).any():
         raise InputError("the model's offsets do not divide its points into partials")
     _check_column("a time", time, -MAX_SECONDS, MAX_SECONDS)
@@ -66,12 +68,36 @@ def validated(tracks: Tracks) -> Tracks:
     _check_column("an amplitude", amplitude, 0, 1e3 * MAX_SAMPLE)
     _check_column("a phase", phase, -1e3, 1e3)
     backward = np.diff(time) < 0
-    backward[tracks.partials.last[:-1]] = False
+    backward[partials.last[:-1]] = False
     if backward.any():
         raise InputError(
             f"time runs backward in one of the model's partials, at {time[backward.argmax()]:g} s"
         )
+
+
+def _check_notes(notes: Notes, tracks: Tracks) -> None:
+    _check_partials(notes.curves)
+    shapes = [column.shape for column in notes[1:]] + [tracks.note_of.shape, notes.curves.amplitude.shape[1:]]
+    if shapes != [(notes.curves.size,)] * 3 + [(tracks.partials.size,), (tracks.channels,)]:
+        raise InputError("the model's notes do not match its partials")
+    _check_column("a note number", tracks.note_of, -1, notes.curves.size - 1)
+    _check_column("a voice number", notes.voice, 0, 1000)
+    _check_column("a stiffness", notes.stiffness, 0, 1)
+    _check_column("a confidence", notes.confidence, 0, 1)
+
+
+def validated(tracks: Tracks) -> Tracks:
+    """Refuse anything that a kernel could not safely take. Every model from outside passes here."""
+    _check_partials(tracks.partials)
+    check_number("the model's number of channels", tracks.channels, 1, 1 if tracks.flat else MAX_CHANNELS)
+    check_number("the model's duration", tracks.duration, 0, MAX_SECONDS, "s")
+    if tracks.sample_rate is not None:
+        check_rate(tracks.sample_rate)
     _check_column("an attack time", tracks.attacks, 0, MAX_SECONDS)
-    if tracks.attacks.ndim != 1 or (np.diff(tracks.attacks) < 0).any():
-        raise InputError("the model's attack times are not a sorted list")
+    if (np.diff(tracks.attacks) < 0).any():
+        raise InputError("the model's attack times are not in order")
+    if tracks.notes is not None:
+        _check_notes(tracks.notes, tracks)
+    if tracks.noise is not None and len(validated_noise(tracks.noise).level) != tracks.channels:
+        raise InputError("the model's noise does not match its channels")
     return tracks

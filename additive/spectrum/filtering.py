@@ -91,7 +91,12 @@ def _air(view: _View, kept: Array, rate: int) -> Array:
     lost = np.maximum(before - 1 - _AIR_DEVIATIONS / np.sqrt(bins * width * 0.19) - after, 0)
     # Hiss alone would show such bands by chance, as patches; so there is no air where there is no music.
     music = smooth(after.mean(axis=1, keepdims=True), 2 * width)
-    gain = np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6).astype(np.float32) @ spread
+    gain = (
+        np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6).astype(
+            np.float32
+        )
+        @ spread
+    )
     return view.frames.inverse((taken * (gain * (hz / (hz + 800)).astype(np.float32)))[None])[0]
 
 

@@ -41,7 +41,9 @@ def _standing_spectrum(source: Source) -> tuple[Array, Array, Array, float]:
     powers = np.array(list(in_order(probe, starts)))
     sharp = np.median(powers, axis=0) + 1e-60
     # Drift moves a line from probe to probe, so each bin takes the highest power near it.
-    moved = np.rint(np.outer(1 + np.linspace(-_DRIFT, _DRIFT, 9), np.arange(bins))).astype(int).clip(0, bins - 1)
+    moved = (
+        np.rint(np.outer(1 + np.linspace(-_DRIFT, _DRIFT, 9), np.arange(bins))).astype(int).clip(0, bins - 1)
+    )
     powers = powers[:, moved].max(axis=1)
     power = np.percentile(powers[powers.any(axis=1)] if powers.any() else powers, 20, axis=0)
     reach = max(round(24 * size / source.rate), 8)
@@ -56,7 +58,9 @@ def find_hum(source: Source, nominals: tuple[float, ...] = (50, 60)) -> Hum | No
     if source.frames < source.rate:
         return None
     power, floor, sharp, bin_hz = _standing_spectrum(source)
-    grid = np.concatenate([hz * (1 + np.linspace(-2.5 * _TOLERANCE, 2.5 * _TOLERANCE, 601)) for hz in nominals])
+    grid = np.concatenate(
+        [hz * (1 + np.linspace(-2.5 * _TOLERANCE, 2.5 * _TOLERANCE, 601)) for hz in nominals]
+    )
     places = np.outer(grid, np.arange(1, min(int(len(power) * bin_hz / grid.max()), 24) + 1)) / bin_hz
     rise = np.interp(places, np.arange(len(power)), 10 * np.log10(power / floor + 1e-9))
     # Low harmonics count most: a held note has lines too, and some always fall on a fine comb.
@@ -64,7 +68,9 @@ def find_hum(source: Source, nominals: tuple[float, ...] = (50, 60)) -> Hum | No
     best = int(smooth(score, 2 * _DRIFT / 1e-4).argmax())  # the middle of the plateau that the drift allows
     numbers = np.flatnonzero(rise[best] > 10) + 1
     near = np.flatnonzero(abs(grid / grid[best] - 1) < _DRIFT)
-    best = near[np.interp(places[near][:, numbers - 1], np.arange(len(sharp)), np.log(sharp)).sum(axis=1).argmax()]
+    best = near[
+        np.interp(places[near][:, numbers - 1], np.arange(len(sharp)), np.log(sharp)).sum(axis=1).argmax()
+    ]
     off = min(abs(grid[best] / hz - 1) for hz in nominals)
     exact = off < _DRIFT
     comb = np.sum(numbers <= 8) >= 2 and np.gcd.reduce(numbers) <= 2 and (exact or len(numbers) >= 3)

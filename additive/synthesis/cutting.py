@@ -61,6 +61,16 @@ def split_at(partials: Partials, times: Array) -> Partials:
     return insert(partials, rows, times[low[rows] + np.arange(len(rows)) - offsets_of(counts)[rows]])
 
 
+def sampled(partials: Partials, times: Array) -> tuple[Array, Array, Array]:
+    """Every partial that sounds at each of these sorted times: the time's index, the frequency and the
+    amplitudes, sorted by time and then by frequency."""
+    split = split_at(partials, times)
+    step = np.searchsorted(times, split.time)
+    rows = np.flatnonzero(np.append(times, np.inf)[step] == split.time)
+    rows = rows[np.lexsort((split.frequency[rows], step[rows]))]
+    return step[rows], split.frequency[rows], split.amplitude[rows]
+
+
 @kernel
 def crop(partials: Partials, start: float, stop: float) -> Partials:
     """The partials from `start` to `stop`. Those that are cut end there, above zero."""

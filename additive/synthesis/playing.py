@@ -5,8 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.checks import Array, InputError, check_choice, check_rate
+from ..model.noise import Noise
+from ..model.partials import Partials
+from ..model.source import Source
 from ..model.tracks import DEFAULT_RATE, Tracks
 from . import bank
+from .residual import play_noise
 
 _MOST_SAMPLES_IN_MEMORY = 1 << 32
 
@@ -16,10 +20,39 @@ def rate_and_frames(tracks: Tracks, sample_rate: int | None) -> tuple[int, int]:
     return rate, round(tracks.duration * rate)
 
 
-def stream(tracks: Tracks, sample_rate: int | None = None, phase: str = "measured") -> Iterator[Array]:
-    rate, frames = rate_and_frames(tracks, sample_rate)
+def playable(tracks: Tracks, phase: str = "measured") -> Partials:
     free = check_choice("phase", phase, ("measured", "free")) == "free" or not tracks.has_phase
-    return bank.stream(bank.with_free_phase(tracks.partials) if free else tracks.partials, rate, 0, frames)
+    return bank.with_free_phase(tracks.partials) if free else tracks.partials
+
+
+def _with_noise(blocks: Iterator[Array], noise: Noise, rate: int) -> Iterator[Array]:
+    done = 0
+    for block in blocks:
+        yield block + play_noise(noise, rate, done, done + len(block))
+        done += len(block)
+
+
+def stream(
+    tracks: Tracks, sample_rate: int | None = None, phase: str = "measured", noise: bool = False
+) -> Iterator[Array]:
+    rate, frames = rate_and_frames(tracks, sample_rate)
+    blocks = bank.stream(playable(tracks, phase), rate, 0, frames)
+    if not noise:
+        return blocks
+    if tracks.noise is None:
+        raise InputError("the model holds no noise envelope: analyse with noise=True")
+    return _with_noise(blocks, tracks.noise, rate)
+
+
+class Played(Source):
+    """A model's partials as a recording."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self.rate, self.frames = rate_and_frames(tracks, None)
+        self.channels, self.flat, self._partials = tracks.channels, tracks.flat, playable(tracks)
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        return bank.render(self._partials, self.rate, start, stop)
 
 
 def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Array]) -> Array:

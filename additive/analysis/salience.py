@@ -1,0 +1,123 @@
+"""How much every fundamental is supported by the partials, and the best path through that."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..model.partials import Partials, offsets_of
+from ..spectrum.smoothing import smooth
+from ..synthesis.cutting import sampled
+
+STEP_SECONDS = 0.01
+LOWEST_HZ, CENTS, PITCHES = 38.0, 20.0, 330  # up to 1700 Hz
+COMPRESSION = 0.36  # strength is power to this power
+_DECAY = 0.85  # of a vote, from each harmonic to the next
+
+
+class Slices(NamedTuple):
+    """The partials at every step of a time grid, sorted by step and then by frequency."""
+
+    time: Array  # of each step
+    offsets: Array
+    frequency: Array
+    amplitude: Array  # (peaks, channels)
+    strength: Array  # compressed loudness
+
+
+def slices_of(partials: Partials, start: float, stop: float) -> Slices:
+    time = np.arange(math.ceil(start / STEP_SECONDS), stop / STEP_SECONDS) * STEP_SECONDS
+    step, hz, amplitude = sampled(partials, time)
+    heard = (hz > 0.95 * LOWEST_HZ) & (hz < 6000)
+    step, hz, amplitude = step[heard], hz[heard], amplitude[heard]
+    loudness = np.square(amplitude, dtype=float).sum(axis=1) * hz**2 / (hz**2 + 150**2)
+    return Slices(
+        time, offsets_of(np.bincount(step, minlength=len(time))), hz, amplitude, loudness**COMPRESSION
+    )
+
+
+def steadiness(slices: Slices) -> Array:
+    """For each peak, the share of the time around it in which something sounds at just its frequency."""
+    step = np.repeat(np.arange(len(slices.time)), np.diff(slices.offsets))
+    place = np.rint(np.log(slices.frequency + 300) / 0.003).astype(int)
+    place -= place.min(initial=1 << 30) - 1
+    present = np.zeros((len(slices.time), place.max(initial=0) + 2), np.float32)
+    present[step, place] = present[step, place - 1] = present[step, place + 1] = 1
+    return smooth(present, 0.6 / STEP_SECONDS)[step, place]
+
+
+def pitch_of(index: Array) -> Array:
+    return LOWEST_HZ * 2 ** (index * CENTS / 1200)
+
+
+def index_of(hz: Array) -> Array:
+    return np.log2(hz / LOWEST_HZ) * 1200 / CENTS
+
+
+@kernel
+def salience(offsets: Array, frequency: Array, strength: Array) -> Array:
+    """Each peak votes for every fundamental of which it could be a harmonic. Shaped (steps, pitches)."""
+    votes = np.zeros((len(offsets) - 1, PITCHES), np.float32)
+    below = np.log2(np.arange(1, 17)) * 1200 / CENTS
+    for step in range(len(votes)):
+        for peak in range(offsets[step], offsets[step + 1]):
+            place, weight = math.log2(frequency[peak] / LOWEST_HZ) * 1200 / CENTS, strength[peak]
+            for k in range(len(below)):
+                centre = place - below[k]
+                for pitch in range(max(math.ceil(centre - 2.5), 0), min(math.ceil(centre + 2.5), PITCHES)):
+                    votes[step, pitch] += weight * (1 - (pitch - centre) ** 2 / 6.25) ** 2
+                weight *= _DECAY
+    return votes
+
+
+@kernel
+def best_path(gain: Array, glide: float, entry: float) -> Array:
+    """The column at each row, or -1 for silence, that gains the most.
+
+    Moving costs `glide` a column, up to eight columns a row; beginning anew costs `entry`.
+    """
+    rows, width = gain.shape
+    came, path = np.empty((rows, width + 1), np.int16), np.empty(rows, np.int64)
+    total, best, origin = (
+        np.full(width + 16, -1e30, np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.int32),
+    )
+    silent, leader = 0.0, -1
+    for row in range(rows):
+        for i in range(width):
+            best[i], origin[i] = silent - entry, -1
+        for move in range(-8, 9):
+            cost, before = np.float32(glide * abs(move) * (0.5 + abs(move) / 8)), total[8 + move :]
+            for i in range(width):
+                better = before[i] - cost > best[i]
+                best[i], origin[i] = (before[i] - cost, i + move) if better else (best[i], origin[i])
+        stops = leader >= 0 and total[8 + leader] > silent
+        came[row, width], silent = (leader, np.float64(total[8 + leader])) if stops else (-1, silent)
+        for i in range(width):
+            total[8 + i], came[row, i] = best[i] + gain[row, i], origin[i]
+        leader = 0
+        for i in range(width):
+            leader = i if total[8 + i] > total[8 + leader] else leader
+    state = leader if rows and total[8 + leader] > silent else -1
+    for row in range(rows - 1, -1, -1):
+        path[row], state = state, came[row, state if state >= 0 else width]
+    return path
+
+
+@kernel
+def harmonics_at(slices: Slices, strength: Array, steps: Array, hz: Array, numbers: Array) -> Array:
+    """The peak nearest each multiple of a pitch curve, or -1. Shaped (steps, multiples)."""
+    found = np.full((len(steps), len(numbers)), -1)
+    for i, step in enumerate(steps):
+        k, best = 0, 0.0
+        for peak in range(slices.offsets[step], slices.offsets[step + 1]):
+            ratio = slices.frequency[peak] / hz[i]
+            while k + 1 < len(numbers) and ratio > (numbers[k] + numbers[k + 1]) / 2:
+                k, best = k + 1, 0.0
+            fit = strength[peak] * (1 - ((ratio - numbers[k]) / min(0.022 * numbers[k] + 0.01, 0.25)) ** 2)
+            if fit > best:
+                found[i, k], best = peak, fit
+    return found

@@ -1,0 +1,257 @@
+"""Selections: which part of a sound an edit applies to. They combine with `&`, `|` and `~`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import MAX_HZ, MAX_SECONDS, Array, InputError, check_number
+from .pitches import note_hz
+
+FADE_SECONDS = 0.02
+_FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
+_LOWEST_PITCH, _HIGHEST_PITCH = 20.0, 5000.0
+
+
+class Place(NamedTuple):
+    """Where some sound lies, as values or as arrays that broadcast together."""
+
+    time: Array
+    frequency: Array
+    pan: Array | float
+    voice: Array | int = 0
+    pitch: Array | float = 0.0  # of its note
+    curve: "Pitch | None" = None  # that it was drawn out along
+    by_harmonicity: bool = False  # it is a partial, which lies on a curve if it is a multiple of it
+
+
+def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
+    return np.clip(np.minimum(np.subtract(values, low), np.subtract(high, values)) / fade + 0.5, 0, 1)
+
+
+def _ordered(name: str, low: float, high: float) -> None:
+    if high <= low:
+        raise InputError(f"the {name} {low:g}:{high:g} must run from low to high")
+
+
+class Selection(ABC):
+    """A part of a sound. `a & b` is what lies in both, `a | b` in either, and `~a` everything else."""
+
+    @abstractmethod
+    def _weight(self, place: Place) -> Array:
+        """From 0 outside to 1 inside."""
+
+    def _leaves(self) -> Iterator["Selection"]:
+        yield self
+
+    def __and__(self, other: "Selection") -> "Selection":
+        return _Both((self, check_selection(other)))
+
+    def __or__(self, other: "Selection") -> "Selection":
+        return any_of([self, check_selection(other)])
+
+    def __invert__(self) -> "Selection":
+        return _Not(self)
+
+
+def check_selection(value: object) -> Selection:
+    if not isinstance(value, Selection):
+        raise InputError(f"a selection is a Voice, Pitch, PitchRange, Span, Band or Pan, not {value!r:.40}")
+    return value
+
+
+@dataclass(frozen=True)
+class _Both(Selection):
+    parts: tuple[Selection, ...]
+
+    def _weight(self, place: Place) -> Array:
+        return math.prod((part._weight(place) for part in self.parts), start=np.ones(()))
+
+    def _leaves(self) -> Iterator[Selection]:
+        for part in self.parts:
+            yield from part._leaves()
+
+
+@dataclass(frozen=True)
+class _Either(_Both):
+    def _weight(self, place: Place) -> Array:
+        # A sum, so that two spans that touch leave no dip between them.
+        return np.minimum(sum((part._weight(place) for part in self.parts), np.zeros(())), 1)
+
+
+@dataclass(frozen=True)
+class _Not(Selection):
+    part: Selection
+
+    def _weight(self, place: Place) -> Array:
+        return 1 - self.part._weight(place)
+
+    def _leaves(self) -> Iterator[Selection]:
+        return self.part._leaves()
+
+
+def any_of(parts: list[Selection]) -> Selection:
+    return _Either(tuple(parts))
+
+
+def all_of(parts: list[Selection]) -> Selection:
+    """Everything, if there are none."""
+    return _Both(tuple(parts))
+
+
+@dataclass(frozen=True)
+class Voice(Selection):
+    """A voice by its number in `additive.voices`. Number 1 is the lead."""
+
+    number: int = 1
+
+    def __post_init__(self) -> None:
+        if check_number("a voice's number", self.number, 1, 1000) % 1:
+            raise InputError(f"a voice's number must be whole, not {self.number}")
+
+    def _weight(self, place: Place) -> Array:
+        return np.equal(place.voice, self.number) * 1.0
+
+
+@dataclass(frozen=True)
+class PitchRange(Selection):
+    """The notes, with all their harmonics, whose pitch lies between two note names or frequencies, both included."""
+
+    low: str | float
+    high: str | float
+
+    def __post_init__(self) -> None:
+        _ordered("pitch range", *self._hz())
+
+    def _hz(self) -> tuple[float, float]:
+        low, high = (
+            note_hz(end) * 2 ** (side / 24)
+            if isinstance(end, str)
+            else check_number("a pitch", end, 1, MAX_HZ, "Hz")
+            for end, side in ((self.low, -1), (self.high, 1))
+        )
+        return low, high
+
+    def _weight(self, place: Place) -> Array:
+        low, high = self._hz()
+        return (np.greater_equal(place.pitch, low) & np.less_equal(place.pitch, high)) * 1.0
+
+
+@dataclass(frozen=True)
+class Span(Selection):
+    """Everything between two times, in seconds. The edges fade over 20 ms."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+    def __post_init__(self) -> None:
+        _ordered(
+            "time span",
+            check_number("the start", self.start, 0, MAX_SECONDS, "s"),
+            check_number("the end", self.end, 0, math.inf, "s"),
+        )
+
+    def _weight(self, place: Place) -> Array:
+        return _inside(place.time, self.start or -math.inf, self.end, FADE_SECONDS)
+
+
+@dataclass(frozen=True)
+class Band(Selection):
+    """Everything between two frequencies."""
+
+    low_hz: float = 0.0
+    high_hz: float = math.inf
+
+    def __post_init__(self) -> None:
+        _ordered(
+            "band",
+            check_number("a frequency", self.low_hz, 0, MAX_HZ, "Hz"),
+            check_number("a frequency", self.high_hz, 0, math.inf, "Hz"),
+        )
+
+    def _weight(self, place: Place) -> Array:
+        low = math.log2(self.low_hz) if self.low_hz else -math.inf
+        return _inside(np.log2(place.frequency + 1e-9), low, math.log2(self.high_hz), _FADE_OCTAVES)
+
+
+@dataclass(frozen=True)
+class Pan(Selection):
+    """Everything between two places in the stereo field, from -1 (left) to 1 (right). Mono lies at 0."""
+
+    left: float = -1.0
+    right: float = 1.0
+
+    def __post_init__(self) -> None:
+        _ordered("pan", check_number("a pan", self.left, -1, 1), check_number("a pan", self.right, -1, 1))
+
+    def _weight(self, place: Place) -> Array:
+        return _inside(place.pan, self.left - _FADE_PAN / 2, self.right + _FADE_PAN / 2, _FADE_PAN)
+
+
+class Pitch(Selection):
+    """The harmonics of a pitch curve: rows of (seconds, Hz), with 0 Hz or missing rows where it is silent."""
+
+    def __init__(self, curve: ArrayLike) -> None:
+        try:
+            rows = np.array(curve, float)
+        except (TypeError, ValueError):
+            rows = np.zeros(0)
+        if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2 or not np.isfinite(rows[:, 0]).all():
+            raise InputError("a pitch curve is two or more rows of (seconds, Hz)")
+        self._time, hz = rows[np.argsort(rows[:, 0], kind="stable")].T
+        self._hz = np.where(hz > 0, hz, 0.0)
+        for value in (self._hz.max(), self._hz[self._hz > 0].min(initial=math.inf)) if self._hz.any() else ():
+            check_number("a pitch", value, _LOWEST_PITCH, _HIGHEST_PITCH, "Hz")
+        steps = np.diff(self._time)
+        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+        # In a tracker's dense rows a long step is a rest; sparse rows are the corners of a drawn line.
+        self._longest = max(2.5 * usual, 0.03) if usual <= 0.05 else math.inf
+
+    def __repr__(self) -> str:
+        return f"<Pitch: {len(self._time)} rows>"
+
+    def _at(self, time: Array) -> Array:
+        i = (np.searchsorted(self._time, time, "right") - 1).clip(0, len(self._time) - 2)
+        before, after, step = self._hz[i], self._hz[i + 1], self._time[i + 1] - self._time[i]
+        share = ((time - self._time[i]) / (step + 1e-12)).clip(0, 1)
+        if math.isinf(self._longest):  # a row holds until a rest begins
+            hz = np.where(before * after > 0, before + (after - before) * share, before)
+        else:
+            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < 0.25)
+            hz = np.where(glides, before + (after - before) * share, np.where(share < 0.5, before, after))
+        resting = (step > self._longest) & (np.minimum(share, 1 - share) * step > 0.005)
+        return np.where(resting | (time < self._time[0] - 1e-6) | (time > self._time[-1] + 1e-6), 0.0, hz)
+
+    def _weight(self, place: Place) -> Array:
+        if not place.by_harmonicity:
+            return np.array(place.curve is self, float)
+        hz = self._at(place.time)
+        # A partial of a note near the curve is the curve's, however rough that is.
+        on_note = abs(np.log2((place.pitch + 1e-9) / (hz + 1e-3))) < 1.25 / 12
+        ratio = place.frequency / (hz + 1e-3)
+        on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(0.015 * ratio, 0.15)
+        return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
+
+
+def needs_notes(selection: Selection) -> bool:
+    return any(isinstance(leaf, Voice | PitchRange) for leaf in selection._leaves())
+
+
+def curves_in(selection: Selection) -> list[Pitch]:
+    return list(dict.fromkeys(leaf for leaf in selection._leaves() if isinstance(leaf, Pitch)))
+
+
+def edges_in(selection: Selection) -> Array:
+    """The times at which the fades of its spans begin and end."""
+    edges = [
+        t
+        for leaf in selection._leaves()
+        if isinstance(leaf, Span)
+        for t in (leaf.start, leaf.end)
+        if 0 < t < math.inf
+    ]
+    return np.unique(np.add.outer(edges, [-FADE_SECONDS / 2, FADE_SECONDS / 2]))

@@ -1,0 +1,83 @@
+"""Holding the spectral envelope while the partials move under it."""
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.checks import Array
+from ..model.curves import STEP_SECONDS
+from ..model.partials import Partials, offsets_of
+from ..synthesis.cutting import sampled
+
+_MOST_CHANGE = np.log(10 ** (36 / 20))
+_VALLEY = np.log(10 ** (14 / 20))  # a partial this far below those on both sides lies between harmonics
+_STRONG = np.log(10 ** (25 / 20))
+
+
+@kernel
+def _on_envelope(offsets: Array, hz: Array, level: Array) -> Array:
+    """Which peaks, sorted by step and frequency, the envelope passes through."""
+    kept = np.zeros(len(hz), np.bool_)
+    for step in range(len(offsets) - 1):
+        low, high, top, spacing = offsets[step], offsets[step + 1], -np.inf, 0.0
+        for i in range(low, high):
+            top = max(top, level[i])
+        for i in range(high - 1, low - 1, -1):
+            spacing = hz[i] if level[i] > top - _STRONG and hz[i] > 60 else spacing
+        reach = 1.2 * min(max(spacing, 80.0), 1000.0)
+        for i in range(low, high):
+            below, above, j = top if hz[i] < 0.9 * spacing else -np.inf, -np.inf, i - 1
+            close = -np.inf
+            while j >= low and hz[i] - hz[j] < reach:
+                below, close = (
+                    max(below, level[j]),
+                    max(close, level[j] if hz[i] - hz[j] < 0.4 * reach else -np.inf),
+                )
+                j -= 1
+            j = i + 1
+            while j < high and hz[j] - hz[i] < reach:
+                above, close = (
+                    max(above, level[j]),
+                    max(close, level[j] if hz[j] - hz[i] < 0.4 * reach else -np.inf),
+                )
+                j += 1
+            kept[i] = level[i] >= close and level[i] > min(below, above) - _VALLEY
+    return kept
+
+
+@kernel
+def _envelope(offsets: Array, hz: Array, level: Array, steps: Array, at: Array) -> Array:
+    """A cubic through the log levels of each step, flat past its ends."""
+    out = np.zeros(len(at))
+    for n, step in enumerate(steps):
+        low, high = offsets[step], offsets[step + 1] - 1
+        if high < low:
+            continue
+        i = low + np.searchsorted(hz[low : high + 1], at[n]) - 1
+        if i < low or i >= high:
+            out[n] = level[max(i, low)]
+            continue
+        width, before, after = hz[i + 1] - hz[i] + 1e-9, max(i - 1, low), min(i + 2, high)
+        u, rise = (at[n] - hz[i]) / width, level[i + 1] - level[i]
+        leaving = (level[i + 1] - level[before]) / (hz[i + 1] - hz[before] + 1e-9) * width
+        arriving = (level[after] - level[i]) / (hz[after] - hz[i] + 1e-9) * width
+        out[n] = level[i] + u * rise + u * (1 - u) * ((1 - u) * (leaving - rise) - u * (arriving - rise))
+    return out
+
+
+def formant_gains(partials: Partials, ratio: Array, shaping: Array) -> Array:
+    """The gain of each point that keeps it on the envelope when its frequency is multiplied by `ratio`.
+
+    The envelope is that of the partials under the mask `shaping`.
+    """
+    times = (
+        np.arange(partials.time.min() // STEP_SECONDS, partials.time.max() / STEP_SECONDS + 1) * STEP_SECONDS
+    )
+    step, hz, amplitude = sampled(partials.take(shaping), times)
+    level = 0.5 * np.log(np.square(amplitude, dtype=float).sum(axis=1) + 1e-60)
+    kept = _on_envelope(offsets_of(np.bincount(step, minlength=len(times))), hz, level) & (level > -65)
+    frames = (offsets_of(np.bincount(step[kept], minlength=len(times))), hz[kept], level[kept])
+    steps = np.rint((partials.time - times[0]) / STEP_SECONDS).astype(np.int64).clip(0, len(times) - 1)
+    change = _envelope(*frames, steps, partials.frequency * ratio) - _envelope(
+        *frames, steps, partials.frequency
+    )
+    return np.exp(change.clip(-_MOST_CHANGE, _MOST_CHANGE))

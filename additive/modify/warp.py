@@ -1,0 +1,176 @@
+"""Pitch shift and time stretch: one operation, since both change how fast each phase runs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.checks import MAX_HZ, Array
+from ..model.curves import STEP_SECONDS, Warp
+from ..model.noise import Noise, noise_from_density
+from ..model.partials import Partials, make_partials, wrap
+from ..model.selections import Selection
+from ..model.tracks import Tracks
+from ..synthesis.cutting import insert, split_at
+from ..synthesis.playing import playable
+from .formants import formant_gains
+from .levels import note_weights, weights
+from .phases import corrections, offsets_for
+
+T = {}
+ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
+_RECOVERY_SECONDS = 0.05
+_NEIGHBOUR_HZ = 60.0
+
+
+class Timing(NamedTuple):
+    """A stretch with its attacks kept as short as they were."""
+
+    warp: Warp
+    knots: Array
+    delay: Array  # at the knots, against the plain stretch
+
+    def moved(self, time: Array) -> Array:
+        return self.warp.moved(time) + (np.interp(time, self.knots, self.delay) if len(self.knots) else 0)
+
+
+def timing_of(warp: Warp, attacks: Array, duration: float) -> Timing:
+    if warp.factor.equals(1) or not len(attacks):
+        return Timing(warp, np.zeros(0), np.zeros(0))
+    gaps = np.diff(attacks, prepend=0, append=duration)
+    room = np.minimum(np.minimum(gaps[1:], gaps[:-1]) / 2.01, _RECOVERY_SECONDS)
+    factor = warp.factor.at(attacks)
+    # In a squeeze, an attack may take only so much of its room that time still runs forward after it.
+    held = np.outer(room / _RECOVERY_SECONDS * np.minimum(3 * factor, 1), ATTACK_SECONDS)
+    knots = attacks[:, None] + np.c_[-room, held, room]
+    return Timing(warp, knots.ravel(), np.c_[0 * room, held * (1 - factor)[:, None], 0 * room].ravel())
+
+
+def _divided(partials: Partials, timing: Timing, weight: Array | None) -> tuple[Partials, Array]:
+    """With the points that the warp needs in order to be followed, and how far each is shifted."""
+    warp, before = timing.warp, partials
+    changing = warp.keep_formants or not (warp.semitones.constant and warp.factor.constant)
+    steps = (
+        np.arange(partials.time.min() // STEP_SECONDS, partials.time.max() / STEP_SECONDS) * STEP_SECONDS
+        if changing
+        else ()
+    )
+    partials = split_at(partials, np.unique(np.r_[steps, timing.knots]))
+    for _ in range(
+        2
+    ):  # a correction scaled past half a cycle would wrap; halving a segment leaves an eighth of it
+        speed = warp.ratio(partials.time) * warp.factor.at(partials.time)
+        rows = np.flatnonzero(abs(corrections(partials)) * speed > 0.4)
+        partials = insert(partials, rows, (partials.time[rows] + partials.time[rows + 1]) / 2)
+    if weight is None:
+        return partials, np.ones(len(partials.time))
+    span = np.ptp(before.time) + 1
+    return partials, np.interp(
+        partials.time + span * partials.owner, before.time + span * before.owner, weight
+    )
+
+
+def _anchors(partials: Partials, attacks: Array, weight: Array) -> tuple[Array, Array]:
+    """Where each partial's offset is set: at its attack or where a shift begins, to zero; else at its loudest."""
+    power, owner = partials.power, partials.owner
+    loudest = np.maximum.reduceat(power, partials.first)
+    anchor = np.minimum.reduceat(
+        np.where(power == loudest[owner], np.arange(len(power)), len(power)), partials.first
+    )
+    after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - 0.002)]
+    struck = (
+        (abs(after - partials.time) < 0.002)
+        & (power > 0.05 * loudest[owner])
+        & (np.roll(power, 1) < 0.16 * power)
+    )
+    anchor[owner[struck]] = np.flatnonzero(struck)
+    idle = weight[partials.first] == 0
+    anchor[idle] = partials.first[idle]
+    return anchor, np.where(idle | struck[anchor], 0.0, np.nan)
+
+
+def warped_partials(
+    partials: Partials,
+    timing: Timing,
+    attacks: Array,
+    weight: Array | None = None,
+    carried: Array | None = None,
+) -> tuple[Partials, Array]:
+    """The warped partials, and the phase offset with which each ends.
+
+    `carried` holds the offsets with which they must begin, or NaN, for a sound that comes in parts.
+    """
+    if not partials.size:
+        return partials, np.zeros(0)
+    partials, weight = _divided(partials, timing, weight)
+    ratio, time = timing.warp.ratio(partials.time) ** weight, timing.moved(partials.time)
+    hz, miss, steps, moved = (
+        partials.frequency,
+        corrections(partials)[:-1],
+        np.diff(partials.time),
+        np.diff(time),
+    )
+    speed = (ratio[1:] + ratio[:-1]) / 2 * np.divide(moved, steps, out=np.ones(len(steps)), where=steps > 0)
+    gained = np.append(
+        ((hz * ratio)[1:] + (hz * ratio)[:-1]) / 2 * moved
+        - (hz[1:] + hz[:-1]) / 2 * steps
+        + (speed - 1) * miss,
+        0,
+    )
+    (anchor, fixed), energy = (
+        _anchors(partials, attacks, weight),
+        partials.sum(partials.power * partials.reach),
+    )
+    if carried is not None:
+        known = ~np.isnan(carried)
+        anchor[known], fixed[known] = partials.first[known], carried[known]
+    offset = offsets_for(
+        partials, gained, np.argsort(-energy, kind="stable"), anchor, fixed, T.get("near", _NEIGHBOUR_HZ)
+    )
+    amplitude = partials.amplitude
+    if timing.warp.keep_formants:
+        amplitude = amplitude * formant_gains(partials, ratio, partials.sum(weight) > 0)[:, None]
+    phase = np.where(offset[:, None] == 0, partials.phase, wrap(partials.phase + 2 * np.pi * offset[:, None]))
+    return make_partials(partials.offsets, time, np.minimum(hz * ratio, MAX_HZ), amplitude, phase), offset[
+        partials.last
+    ]
+
+
+def warped_noise(noise: Noise, timing: Timing, shifted: bool = True) -> Noise:
+    """Its power stays as it was: spread over more Hz, its density falls."""
+    level = noise.level
+    if shifted and not (timing.warp.keep_formants or timing.warp.semitones.equals(0)):
+        ratio = timing.warp.ratio(noise.time)[:, None]
+        source = noise.frequency / ratio
+        density = noise.density_at(noise.time.repeat(len(noise.frequency)), source.ravel()).T.reshape(
+            level.shape
+        )
+        level = noise_from_density(
+            noise.time, noise.frequency, density / ratio * (source <= noise.frequency[-1])
+        ).level
+    return Noise(timing.moved(noise.time).clip(0), noise.frequency, level)
+
+
+def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks:
+    if warp.neutral:
+        return tracks
+    tracks, weight = tracks.with_partials(playable(tracks)), None
+    if where is not None:
+        tracks, weight = weights(tracks, where)
+    timing, notes = timing_of(warp, tracks.attacks, tracks.duration), tracks.notes
+    if notes is not None:
+        time = notes.curves.time
+        ratio = warp.ratio(time) ** (1 if where is None else note_weights(tracks, where))
+        notes = notes._replace(
+            curves=notes.curves._replace(
+                time=timing.moved(time), frequency=np.minimum(notes.curves.frequency * ratio, MAX_HZ)
+            )
+        )
+    return replace(
+        tracks,
+        partials=warped_partials(tracks.partials, timing, tracks.attacks, weight)[0],
+        duration=warp.duration,
+        attacks=warp.moved(tracks.attacks),
+        notes=notes,
+        noise=tracks.noise and warped_noise(tracks.noise, timing, where is None),
+    )
