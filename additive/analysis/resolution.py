@@ -68,8 +68,9 @@ def _choose(layers: list[Layer], zone_starts: Array, rate: int, settings: Settin
         )
         costs.append(np.log((spread + 1e-9) / np.sqrt(energy + 1e-16)))
     octaves = np.log2([layer.lens.length / rate / settings.usual for layer in layers])
-    reluctance = _RELUCTANCE[: len(zone_starts), None] if len(zone_starts) > 1 else _RELUCTANCE[-1]
-    cost = np.stack(costs, axis=-1) + settings.reluctance * reluctance * abs(octaves)
+    by_zone = _RELUCTANCE * np.r_[min(settings.reluctance, 1), [settings.reluctance] * (len(_RELUCTANCE) - 1)]
+    reluctance = by_zone[: len(zone_starts), None] if len(zone_starts) > 1 else by_zone[-1]
+    cost = np.stack(costs, axis=-1) + reluctance * abs(octaves)
     # Neighbouring zones mostly hold the same source, so each leans on the others.
     cost += 0.6 * cost.mean(axis=1, keepdims=True)
     return _cheapest_path(cost, _SWITCH_SECONDS * rate / cell)

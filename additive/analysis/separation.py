@@ -88,5 +88,7 @@ def voice_in(samples: Array, rate: int, origin: float, phrases: list[Phrase]) ->
         mix = _steered(mix, _along(mix, rate, origin, phrases, _WINDOWS_SECONDS[:1]), rate)
     voice = _along(mix, rate, origin, phrases, _WINDOWS_SECONDS)
     # Only where the voice sounds: elsewhere the mix must stay exactly as it is.
-    sounding = smooth(np.count_nonzero(voice[:, ::32], axis=0) > 0, 0.01 * rate / 32).repeat(32)[: mix.shape[1]]
+    sounding = smooth(np.count_nonzero(voice[:, ::32], axis=0) > 0, 0.01 * rate / 32).repeat(32)[
+        : mix.shape[1]
+    ]
     return (voice + 0.4 * sounding * (_against_background(mix, voice, rate) - voice)).T * scale

@@ -52,8 +52,11 @@ FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0
 FOR_PITCH = Settings(
     _ladder(11, 13), 8, cell=2, surplus=1.0, stages=((),), usual=0.05, reluctance=0.6, fade=0.15
 )
-# A shift pulls apart whatever partials were not resolved, so it leans to longer windows.
-FOR_WARP = replace(QUALITIES["default"], usual=0.046, stages=((0.6, 0.2),))
+# A shift pulls apart whatever partials were not resolved, or overlap where they fade, so its usual window
+# is longer and its fades are short.
+FOR_WARP = Settings(
+    _ladder(10, 13), 8, cell=2, surplus=1.4, stages=((0.6, 0.2),), usual=0.046, reluctance=2.3, fade=0.13
+)
 
 
 def settings_for(

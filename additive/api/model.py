@@ -122,6 +122,11 @@ class Model:
         """Radians of a cosine, shaped (points, channels); None if the model came without."""
         return _read_only(self._tracks.partials.phase) if self._tracks.has_phase else None
 
+    @property
+    def labels(self) -> Array | None:
+        """The label of each partial, if the model came from an SDIF file that has them."""
+        return None if self._tracks.labels is None else _read_only(self._tracks.labels)
+
     def synthesize(
         self, *, sample_rate: int | None = None, phase: str = "measured", noise: bool = False
     ) -> Array:
@@ -179,9 +184,21 @@ class Model:
             replace(self._tracks.subset(*denoised(self._tracks.partials, noise._noise)), noise=None)
         )
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model, atomically, in the format that the extension names."""
-        models.save(Path(path), self._tracks)
+    def save(self, path: str | PathLike[str], *, format: str | None = None) -> list[str]:
+        """Write the model, atomically, replacing any file of that name.
+
+        Parameters
+        ----------
+        format
+            npz, sdif (1TRC), rbep, spear, spear-frames or csv. By default it goes by the extension:
+            .npz, .sdif, .txt or .csv. Only npz keeps everything.
+
+        Returns
+        -------
+        notes
+            What the format could not keep, in words. Empty if nothing was lost.
+        """
+        return models.save(Path(path), self._tracks, format)
 
     def __repr__(self) -> str:
         return f"<Model: {self.duration:.2f} s, {self.channels} ch, {self.n_partials:,} partials, {self.n_breakpoints:,} breakpoints>"

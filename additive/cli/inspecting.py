@@ -73,7 +73,7 @@ def peaks(
 
 
 def voices(
-    source: Annotated[Path, Argument(metavar="IN", help="An audio file or a model.")],
+    source: o.AudioOrModel,
     voice: Annotated[
         int | None, Option(metavar="N", help="Only this voice. For --export-pitch, by default 1.")
     ] = None,

@@ -39,6 +39,29 @@ def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream:
     print(one_line(f"{facts['output'] or facts['input']}: {said}"), file=stream)
 
 
+def summarize_batch(outcomes: list[dict[str, Any]], as_json: bool) -> None:
+    counts = {
+        status: sum(outcome["status"] == status for outcome in outcomes)
+        for status in ("done", "skipped", "failed")
+    }
+    for outcome in outcomes:
+        if error := outcome.get("error"):
+            print(
+                one_line(
+                    f"failed: {error if outcome['input'] in error else outcome['input'] + ': ' + error}"
+                ),
+                file=sys.stderr,
+            )
+        elif outcome["status"] == "done" and not as_json:
+            summarize(
+                outcome, [f"{outcome['input']}: {note}" for note in outcome["notes"]], False, sys.stdout
+            )
+    if as_json:
+        print_json({**counts, "files": outcomes})
+    else:
+        print("{done} done, {skipped} skipped as finished before, {failed} failed".format(**counts))
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Shown on a terminal only. The first run is told why it is slow, terminal or not."""

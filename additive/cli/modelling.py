@@ -1,28 +1,24 @@
-"""The commands that make and play models."""
+"""The commands that make, play and convert models."""
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from . import options as o
-from .parsing import amount, choice_of
-from .running import run
+from .parsing import amount
+from .running import Files
 
 
+@o.analysis
+@o.audio_to_audio
 def resynth(
-    source: o.Input,
-    output: o.Output,
+    files: Files,
+    settings: Any,
     residual: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the input minus the partials.")
     ] = None,
-    quality: o.Quality = "default",
-    resolution: o.Resolution = None,
-    max_points: o.MaxPoints = None,
-    sample_type: o.SampleType = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
     """Analyse a recording and play its partials.
 
@@ -31,53 +27,37 @@ def resynth(
       additive resynth take.wav -o out.wav
       additive resynth take.wav -o out.wav --residual rest.wav --quality best
     """
-    from ..analysis.settings import settings_for
     from ..jobs import filing
 
-    job = partial(filing.resynth, settings=settings_for(quality, resolution, max_points))
-    run(
-        job,
-        source,
-        {"out": output, "residual": residual},
-        force,
-        as_json,
-        sample_type,
-    )
+    files.run(partial(filing.resynth, settings=settings), residual=residual)
 
 
+@o.analysis
+@o.audio_to_model
 def analyze(
-    source: o.Input,
-    output: o.Output,
-    quality: o.Quality = "default",
-    resolution: o.Resolution = None,
-    max_points: o.MaxPoints = None,
+    files: Files,
+    settings: Any,
     voices: Annotated[
         bool, Option("--voices", help="Also find the voices, and keep them in the model.")
     ] = False,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
     """Analyse a recording into a model file.
 
     \b
-    Example:
+    Examples:
       additive analyze take.wav -o take.npz
+      additive analyze takes/ -o models/ --format sdif
     """
-    from ..analysis.settings import settings_for
     from ..jobs import filing
 
-    run(
-        partial(filing.analyze, voices=voices, settings=settings_for(quality, resolution, max_points)),
-        source,
-        {"out": output},
-        force,
-        as_json,
-    )
+    files.run(partial(filing.analyze, settings=settings, voices=voices, kind=files.kind))
 
 
+@o.selection
+@o.model_to_audio
 def synth(
-    source: Annotated[Path, Argument(metavar="MODEL", help="A model file.")],
-    output: o.Output,
+    files: Files,
+    choice: Any,
     rate: Annotated[
         int | None, Option(metavar="HZ", help="Sample rate. By default the model's, or 44100.")
     ] = None,
@@ -89,18 +69,10 @@ def synth(
     semitones: o.Semitones = "0",
     factor: o.Factor = "1",
     keep_formants: o.KeepFormants = False,
-    voice: o.Voices = None,
-    pitch: o.Pitch = None,
-    notes: o.Range = None,
-    time: o.Time = None,
-    band: o.Band = None,
-    pan: o.Pan = None,
-    labels: o.Labels = None,
-    sample_type: o.SampleType = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
-    """Play a model, perhaps changed. A selection limits --db and --semitones.
+    """Play a model, perhaps changed.
+
+    A selection limits --db and --semitones.
 
     \b
     Examples:
@@ -111,30 +83,23 @@ def synth(
     from ..jobs import filing
     from ..jobs.editing import Edits
 
-    choice = choice_of(voice, pitch, notes, time, band, pan, labels)
     (shift, shift_files), (stretch, stretch_files) = amount(semitones), amount(factor)
-    job = partial(
-        filing.synth,
-        rate=rate,
-        phase=phase,
-        noise=noise,
-        edits=Edits(db, shift, stretch, keep_formants, choice),
+    edits = Edits(db, shift, stretch, keep_formants, choice)
+    files.run(
+        partial(filing.synth, rate=rate, phase=phase, noise=noise, edits=edits),
+        choice.files + shift_files + stretch_files,
     )
-    run(job, source, {"out": output}, force, as_json, sample_type, choice.files + shift_files + stretch_files)
 
 
-def convert(
-    source: Annotated[Path, Argument(metavar="MODEL", help="A model file.")],
-    output: o.Output,
-    force: o.Force = False,
-    as_json: o.Json = False,
-) -> None:
+@o.model_to_model
+def convert(files: Files) -> None:
     """Write a model in another format.
 
     \b
-    Example:
+    Examples:
       additive convert take.npz -o take.sdif
+      additive convert take.npz -o loris.sdif --format rbep
     """
     from ..jobs import filing
 
-    run(filing.convert, source, {"out": output}, force, as_json)
+    files.run(partial(filing.convert, kind=files.kind))

@@ -1,48 +1,23 @@
-"""Arguments that several commands share."""
+"""Options that several commands share."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from .groups import with_options
+from .parsing import note, pair, seconds, voice_and_gain
+from .running import Files
+
+if TYPE_CHECKING:
+    from ..analysis.settings import Settings
+    from ..jobs.choosing import Choice
+
 Input = Annotated[Path, Argument(metavar="IN", help="An audio file.", show_default=False)]
-Output = Annotated[
-    Path, Option("--output", "-o", metavar="OUT", help="Where to write; the extension gives the format.")
-]
+AudioOrModel = Annotated[Path, Argument(metavar="IN", help="An audio file or a model.", show_default=False)]
 Force = Annotated[bool, Option("--force", "-f", help="Replace outputs that exist.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
-SampleType = Annotated[
-    str | None, Option(metavar="16|24|32|float|double", help="Of the output. By default the input's.")
-]
-Quality = Annotated[str, Option(metavar="fast|default|best", help="How hard the analysis works.")]
-Resolution = Annotated[
-    float | None,
-    Option(metavar="HZ", help="The least spacing between partials. By default chosen from the sound."),
-]
-MaxPoints = Annotated[
-    float | None,
-    Option("--max-points-per-second", metavar="N", help="Bound the model's size. By default 11950."),
-]
-Voices = Annotated[
-    list[str] | None,
-    Option(
-        "--voice",
-        metavar="N[:DB]",
-        help="A voice that `additive voices` lists; 1 is the lead. May be repeated.",
-    ),
-]
-Pitch = Annotated[
-    Path | None, Option("--pitch", metavar="FILE", help="The voice that follows this pitch curve.")
-]
-Range = Annotated[
-    str | None, Option("--range", metavar="C3:C5", help="Only notes in this range, by name or Hz.")
-]
-Time = Annotated[str | None, Option("--time", metavar="START:END", help="Only between these seconds.")]
-Band = Annotated[str | None, Option("--band", metavar="LOW:HIGH", help="Only between these frequencies.")]
-Pan = Annotated[
-    str | None, Option("--pan", metavar="LEFT:RIGHT", help="Only here in the stereo field, from -1 to 1.")
-]
-Labels = Annotated[Path | None, Option("--labels", metavar="FILE", help="Only inside these Audacity labels.")]
 Semitones = Annotated[
     str,
     Option(
@@ -62,3 +37,137 @@ Factor = Annotated[
 KeepFormants = Annotated[
     bool, Option("--keep-formants", help="Hold the spectral envelope while the pitch moves.")
 ]
+
+_Audio = Annotated[
+    list[Path],
+    Argument(
+        metavar="IN...", help="Audio files or folders; - is a WAV on standard input.", show_default=False
+    ),
+]
+_Models = Annotated[
+    list[Path], Argument(metavar="MODEL...", help="Model files or folders.", show_default=False)
+]
+_Output = Annotated[
+    Path,
+    Option("--output", "-o", metavar="OUT", help="A file, whose extension gives the format; or a folder."),
+]
+_SampleType = Annotated[
+    str | None, Option(metavar="16|24|32|float|double", help="Of the output. By default the input's, or 24.")
+]
+_AudioFormat = Annotated[
+    str | None,
+    Option(
+        "--format", metavar="wav|flac|...", help="Of the files in an output folder. By default the input's."
+    ),
+]
+_ModelFormat = Annotated[
+    str | None,
+    Option(
+        "--format",
+        metavar="NAME",
+        help="npz, sdif, rbep, spear, spear-frames or csv. By default by extension.",
+    ),
+]
+_Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw the sound before and after.")]
+_Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run a folder's files on this Dask cluster.")
+]
+
+
+def _audio_to_audio(
+    sources: _Audio, output: _Output, sample_type: _SampleType = None, kind: _AudioFormat = None, plot: _Plot = None,
+    scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
+) -> Files:  # fmt: skip
+    return Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
+
+
+def _model_to_audio(
+    sources: _Models, output: _Output, sample_type: _SampleType = None, kind: _AudioFormat = None,
+    scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
+) -> Files:  # fmt: skip
+    return Files(sources, output, kind, scheduler, force, as_json, sample_type, reads_models=True)
+
+
+def _audio_to_model(
+    sources: _Audio,
+    output: _Output,
+    kind: _ModelFormat = None,
+    scheduler: _Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> Files:
+    return Files(sources, output, kind, scheduler, force, as_json, writes_models=True)
+
+
+def _model_to_model(
+    sources: _Models,
+    output: _Output,
+    kind: _ModelFormat = None,
+    scheduler: _Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> Files:
+    return Files(sources, output, kind, scheduler, force, as_json, reads_models=True, writes_models=True)
+
+
+def _analysis(
+    quality: Annotated[
+        str, Option(metavar="fast|default|best", help="How hard the analysis works.")
+    ] = "default",
+    resolution: Annotated[
+        float | None,
+        Option(metavar="HZ", help="The least spacing between partials. By default chosen from the sound."),
+    ] = None,
+    max_points_per_second: Annotated[
+        float | None, Option(metavar="N", help="Bound the model's size. By default 11950.")
+    ] = None,
+) -> "Settings":
+    from ..analysis.settings import settings_for
+
+    return settings_for(quality, resolution, max_points_per_second)
+
+
+def _text(name: str, metavar: str, meaning: str) -> Any:
+    return Option(name, metavar=metavar, help=meaning)
+
+
+def _selection(
+    voice: Annotated[
+        list[str] | None,
+        _text("--voice", "N[:DB]", "A voice that `additive voices` lists; 1 is the lead. May be repeated."),
+    ] = None,
+    pitch: Annotated[
+        Path | None, _text("--pitch", "FILE", "The voice that follows this pitch curve.")
+    ] = None,
+    notes: Annotated[
+        str | None, _text("--range", "C3:C5", "Only notes in this range, by name or Hz.")
+    ] = None,
+    time: Annotated[str | None, _text("--time", "START:END", "Only between these seconds.")] = None,
+    band: Annotated[str | None, _text("--band", "LOW:HIGH", "Only between these frequencies.")] = None,
+    pan: Annotated[
+        str | None, _text("--pan", "LEFT:RIGHT", "Only here in the stereo field, from -1 to 1.")
+    ] = None,
+    labels: Annotated[Path | None, _text("--labels", "FILE", "Only inside these Audacity labels.")] = None,
+) -> "Choice":
+    from ..jobs.choosing import Choice
+
+    return Choice(
+        tuple(map(voice_and_gain, voice or ())),
+        pitch and pitch.absolute(),
+        pair(notes, "--range", "C3:C5", note) if notes else None,
+        pair(time, "--time", "10:25", seconds, (0, math.inf)) if time else None,
+        pair(band, "--band", "200:4000", float, (0, math.inf)) if band else None,
+        pair(pan, "--pan", "-0.2:0.2", float, (-1, 1)) if pan else None,
+        labels and labels.absolute(),
+    )
+
+
+audio_to_audio, model_to_audio = (
+    with_options("files", _audio_to_audio),
+    with_options("files", _model_to_audio),
+)
+audio_to_model, model_to_model = (
+    with_options("files", _audio_to_model),
+    with_options("files", _model_to_model),
+)
+analysis, selection = with_options("settings", _analysis), with_options("choice", _selection)

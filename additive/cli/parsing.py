@@ -1,16 +1,12 @@
 """Option values that are more than a number."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from typer import BadParameter
-
-if TYPE_CHECKING:
-    from ..jobs.choosing import Choice
 
 
 def seconds(text: str) -> float:
@@ -36,7 +32,7 @@ def pair(
     return low, high
 
 
-def _voice(text: str) -> tuple[int, float | None]:
+def voice_and_gain(text: str) -> tuple[int, float | None]:
     number, _, gain = text.partition(":")
     try:
         return int(number), float(gain) if gain else None
@@ -46,30 +42,8 @@ def _voice(text: str) -> tuple[int, float | None]:
         ) from None
 
 
-def _note(text: str) -> Any:
+def note(text: str) -> Any:
     return text.strip() if text.strip()[:1].isalpha() else float(text)
-
-
-def choice_of(
-    voices: list[str] | None,
-    pitch: Path | None,
-    notes: str | None,
-    time: str | None,
-    band: str | None,
-    pan: str | None,
-    labels: Path | None,
-) -> "Choice":
-    from ..jobs.choosing import Choice
-
-    return Choice(
-        tuple(map(_voice, voices or ())),
-        pitch,
-        pair(notes, "--range", "C3:C5", _note) if notes else None,
-        pair(time, "--time", "10:25", seconds, (0, math.inf)) if time else None,
-        pair(band, "--band", "200:4000", float, (0, math.inf)) if band else None,
-        pair(pan, "--pan", "-0.2:0.2", float, (-1, 1)) if pan else None,
-        labels,
-    )
 
 
 def amount(text: str) -> tuple[Any, tuple[Path, ...]]:

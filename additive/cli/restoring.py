@@ -9,12 +9,12 @@ from typer import Option
 
 from . import options as o
 from .parsing import pair, seconds
-from .running import run
+from .running import Files
 
 
+@o.audio_to_audio
 def denoise(
-    source: o.Input,
-    output: o.Output,
+    files: Files,
     noise: Annotated[
         str | None,
         Option(
@@ -31,9 +31,6 @@ def denoise(
     save_noise: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the noise profile, as JSON.")
     ] = None,
-    sample_type: o.SampleType = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
 ) -> None:
     """Remove tape hiss.
 
@@ -51,7 +48,6 @@ def denoise(
         if noise and re.fullmatch(r"[-\d.,ms]*:[-\d.,ms:]*", noise)
         else None
     )
-    files = (Path(noise),) if noise and not region else ()
-    options = Options(filing.load_noise(files[0]) if files else region, reduction, pure, hum)
-    targets = {"out": output, "removed": removed, "profile": save_noise}
-    run(partial(filing.denoise, options=options), source, targets, force, as_json, sample_type, files)
+    sample = (Path(noise),) if noise and not region else ()
+    options = Options(filing.load_noise(sample[0]) if sample else region, reduction, pure, hum)
+    files.run(partial(filing.denoise, options=options), sample, removed=removed, profile=save_noise)

@@ -1,31 +1,104 @@
-"""Running a command's task and telling the user."""
+"""Running a command's job on one file or on many, and telling the user."""
 
 import sys
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .messages import progress_bar, summarize
+from typer import BadParameter, Exit
+
+from .messages import progress_bar, summarize, summarize_batch
 
 if TYPE_CHECKING:
-    from ..jobs.tasks import Runner
+    from ..jobs.tasks import Runner, Task
 
 
-def run(
-    runner: "Runner",
-    source: Path,
-    targets: Mapping[str, Path | None],
-    force: bool,
-    as_json: bool,
-    sample_type: str | None = None,
-    also_read: tuple[Path, ...] = (),
-) -> None:
-    from ..files.atomic import PIPE
-    from ..jobs.report import Report
-    from ..jobs.tasks import Task
+@dataclass(frozen=True)
+class Files:
+    """What a command was told about its inputs and outputs."""
 
-    wanted = {name: path for name, path in targets.items() if path is not None}
-    with progress_bar() as progress:
-        report = Report(progress=progress)
-        runner(Task(source, wanted, force, sample_type, also_read), report)
-    summarize(report.facts, report.notes, as_json, sys.stderr if PIPE in wanted.values() else sys.stdout)
+    sources: list[Path]
+    output: Path
+    kind: str | None
+    scheduler: str | None
+    force: bool
+    as_json: bool
+    sample_type: str | None = None
+    plot: Path | None = None
+    reads_models: bool = False
+    writes_models: bool = False
+
+    def run(self, runner: "Runner", also_read: tuple[Path, ...] = (), **more_targets: Path | None) -> None:
+        from ..jobs.tasks import Task
+
+        targets = {"out": self.output} | {name: path for name, path in more_targets.items() if path}
+        task = Task(self.sources[0], targets, self.force, self.sample_type, also_read)
+        if len(self.sources) > 1 or self.sources[0].is_dir() or self.output.is_dir() or self.scheduler:
+            self._many(runner, task)
+        else:
+            self._one(runner, task)
+
+    def _one(self, runner: "Runner", task: "Task") -> None:
+        from ..files.atomic import PIPE, check_targets
+        from ..jobs.report import Report
+
+        if self.kind and not self.writes_models and self.output.suffix.lower() != f".{self.kind.lower()}":
+            raise BadParameter("--format is for a folder: one file's format goes by its extension")
+        if self.plot:
+            from ..view import plots
+
+            if PIPE in (task.source, self.output):
+                raise BadParameter("--plot needs files, not a pipe")
+            plots.check_picture(self.plot)
+            check_targets([*task.targets.values(), self.plot], (task.source, *task.also_read), self.force)
+        with progress_bar() as progress:
+            report = Report(progress=progress)
+            runner(task, report)
+            if self.plot:
+                plots.save_comparison(task.source, self.output, self.plot)
+        summarize(
+            report.facts,
+            report.notes,
+            self.as_json,
+            sys.stderr if PIPE in task.targets.values() else sys.stdout,
+        )
+
+    def _suffix(self, name: str, source: Path) -> str:
+        from ..files import models, writing
+
+        if name == "profile":
+            return ".json"
+        if self.writes_models:
+            return models.suffix_of(self.kind or "npz")
+        if self.kind and f".{self.kind.lower()}" not in writing.FORMATS:
+            raise BadParameter(
+                f"--format must be one of {', '.join(suffix[1:] for suffix in writing.FORMATS)}"
+            )
+        return (
+            f".{self.kind.lower()}"
+            if self.kind
+            else source.suffix
+            if source.suffix.lower() in writing.FORMATS
+            else ".wav"
+        )
+
+    def _many(self, runner: "Runner", like: "Task") -> None:
+        from ..files import models, reading
+        from ..jobs import batch
+        from ..jobs.report import Report
+
+        if self.plot:
+            raise BadParameter("--plot takes one file, not a folder")
+        tasks = batch.plan(
+            self.sources, like, models.SUFFIXES if self.reads_models else reading.SUFFIXES, self._suffix
+        )
+        running = (
+            batch.on_dask(runner, tasks, self.scheduler)
+            if self.scheduler
+            else batch.on_threads(runner, tasks)
+        )
+        with progress_bar() as progress:
+            outcomes = list(Report(progress=progress).counting(f"{len(tasks)} files", running, len(tasks)))
+        summarize_batch(sorted(outcomes, key=lambda outcome: outcome["input"]), self.as_json)
+        if any(outcome["status"] == "failed" for outcome in outcomes):
+            raise Exit(1)

@@ -23,10 +23,8 @@ def _two_columns(header: list[str], rows: list[Row], value_stems: tuple[str, ...
     when = _column(header, "time", "sec", "frame") or 0
     what = _column(header, *value_stems)
     what = (0 if when else 1) if what is None else what
-    if (
-        (len(header) > 1
-        and any(len(cells) > len(header) + 1 for _, cells in rows))
-        or (not header and _split_decimals(rows))
+    if (len(header) > 1 and any(len(cells) > len(header) + 1 for _, cells in rows)) or (
+        not header and _split_decimals(rows)
     ):
         raise InputError(
             "commas both divide the columns and mark the decimals: save it with semicolons or tabs"

@@ -37,6 +37,8 @@ def write(file: BinaryIO, tracks: Tracks) -> None:
         curves, *columns = tracks.notes
         members |= {f"note_{name}": value for name, value in zip(_NOTE_MEMBERS, (*curves[:4], *columns))}
         members["note_of"] = tracks.note_of
+    if tracks.labels is not None:
+        members["labels"] = tracks.labels
     if tracks.noise is not None:
         level = tracks.noise.level
         members |= {"noise_time": tracks.noise.time, "noise_frequency": tracks.noise.frequency}
@@ -118,6 +120,7 @@ def _parse(members: _Members) -> Tracks:
         members.array("attacks", "f", 1).astype(float),
         _notes(members) if "note_of" in members else None,
         members.array("note_of", "i", 1).astype(np.int64) if "note_of" in members else np.zeros(0, np.int64),
+        members.array("labels", "i", 1).astype(np.int64) if "labels" in members else None,
         _noise(members) if "noise_level" in members else None,
     )
 

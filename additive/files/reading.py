@@ -19,6 +19,22 @@ from ..model.source import Scratch, Source
 from . import containers
 from .atomic import PIPE, naming, open_input
 
+SUFFIXES = (
+    ".wav",
+    ".bwf",
+    ".rf64",
+    ".w64",
+    ".aif",
+    ".aiff",
+    ".aifc",
+    ".caf",
+    ".flac",
+    ".ogg",
+    ".oga",
+    ".opus",
+    ".mp3",
+    ".m4a",
+)
 _STEP = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
 _MP4_TAGS = {

@@ -26,10 +26,13 @@ class Choice:
 
     def selections(self, rate: int, lead: bool) -> list[tuple[Selection, float | None]]:
         """With `lead`, options that name only times, or none at all, mean the lead voice."""
-        kinds: tuple[tuple[Any, Any], ...] = ((PitchRange, self.notes), (Span, self.time), (Band, self.band), (Pan, self.pan))
-        limits: list[Selection] = [
-kind(*ends) for kind, ends in kinds if ends
-        ]
+        kinds: tuple[tuple[Any, Any], ...] = (
+            (PitchRange, self.notes),
+            (Span, self.time),
+            (Band, self.band),
+            (Pan, self.pan),
+        )
+        limits: list[Selection] = [kind(*ends) for kind, ends in kinds if ends]
         spectral = False
         if self.labels:
             regions, spectral = curves.read_labels(self.labels)

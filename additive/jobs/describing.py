@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from ..files import curves, models
-from ..files.atomic import PIPE
 from ..files.reading import FileSource, open_audio
 from ..model.pitches import note_name
 from ..model.selections import Voice
@@ -48,7 +47,7 @@ def _describe_audio(source: FileSource) -> dict[str, Any]:
 
 def describe(path: Path) -> dict[str, Any]:
     """What a model or an audio file holds."""
-    if path != PIPE and (kind := models.format_of(path)):
+    if kind := models.format_of(path):
         return {"kind": "model", "format": kind, **describe_model(models.load(path))}
     with open_audio(path) as source:
         return {"kind": "audio", **_describe_audio(source)}
@@ -57,7 +56,7 @@ def describe(path: Path) -> dict[str, Any]:
 def voices(task: Task, report: Report, number: int | None) -> list[dict[str, Any]]:
     """List the voices of audio or a model. Outputs: pitch, labels."""
     with task.running(report):
-        if task.source != PIPE and models.format_of(task.source):
+        if models.format_of(task.source):
             notes = grouped(models.load(task.source), report).notes
         else:
             with open_audio(task.source) as source:

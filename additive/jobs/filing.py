@@ -79,24 +79,24 @@ def warp(task: Task, report: Report, *, edits: Edits) -> None:
         )
 
 
-def analyze(task: Task, report: Report, *, settings: Settings, voices: bool) -> None:
+def analyze(task: Task, report: Report, *, settings: Settings, voices: bool, kind: str | None) -> None:
     with task.running(report):
-        models.format_for(task.targets["out"])
+        models.format_for(task.targets["out"], kind)
         with open_audio(task.source) as source:
             tracks = resynthesis.with_noise(
                 resynthesis.analyze(source, report, settings=settings), source, report
             )
             tracks = grouped(tracks, report, source) if voices else tracks
         report.facts.update(describe_model(tracks))
-        report.notes += models.save(task.targets["out"], tracks)
+        report.notes += models.save(task.targets["out"], tracks, kind)
 
 
-def convert(task: Task, report: Report) -> None:
+def convert(task: Task, report: Report, *, kind: str | None) -> None:
     with task.running(report):
-        models.format_for(task.targets["out"])
+        models.format_for(task.targets["out"], kind)
         tracks = models.load(task.source)
         report.facts.update(describe_model(tracks))
-        report.notes += models.save(task.targets["out"], tracks)
+        report.notes += models.save(task.targets["out"], tracks, kind)
 
 
 def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bool, edits: Edits) -> None:

@@ -32,6 +32,7 @@ class Tracks:
     attacks: Array = field(default_factory=lambda: np.zeros(0))  # seconds
     notes: Notes | None = None  # once the partials have been grouped
     note_of: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
+    labels: Array | None = None  # of each partial, as Loris gives them
     noise: Noise | None = None  # the envelope of what the partials leave out
 
     @property
@@ -40,8 +41,12 @@ class Tracks:
 
     def subset(self, partials: Partials, which: Array) -> "Tracks":
         """With other partials, which descend from these of the present ones."""
+        labels = None if self.labels is None else self.labels[which]
         return replace(
-            self, partials=partials, note_of=self.note_of if self.notes is None else self.note_of[which]
+            self,
+            partials=partials,
+            labels=labels,
+            note_of=self.note_of if self.notes is None else self.note_of[which],
         )
 
     def with_partials(self, partials: Partials) -> "Tracks":
@@ -96,6 +101,8 @@ def validated(tracks: Tracks) -> Tracks:
     _check_column("an attack time", tracks.attacks, 0, MAX_SECONDS)
     if (np.diff(tracks.attacks) < 0).any():
         raise InputError("the model's attack times are not in order")
+    if tracks.labels is not None and tracks.labels.shape != (tracks.partials.size,):
+        raise InputError("the model's labels do not match its partials")
     if tracks.notes is not None:
         _check_notes(tracks.notes, tracks)
     if tracks.noise is not None and len(validated_noise(tracks.noise).level) != tracks.channels:

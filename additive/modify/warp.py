@@ -17,10 +17,9 @@ from .formants import formant_gains
 from .levels import note_weights, weights
 from .phases import corrections, offsets_for
 
-T = {}
 ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
 _RECOVERY_SECONDS = 0.05
-_NEIGHBOUR_HZ = 60.0
+_NEIGHBOUR_HZ = 100.0
 
 
 class Timing(NamedTuple):
@@ -124,9 +123,7 @@ def warped_partials(
     if carried is not None:
         known = ~np.isnan(carried)
         anchor[known], fixed[known] = partials.first[known], carried[known]
-    offset = offsets_for(
-        partials, gained, np.argsort(-energy, kind="stable"), anchor, fixed, T.get("near", _NEIGHBOUR_HZ)
-    )
+    offset = offsets_for(partials, gained, np.argsort(-energy, kind="stable"), anchor, fixed, _NEIGHBOUR_HZ)
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
         amplitude = amplitude * formant_gains(partials, ratio, partials.sum(weight) > 0)[:, None]

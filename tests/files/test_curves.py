@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import additive
+from additive.model.selections import Place
+
+TIME = np.arange(30) / 100
+HZ = np.where((TIME > 0.095) & (TIME < 0.195), 0, 220.5)
+ROWS = list(zip(TIME.tolist(), HZ.tolist()))
+FORMS = {
+    "tony": "".join(f"{t},{hz}\n" for t, hz in ROWS),
+    "tony tabs": "".join(f"{t}\t{hz}\n" for t, hz in ROWS),
+    "crepe": "time,frequency,confidence\n"
+    + "".join(f"{t},{hz or 999.0},{0.9 if hz else 0.1}\n" for t, hz in ROWS),
+    "visualiser": "TIME,VALUE,LABEL\n" + "".join(f'{t},{hz},"a, b"\n' for t, hz in ROWS if hz),
+    "visualiser frames": "FRAME,VALUE\n" + "".join(f"{round(t * 48000)},{hz}\n" for t, hz in ROWS if hz),
+    "mir_eval": "# a comment\n" + "".join(f"{t}   {hz or -220}\n" for t, hz in ROWS),
+    "german": "Zeit;Hz\r\n;\r\n" + "".join(f"{t};{hz}\r\n\r\n".replace(".", ",") for t, hz in ROWS),
+    "quoted commas": "".join(f'"{t}","{hz or ""}"\n'.replace(".", ",") for t, hz in ROWS),
+    "swapped": "Pitch export\nfrequency,time\n" + "".join(f"{hz},{t}\n" for t, hz in ROWS),
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("form", FORMS)
+def test_pitch_curves_read_the_same(tmp_path, form, encoding):
+    (tmp_path / "pitch").write_bytes(FORMS[form].encode(encoding))
+    np.testing.assert_allclose(additive.load_pitch(tmp_path / "pitch", sample_rate=48000)._at(TIME), HZ)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,220\n0.1,high\n", "line 2"),
+        ("hello", "two or more rows"),
+        ("0,00,220,5\n0,01,220,5\n0,02,220,5\n", "semicolons"),
+        ("0,2\n1,2\n", "from 20"),
+    ],
+)
+def test_a_bad_curve_is_named(tmp_path, text, cause):
+    (tmp_path / "pitch.csv").write_text(text)
+    with pytest.raises(additive.InputError, match=cause):
+        additive.load_pitch(tmp_path / "pitch.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '1.0\t2.0\ta "verse\n\\\t500.0\t-1\n3.5\t3.5\tpoint\n4.0\tno end\n5.0\t6.0\t\n',
+        "1,0\t2,0\tverse\r\n\\\t500,0\t-1,0\r\n\r\n3,5\r\n5,0\t6,0\r\n",
+        "start;end;text\n1,0;2,0;verse\n\\;500;-1\n;;\n5;6;=x\n",
+    ],
+)
+def test_labels_with_spectral_selections(tmp_path, text):
+    (tmp_path / "labels.txt").write_bytes(text.encode("utf-16"))
+    weight = additive.load_labels(tmp_path / "labels.txt")._weight(
+        Place(np.array([[1.5], [3.5], [4.5], [5.5]]), np.array([100, 9000]), 0)
+    )
+    np.testing.assert_array_equal(weight, [[0, 1], [0, 0], [0, 0], [1, 1]])
+
+
+@pytest.mark.parametrize("load", [additive.load_pitch, additive.load_labels, additive.NoiseProfile.load])
+@given(st.text('0123456789.,;\t\n \\-e"{}[]:naif', max_size=60) | st.binary(max_size=40))
+def test_any_text_gives_a_clear_error_or_a_result(tmp_path_factory, load, text):
+    path = tmp_path_factory.getbasetemp() / "any.txt"
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    try:
+        assert load(path) is not None
+    except additive.InputError as error:
+        assert str(error).startswith(str(path))

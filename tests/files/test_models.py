@@ -1,0 +1,204 @@
+import re
+import struct
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import additive
+from additive import InputError, Model
+from sounds import pieces
+from tests.signals import CORPUS, RATE, amplitude_at, level_db, needs_corpus, ratio_db, tone
+
+FORMATS = ["npz", "sdif", "rbep", "spear", "spear-frames", "csv"]
+DUET = additive.analyze(pieces.duet().samples[: 2 * RATE], RATE, noise=True).grouped()
+SMALL = Model.from_partials(
+    [
+        [(0.1, 440.5, 0, 1), (0.2, 441.5, 0.5, 2), (0.3, 440, 0, 3)],
+        [(0, 1000, 0.25, 0), (0.125, 1010, 0.125, 1)],
+    ]
+)
+STEADY = additive.analyze(
+    tone(440.3) * np.interp(np.arange(RATE) / RATE, [0.05, 0.15, 0.85, 0.95], [0, 1, 1, 0]), RATE
+)
+
+
+def saved(model, folder, kind):
+    model.save(folder / "model.bin", format=kind)
+    return folder / "model.bin"
+
+
+def test_npz_keeps_everything_and_needs_no_pickle(tmp_path):
+    assert DUET.save(tmp_path / "a.npz") == []
+    loaded = additive.load(tmp_path / "a.npz")
+    np.testing.assert_array_equal(loaded.synthesize(noise=True), DUET.synthesize(noise=True))
+    loaded.save(tmp_path / "b.npz")
+    assert (tmp_path / "a.npz").read_bytes() == (tmp_path / "b.npz").read_bytes()
+    with np.load(tmp_path / "a.npz", allow_pickle=False) as archive:
+        np.testing.assert_array_equal(archive["frequency"], DUET.frequency)
+
+
+def test_a_file_of_format_version_1_opens_whole():
+    model = additive.load(Path(__file__).with_name("version-1.npz"))
+    assert (model.sample_rate, model.channels, model.duration) == (8000, 2, 0.5)
+    assert [voice.lowest for voice in model.grouped().voices()] == ["A3"]
+    assert amplitude_at(model.synthesize(noise=True)[:, 1], 440, 8000) == pytest.approx(0.05, rel=0.02)
+
+
+@pytest.mark.parametrize(("kind", "least_db"), [("sdif", 27), ("rbep", 100), ("csv", 80)])
+def test_formats_with_phase_play_the_same(tmp_path, kind, least_db):
+    played = additive.load(saved(DUET, tmp_path, kind)).synthesize()
+    assert ratio_db(DUET.synthesize(), played[: 2 * RATE]) > least_db
+
+
+@pytest.mark.parametrize("kind", ["spear", "spear-frames"])
+def test_formats_without_phase_or_rate_play_properly(tmp_path, kind):
+    model = additive.load(saved(STEADY, tmp_path, kind))
+    assert (model.phase, model.sample_rate) == (None, None)
+    assert amplitude_at(model.synthesize()[10000:30000], 440.3) == pytest.approx(0.5, rel=0.005)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_an_empty_model_survives(tmp_path, kind):
+    assert additive.load(saved(Model.from_partials([]), tmp_path, kind)).n_partials == 0
+
+
+def test_convert_says_what_is_lost(cli):
+    DUET.save("duet.npz")
+    assert re.search(
+        "phases; separate channels.*voices; the noise", cli("convert", "duet.npz", "-o", "duet.txt").err
+    )
+    assert cli("info", "duet.txt", "--json").json["format"] == "spear"
+
+
+@pytest.mark.parametrize("kind", ["sdif", "rbep"])
+def test_loris_plays_what_we_write(tmp_path, kind):
+    loristrck = pytest.importorskip("loristrck")
+    partials, _ = loristrck.read_sdif(str(saved(STEADY, tmp_path, kind)))
+    theirs = loristrck.synthesize(partials, RATE, start=0)[:40000]
+    assert ratio_db(STEADY.synthesize()[:40000], theirs) > 30
+
+
+def test_labels_pass_to_and_from_loris(tmp_path):
+    loristrck = pytest.importorskip("loristrck")
+    time = np.linspace(0, 1, 101)
+    partials = [
+        np.c_[time + 0.001 * k, 200 * k + 0 * time, 0.1 + 0 * time, 0 * time + k, 0 * time] for k in (1, 2, 3)
+    ]
+    loristrck.write_sdif(partials, str(tmp_path / "loris.sdif"), labels=[7, 8, 9], fmt="RBEP")
+    model = additive.load(tmp_path / "loris.sdif")
+    assert list(model.labels) == [7, 8, 9]
+    np.testing.assert_allclose(model.time[model.offsets[2] :][:50], time[:50] + 0.003, atol=1e-7)
+    assert list(loristrck.read_sdif(str(saved(model, tmp_path, "rbep")))[1]) == [7, 8, 9]
+
+
+def test_pysdif_both_ways(tmp_path):
+    pysdif = pytest.importorskip("pysdif")
+    rows = [
+        (frame.time, *row)
+        for frame in pysdif.SdifFile(str(saved(SMALL, tmp_path, "sdif")))
+        for matrix in frame
+        for row in matrix.get_data(True)
+    ]
+    assert [row[1:4] for row in rows if row[0] == pytest.approx(0.2)] == [(1, 441.5, 0.5)]
+    theirs = pysdif.SdifFile(str(tmp_path / "theirs.sdif"), "w")
+    theirs.add_predefined_frametype("1HRM")
+    for step in range(101):
+        theirs.new_frame_one_matrix(
+            "1HRM", step / 100, "1HRM", np.array([[1, 440, 0.5, 2 * np.pi * 4.4 * step + 0.3]])
+        )
+    theirs.close()
+    assert ratio_db(tone(440), additive.load(tmp_path / "theirs.sdif").synthesize()[:RATE]) > 80
+
+
+def test_an_index_used_again_is_a_new_partial(tmp_path):
+    content = b"SDIF" + struct.pack(">iii", 8, 3, 1)
+    for step in range(30):
+        row = b"" if 10 <= step < 20 else struct.pack(">4f", 0, 100 + 10 * step, 0.5, 0)
+        content += (
+            b"1TRC"
+            + struct.pack(">idii", 32 + len(row), step / 10 - 0.01, 5, 1)
+            + b"1TRC"
+            + struct.pack(">iii", 4, len(row) // 16, 4)
+            + row
+        )
+    (tmp_path / "gaps.sdif").write_bytes(content)
+    assert list(additive.load(tmp_path / "gaps.sdif").offsets) == [0, 10, 20]
+
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "mac": lambda text: text.replace("\n", "\r").encode(),
+    "german": lambda text: re.sub("[ ,]", ";", text).replace(".", ",").encode(),
+    "padded": lambda text: re.sub("[ ,]", "\t", text).replace("\n", "\t\t\n\n").encode(),
+}
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+@pytest.mark.parametrize("kind", ["spear", "spear-frames", "csv"])
+def test_text_reads_the_same_however_it_was_saved(tmp_path, kind, way):
+    path = saved(SMALL, tmp_path, kind)
+    plain = additive.load(path).synthesize()
+    path.write_bytes(SAVED_AS[way](path.read_text()))
+    np.testing.assert_array_equal(additive.load(path).synthesize(), plain)
+
+
+@needs_corpus
+def test_other_programs_files(cli):
+    for path in sorted(CORPUS.glob("formats/s*/*")):
+        if "Cbass" in path.name:
+            assert cli("synth", path, "-o", "out.wav").refused("resonances (1RES)")
+        else:
+            assert level_db(additive.load(path).synthesize()) > -60
+
+
+@settings(max_examples=150)
+@pytest.mark.parametrize("kind", FORMATS)
+@given(
+    st.floats(0, 1.5), st.lists(st.tuples(st.floats(0, 0.999), st.binary(min_size=1, max_size=4)), max_size=4)
+)
+def test_damage_gives_a_clear_error_or_a_valid_model(tmp_path_factory, kind, length, damage):
+    path = saved(SMALL, tmp_path_factory.getbasetemp(), kind)
+    content = bytearray(path.read_bytes())
+    for place, garbage in damage:
+        at = int(place * len(content))
+        content[at : at + len(garbage)] = garbage
+    path.write_bytes(content[: int(length * len(content))])
+    try:
+        model = additive.load(path)
+    except InputError as error:
+        assert "\n" not in str(error)
+    else:
+        assert model.duration > 30 or np.isfinite(model.synthesize()).all()
+
+
+@pytest.mark.parametrize(
+    ("member", "value", "cause"),
+    [("version", 2, "upgrade"), ("offsets", [0, 9, 5], "offsets"), ("time", [0.3, 0.2, 0.1, 0, 1], "backward"), ("frequency", [np.nan] * 5, "frequency"),
+     ("duration", 1e12, "duration"), ("phase", np.array([None], object), "wrong type"), ("note_of", [0, 0], "lacks")],
+)  # fmt: skip
+def test_a_forged_model_is_refused(tmp_path, member, value, cause):
+    with np.load(saved(SMALL, tmp_path, "npz")) as archive:
+        np.savez(tmp_path / "forged.npz", **(dict(archive) | {member: value}))
+    with pytest.raises(InputError, match=cause):
+        additive.load(tmp_path / "forged.npz")
+
+
+def test_a_header_that_claims_too_much_is_refused_without_the_allocation(tmp_path):
+    with (
+        zipfile.ZipFile(saved(SMALL, tmp_path, "npz")) as honest,
+        zipfile.ZipFile(tmp_path / "huge.npz", "w") as forged,
+    ):
+        for name in honest.namelist():
+            forged.writestr(name, honest.read(name).replace(b"(5,), }" + b" " * 11, b"(500000000000,), }"))
+    with pytest.raises(InputError, match="claims more"):
+        additive.load(tmp_path / "huge.npz")
+    (tmp_path / "huge.txt").write_text(
+        "par-text-partials-format\npartials-count 1\npartials-data\n0 999999999999 0 1\n0 440 1\n"
+    )
+    with pytest.raises(InputError, match="truncated"):
+        additive.load(tmp_path / "huge.txt")
