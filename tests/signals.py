@@ -39,3 +39,9 @@ def amplitude_at(samples, hz, rate=RATE):
     return (
         2 * abs((samples * window) @ np.exp(-2j * np.pi * hz * np.arange(len(samples)) / rate)) / window.sum()
     )
+
+
+def gains_db(sound, out):
+    """The gain of each stem that best explains the output."""
+    stems = np.stack([stem.samples.ravel() for stem in sound.stems], axis=1)
+    return 20 * np.log10(abs(np.linalg.lstsq(stems, out.ravel(), rcond=None)[0]))

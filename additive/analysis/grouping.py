@@ -91,15 +91,42 @@ def _claim(slices: Slices, strength: Array, found: Array) -> Array:
     return slices.amplitude[found].astype(float) ** 2 * share[..., None]
 
 
+def _stands_out(slices: Slices, steps: Array, hz: Array, found: Array) -> bool:
+    """A path through noise finds peaks too, but none above the usual ones, or those halfway between harmonics."""
+    between = harmonics_at(slices, slices.strength, steps, hz, _NUMBERS + 0.5)
+    on, off = (np.where(rows >= 0, slices.strength[rows], 0).mean(axis=0) for rows in (found, between))
+    usual = np.median(slices.strength[slices.offsets[steps[0]] : slices.offsets[steps[-1] + 1]])
+    return bool(np.sort(on)[-3:].mean() > 1.5 * usual or on.sum() > 4 * off.sum())
+
+
+def _echoes(notes: Notes) -> Array:
+    """The notes that are only what a much louder one left of its own harmonics: they move just as it does."""
+    start, end, power, curves = notes.start, notes.end, notes.power.sum(axis=1), notes.curves
+    ratio = np.divide.outer(notes.pitch, notes.pitch)
+    shared = (np.minimum.outer(end, end) - np.maximum.outer(start, start)).clip(0)
+    suspect = (
+        (shared > 0)
+        & (abs(ratio - np.rint(ratio)) < 0.035 * ratio)
+        & (np.divide.outer(power, power + 1e-300) < 0.15)
+    )
+    explained = np.zeros(len(start))
+    for weak, loud in zip(*np.nonzero(suspect)):
+        ours, theirs = (slice(*curves.offsets[n : n + 2]) for n in (weak, loud))
+        parent = np.interp(curves.time[ours], curves.time[theirs], curves.frequency[theirs], np.nan, np.nan)
+        apart = np.log(curves.frequency[ours] / parent)[np.isfinite(parent)]
+        plain = ratio[weak, loud] < 1.5 or power[weak] < 0.03 * power[loud]
+        explained[weak] += shared[weak, loud] * (plain or np.median(abs(apart - np.median(apart))) < 0.006)
+    return explained > 0.5 * (end - start)
+
+
 def _notes_along(
     slices: Slices, strength: Array, steps: Array, hz: Array
 ) -> list[tuple[Array, Array, Array, float, float]]:
     hz, found, _ = tuned(slices, strength, steps, hz)
     notes = []
     for a, b in pairwise(_boundaries(hz, np.where(found >= 0, slices.strength[found], 0).sum(axis=1))):
-        steady = (
-            np.median(abs(np.diff(np.log(hz[a:b])))) < 0.001 and b - a > 15
-        )  # only then may it be a string
+        # Only a note that holds still may be a string.
+        steady = np.median(abs(np.diff(np.log(hz[a:b])))) < 0.001 and b - a > 15
         tries = [
             (tuned(slices, strength, steps[a:b], hz[a:b] / (1 + 6 * B), B), B)
             for B in (0.0, *_STIFFNESSES * bool(steady))
@@ -108,7 +135,9 @@ def _notes_along(
         power = _claim(slices, strength, harmonics)
         spectrum = power.sum(axis=(0, 2)) ** 0.3
         # One line is not enough to tell a pitch by, unless it is the fundamental itself.
-        if spectrum[0] + spectrum[1] + spectrum[2] > 0.1 * spectrum.sum() > 0:
+        if spectrum[:3].sum() > 0.1 * spectrum.sum() > 0 and _stands_out(
+            slices, steps[a:b], curve, harmonics
+        ):
             brightness = float(np.log(spectrum @ _NUMBERS / spectrum.sum() * np.median(curve)))
             notes.append((slices.time[steps[a:b]], curve, np.sqrt(power.sum(axis=1)), stiffness, brightness))
     return notes
@@ -135,12 +164,11 @@ def notes_in(partials: Partials, start: float, stop: float, margin: float) -> tu
     curves = make_partials(
         offsets_of(np.array([len(note[0]) for note in notes])), time, hz, amplitude, 0 * amplitude
     )
-    inside = (time >= start - 1e-9) & (time < stop - 1e-9)
+    stiffness, brightness = np.array([note[3:] for note in notes]).T
+    found = Notes(curves, stiffness, np.zeros(len(notes), np.int64), np.zeros(len(notes)))
+    inside = (time >= start - 1e-9) & (time < stop - 1e-9) & ~_echoes(found)[curves.owner]
     kept = curves.sum(inside.astype(int)) > 0
-    stiffness, brightness = np.array([note[3:] for note in notes])[kept].T
-    return Notes(
-        curves.keep(inside), stiffness, np.zeros(len(stiffness), np.int64), np.zeros(len(stiffness))
-    ), brightness
+    return found.take(kept)._replace(curves=curves.keep(inside)), brightness[kept]
 
 
 def owners(partials: Partials, notes: Notes) -> Array:

@@ -1,9 +1,9 @@
 """The public face of a model."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,9 @@ from ..model.checks import Array, InputError, check_rate
 from ..model.curves import Warp
 from ..model.selections import Selection
 from ..model.tracks import Tracks
-from ..modify.denoising import denoised
+from ..modify.denoising import denoised_tracks
 from ..synthesis import playing
+from ..view import notebook, plots
 from .profile import NoiseProfile
 
 
@@ -180,9 +181,7 @@ class Model:
         their amplitudes. `additive.denoise` does more: it analyses with the noise in mind."""
         if not isinstance(noise, NoiseProfile):
             raise InputError("the noise must be a NoiseProfile, as additive.estimate_noise gives")
-        return self._of(
-            replace(self._tracks.subset(*denoised(self._tracks.partials, noise._noise)), noise=None)
-        )
+        return self._of(denoised_tracks(self._tracks, noise._noise))
 
     def save(self, path: str | PathLike[str], *, format: str | None = None) -> list[str]:
         """Write the model, atomically, replacing any file of that name.
@@ -199,6 +198,13 @@ class Model:
             What the format could not keep, in words. Empty if nothing was lost.
         """
         return models.save(Path(path), self._tracks, format)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the partials on matplotlib axes, coloured by voice if grouped. Returns the axes."""
+        return plots.draw_partials(self._tracks, ax)
+
+    def _repr_html_(self) -> str:
+        return notebook.as_html(self._tracks, repr(self))
 
     def __repr__(self) -> str:
         return f"<Model: {self.duration:.2f} s, {self.channels} ch, {self.n_partials:,} partials, {self.n_breakpoints:,} breakpoints>"

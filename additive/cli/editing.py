@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import BadParameter, Option
 
 from . import options as o
-from .parsing import amount
+from .parsing import amount, edit_from
 from .running import Files
 
 
@@ -72,3 +72,26 @@ def stretch(files: Files, factor: o.Factor) -> None:
 
     value, curves = amount(factor)
     files.run(partial(filing.warp, edits=Edits(factor=value)), curves)
+
+
+@o.audio_to_audio
+def mix(
+    files: Files,
+    edit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WORDS",
+            help="Any of voice=N time=A:B band=LOW:HIGH, then any of db=DB semitones=N solo. May be repeated.",
+        ),
+    ] = None,
+    denoise: Annotated[bool, Option("--denoise", help="Also remove hiss.")] = False,
+) -> None:
+    """Make several edits at once, as the editor page does.
+
+    \b
+    Example:
+      additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=2 time=3:5 semitones=-1'
+    """
+    from ..jobs import filing
+
+    files.run(partial(filing.mix, edits=tuple(map(edit_from, edit or ())), remove_hiss=denoise))

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .. import __version__
-from . import editing, inspecting, modelling, restoring
+from . import editing, inspecting, modelling, restoring, viewing
 from .messages import one_line
 
 app = typer.Typer(
@@ -26,6 +26,9 @@ for _command in (
     inspecting.voices,
     editing.shift,
     editing.stretch,
+    viewing.edit,
+    editing.mix,
+    viewing.plot,
     modelling.analyze,
     modelling.synth,
     modelling.convert,

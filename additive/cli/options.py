@@ -1,13 +1,12 @@
 """Options that several commands share."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from .groups import with_options
-from .parsing import note, pair, seconds, voice_and_gain
+from .parsing import frequencies, note, pair, span, voice_and_gain
 from .running import Files
 
 if TYPE_CHECKING:
@@ -155,8 +154,8 @@ def _selection(
         tuple(map(voice_and_gain, voice or ())),
         pitch and pitch.absolute(),
         pair(notes, "--range", "C3:C5", note) if notes else None,
-        pair(time, "--time", "10:25", seconds, (0, math.inf)) if time else None,
-        pair(band, "--band", "200:4000", float, (0, math.inf)) if band else None,
+        span(time, "--time") if time else None,
+        frequencies(band, "--band") if band else None,
         pair(pan, "--pan", "-0.2:0.2", float, (-1, 1)) if pan else None,
         labels and labels.absolute(),
     )

@@ -1,12 +1,16 @@
 """Option values that are more than a number."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from typer import BadParameter
+
+if TYPE_CHECKING:
+    from ..jobs.mix import Edit
 
 
 def seconds(text: str) -> float:
@@ -55,3 +59,30 @@ def amount(text: str) -> tuple[Any, tuple[Path, ...]]:
     from ..files.curves import read_amounts
 
     return read_amounts(Path(text)), (Path(text),)
+
+
+def edit_from(text: str) -> "Edit":
+    from ..jobs.choosing import Choice
+    from ..jobs.mix import Edit
+
+    words = {word.partition("=")[0]: word.partition("=")[2] for word in text.split()}
+    time, band, solo = words.pop("time", None), words.pop("band", None), words.pop("solo", None) is not None
+    try:
+        voices = ((int(words.pop("voice")), None),) if "voice" in words else ()
+        gain_db, semitones = float(words.pop("db", 0)), float(words.pop("semitones", 0))
+    except ValueError:
+        words = {text: ""}
+    if words:
+        raise BadParameter(f"--edit takes words such as 'voice=1 time=2:4 db=6', not {next(iter(words))!r}")
+    choice = Choice(
+        voices, time=span(time, "time=") if time else None, band=frequencies(band, "band=") if band else None
+    )
+    return Edit(choice, gain_db, semitones, solo)
+
+
+def span(text: str, option: str) -> tuple[float, float]:
+    return pair(text, option, "10:25", seconds, (0, math.inf))
+
+
+def frequencies(text: str, option: str) -> tuple[float, float]:
+    return pair(text, option, "200:4000", float, (0, math.inf))

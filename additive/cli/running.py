@@ -45,17 +45,17 @@ class Files:
         if self.kind and not self.writes_models and self.output.suffix.lower() != f".{self.kind.lower()}":
             raise BadParameter("--format is for a folder: one file's format goes by its extension")
         if self.plot:
-            from ..view import plots
+            from ..view.plots import check_picture, save_comparison
 
             if PIPE in (task.source, self.output):
                 raise BadParameter("--plot needs files, not a pipe")
-            plots.check_picture(self.plot)
+            check_picture(self.plot)
             check_targets([*task.targets.values(), self.plot], (task.source, *task.also_read), self.force)
         with progress_bar() as progress:
             report = Report(progress=progress)
             runner(task, report)
             if self.plot:
-                plots.save_comparison(task.source, self.output, self.plot)
+                save_comparison(task.source, self.output, self.plot)
         summarize(
             report.facts,
             report.notes,

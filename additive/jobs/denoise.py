@@ -8,7 +8,7 @@ from ..analysis.analyzer import analyse_block
 from ..analysis.settings import FAINT, IN_NOISE
 from ..model.checks import Array, InputError, check_choice, check_number
 from ..model.noise import Noise
-from ..model.source import Source
+from ..model.source import ArraySource, Source
 from ..modify.denoising import denoised
 from ..spectrum import filtering
 from ..spectrum.hiss import estimate_noise, measure_noise
@@ -83,7 +83,11 @@ def _partials(source: Source, start: int, stop: int, noise: Noise) -> Array:
     partials = np.zeros((stop - start, source.channels))
     for settings in (IN_NOISE, FAINT):
         found = analyse_block(
-            source.minus(partials, start), max(start, 0), min(stop, source.frames), settings, noise
+            source.minus(ArraySource(partials, source.rate), start),
+            max(start, 0),
+            min(stop, source.frames),
+            settings,
+            noise,
         )
         partials += bank.render(denoised(found.partials, noise)[0], source.rate, start, stop)
     return partials

@@ -16,6 +16,7 @@ from ..spectrum.hiss import measure_noise
 from ..synthesis import bank, playing
 from . import boost as boosting
 from . import denoise as denoising
+from . import mix as mixing
 from . import resynth as resynthesis
 from .describing import describe_model
 from .editing import Edits
@@ -64,6 +65,10 @@ def boost(task: Task, report: Report, *, edits: Edits) -> None:
         return boosting.boost(source, report, gains=gains)
 
     _process(task, report, job)
+
+
+def mix(task: Task, report: Report, *, edits: tuple[mixing.Edit, ...], remove_hiss: bool) -> None:
+    _process(task, report, lambda source: mixing.mix(source, report, edits=edits, remove_hiss=remove_hiss))
 
 
 def warp(task: Task, report: Report, *, edits: Edits) -> None:

@@ -1,5 +1,7 @@
 """Taking the selected part out of a recording, so that an edit can be made by difference."""
 
+from typing import BinaryIO
+
 import numpy as np
 
 from ..analysis.following import phrases_of_curve, phrases_of_notes
@@ -9,14 +11,16 @@ from ..analysis.separation import voice_in
 from ..model.checks import Array, InputError
 from ..model.notes import Notes, no_notes, pan_of
 from ..model.selections import Pan, Place, Selection, Voice, curves_in, needs_notes
-from ..model.source import Source
+from ..model.source import Excerpt, Scratch, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
+from .blocks import crossfaded
 from .report import Report
 from .voices import find_notes, partials_for_pitch
 
 BLOCK_SECONDS = 10.0
 _MARGIN_SECONDS = 0.6
+_MOST_ASIDE = 3
 NOTHING_MATCHES = "nothing in the recording matches the selection"
 
 
@@ -67,6 +71,10 @@ class _Block:
         spectra = self.frames.forward(stft.planar(samples / scale)) if spectra is None else spectra
         return self.frames.inverse(spectra * weight.astype(np.float32)).T * scale
 
+    def treatment(self, place: Place) -> bytes:
+        weight = self.selection._weight(place._replace(time=self.time[::4], frequency=self.hz[::8]))
+        return weight.round(1).tobytes()
+
     def differs(self, place: Place) -> bool:
         """Whether such sound is taken otherwise than sound that belongs to no note."""
         place = place._replace(time=place.time[:, None], frequency=self.hz[::4])
@@ -75,9 +83,10 @@ class _Block:
 
 def _voices(
     source: Source, start: int, stop: int, block: _Block, notes: Notes
-) -> list[tuple[list[Phrase], Place]]:
-    """The voices that must be drawn out, each with the kind of sound that it is."""
-    span, voices = (start / source.rate, stop / source.rate), []
+) -> list[tuple[list[Phrase], Place | None]]:
+    """The voices that must be drawn out, each with the kind of sound that it is, or None if it is only set aside."""
+    span = (start / source.rate, stop / source.rate)
+    voices: list[tuple[list[Phrase], Place | None]] = []
     for curve in curves_in(block.selection):
         if curve._at(np.arange(*span, 0.01)).any():
             slices = slices_of(partials_for_pitch(source, start, stop), *span)
@@ -95,11 +104,16 @@ def _voices(
         )
     ]
     wanted = np.array([block.differs(place) for place in places], bool)
-    for voice in np.unique(near.voice[wanted]):
-        own = wanted & (near.voice == voice)
-        voices.append(
-            (phrases_of_notes(near.take(own), near.confidence[own]), places[np.flatnonzero(own)[0]])
-        )
+    kinds: dict[tuple[int, bytes], list[int]] = {}  # the notes of one voice that the selection treats alike
+    for n in np.flatnonzero(wanted):
+        kinds.setdefault((near.voice[n], block.treatment(places[n])), []).append(int(n))
+    for (voice, _), own in sorted(kinds.items()):
+        # A high voice's fundamental may be a low one's harmonic; a part of it is set aside first, to share that out.
+        for other in np.unique(near.voice[(near.voice < voice) & (near.voice <= _MOST_ASIDE)]):
+            theirs = (near.voice == other) & ~wanted & (near.pitch > near.pitch[own].max())
+            voices.append((phrases_of_notes(near.take(theirs), 0.6 * near.confidence[theirs]), None))
+            wanted |= theirs
+        voices.append((phrases_of_notes(near.take(np.array(own)), near.confidence[own]), places[own[0]]))
     return voices
 
 
@@ -108,11 +122,28 @@ def selected(source: Source, start: int, stop: int, selection: Selection, notes:
     margin = round(_MARGIN_SECONDS * source.rate)
     low, high = start - margin, stop + margin
     source, block = source.held(low - margin, high + margin), _Block(source, low, high, selection)
-    rest, part = source.read(low, high), np.zeros((high - low, source.channels))
+    rest = source.read(low, high)
+    part, aside = np.zeros(rest.shape), np.zeros(rest.shape)
     for phrases, place in _voices(source, low, high, block, notes):
         voice = voice_in(rest, source.rate, block.origin, phrases)
-        if place.curve is not None:
-            place = place._replace(pan=float(pan_of(np.square(voice).sum(axis=0))))
-        rest, part = rest - voice, part + block.weighed(voice, place)
+        rest -= voice
+        if place is None:
+            aside += voice
+        elif place.curve is None:
+            part += block.weighed(voice, place)
+        else:
+            part += block.weighed(voice, place._replace(pan=float(pan_of(np.square(voice).sum(axis=0)))))
     by_pan = any(isinstance(leaf, Pan) for leaf in selection._leaves())
-    return (part + block.weighed(rest, Place(block.time, block.hz, 0.0), by_pan))[margin:-margin]
+    return (part + block.weighed(rest + aside, Place(block.time, block.hz, 0.0), by_pan))[margin:-margin]
+
+
+def separated(
+    source: Source, report: Report, selection: Selection, notes: Notes, span: tuple[int, int], file: BinaryIO
+) -> Scratch:
+    """The selected part of a span of frames, as a recording of its own in a scratch file."""
+
+    def work(start: int, stop: int) -> Array:
+        return selected(source, span[0] + start, span[0] + stop, selection, notes)
+
+    blocks = crossfaded(Excerpt(source, *span), report, "Separating", work, BLOCK_SECONDS)
+    return Scratch(file, source.rate, source.channels, (part for _, part in blocks))

@@ -8,17 +8,15 @@ import numpy as np
 from ..analysis.settings import FOR_WARP
 from ..model.checks import Array, InputError
 from ..model.curves import Warp
-from ..model.notes import Notes
 from ..model.partials import Partials
 from ..model.selections import Selection
-from ..model.source import Scratch, Source
+from ..model.source import Source
 from ..modify.warp import Timing, timing_of, warped_noise, warped_partials
 from ..spectrum.warping import read_at
 from ..synthesis import bank
 from ..synthesis.cutting import crop
 from ..synthesis.residual import envelope_of, play_noise
-from .blocks import crossfaded
-from .parts import BLOCK_SECONDS, NOTHING_MATCHES, notes_for, selected
+from .parts import BLOCK_SECONDS, NOTHING_MATCHES, notes_for, separated
 from .report import Blocks, Report
 from .resynth import windows
 
@@ -69,7 +67,7 @@ class _Residual:
         return out
 
 
-def _warped(source: Source, report: Report, warp: Warp) -> Iterator[Array]:
+def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Array]:
     rate, margin, done, carry = source.rate, round(_MARGIN_SECONDS * source.rate), 0, dict[float, float]()
     for start, stop, partials, attacks in windows(source, FOR_WARP, report):
         partials, timing = _tonal(partials, warp, attacks), timing_of(warp, attacks, source.frames / rate)
@@ -100,23 +98,18 @@ def _warped(source: Source, report: Report, warp: Warp) -> Iterator[Array]:
         done = until
 
 
-def warp_job(
-    source: Source, report: Report, *, warp: Warp, where: Selection | None = None, notes: Notes | None = None
-) -> Blocks:
+def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | None = None) -> Blocks:
     """Output: out. A selection is shifted alone, by difference."""
     if warp.neutral:
         yield from ({"out": source.read(*span)} for span in source.balanced_spans(BLOCK_SECONDS))
     elif where is None:
-        yield from ({"out": block} for block in _warped(source, report, warp))
+        yield from ({"out": block} for block in warped_blocks(source, report, warp))
     else:
-        found, done = notes_for(source, [where], report, notes), 0
-        blocks = crossfaded(
-            source, report, "Separating", lambda a, b: selected(source, a, b, where, found), BLOCK_SECONDS
-        )
+        found, done = notes_for(source, [where], report), 0
         with tempfile.TemporaryFile() as file:
-            part = Scratch(file, source.rate, source.channels, (block for _, block in blocks))
+            part = separated(source, report, where, found, (0, source.frames), file)
             if part.silent:
                 raise InputError(NOTHING_MATCHES)
-            for block in _warped(part, report, warp):
+            for block in warped_blocks(part, report, warp):
                 span, done = (done, done + len(block)), done + len(block)
                 yield {"out": source.read(*span) - part.read(*span) + block}

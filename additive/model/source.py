@@ -47,13 +47,13 @@ class Source(ABC):
         """The same recording, with one span read once and kept in memory."""
         return _Held(self, max(start, 0), min(stop, self.frames))
 
-    def minus(self, samples: Array, start: int) -> "Source":
-        """The same recording, less these samples from the frame `start` on."""
-        return _Minus(self, samples, start)
+    def minus(self, other: "Source", start: int) -> "Source":
+        """The same recording, less another that begins at the frame `start`."""
+        return _Minus(self, other, start)
 
 
 class Filtered(Source):
-    """A recording of the same shape as another."""
+    """A recording made from another."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -65,20 +65,22 @@ class Filtered(Source):
         )
 
 
-class _Minus(Filtered):
-    def __init__(self, source: Source, samples: Array, start: int) -> None:
+class Excerpt(Filtered):
+    def __init__(self, source: Source, start: int, stop: int) -> None:
         super().__init__(source)
-        self._start, self._samples = start, samples
+        self._start, self.frames = start, stop - start
 
     def _fetch(self, start: int, stop: int) -> Array:
-        block, low, high = (
-            self._source.read(start, stop),
-            max(start, self._start),
-            min(stop, self._start + len(self._samples)),
-        )
-        if low < high:
-            block[low - start : high - start] -= self._samples[low - self._start : high - self._start]
-        return block
+        return self._source.read(self._start + start, self._start + stop)
+
+
+class _Minus(Filtered):
+    def __init__(self, source: Source, other: Source, start: int) -> None:
+        super().__init__(source)
+        self._start, self._other = start, other
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        return self._source.read(start, stop) - self._other.read(start - self._start, stop - self._start)
 
 
 class _Held(Filtered):

@@ -1,10 +1,13 @@
 """Denoise by model: keep the partials that stand out from the noise, and take the noise out of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..model.checks import Array
 from ..model.noise import Noise
 from ..model.partials import Partials
+from ..model.tracks import Tracks
 
 # Evidence is a likelihood-ratio statistic: the partial's energy over the noise's, in its own bandwidth.
 # Noise alone earns a little for each point that was fitted to it, and now and then a lucky run.
@@ -24,3 +27,8 @@ def denoised(partials: Partials, noise: Noise) -> tuple[Partials, Array]:
     local = (2 * evidence + before + after) / 4
     gain = np.maximum(1 - _PER_POINT / (local + 1e-30), 0)
     return partials._replace(amplitude=(partials.amplitude * gain).astype(np.float32)).take(kept), kept
+
+
+def denoised_tracks(tracks: Tracks, noise: Noise) -> Tracks:
+    """Without its noise envelope too, which held the rest of the noise."""
+    return replace(tracks.subset(*denoised(tracks.partials, noise)), noise=None)

@@ -34,32 +34,33 @@ def corrections(partials: Partials) -> Array:
 
 
 @inline
-def _state(partials: Partials, offset: Array, k: int, at: float) -> tuple[float, float]:
+def _state(partials: Partials, offset: Array, miss: Array, k: int, at: float) -> tuple[float, float]:
     """Frequency and offset at a time, walking on from row k of a partial that lasts until then."""
     time, hz = partials.time, partials.frequency
     while time[k + 1] < at:
         k += 1
     u = (at - time[k]) / max(time[k + 1] - time[k], 1e-12)
     now = hz[k] + (hz[k + 1] - hz[k]) * u
-    return now, offset[k] + (offset[k + 1] - offset[k]) * u * (hz[k] + now + 1e-9) / (
-        hz[k] + hz[k + 1] + 1e-9
-    )
+    length = time[k + 1] - time[k]
+    passed = 0.5 * (hz[k] + now) * u * length + miss[k] * u * u * (3 - 2 * u)
+    whole = 0.5 * (hz[k] + hz[k + 1]) * length + miss[k]
+    return now, offset[k] + (offset[k + 1] - offset[k]) * (passed / whole if whole > 0.5 else u)
 
 
 @inline
 def _inherited(
-    partials: Partials, offset: Array, rows: Array, count: int, at: float, hz: float, near: float
+    partials: Partials, offset: Array, miss: Array, rows: Array, count: int, at: float, hz: float, near: float
 ) -> float:
     nearest, found = near, 0.0
     for slot in range(count):
         if abs(partials.frequency[rows[slot]] - hz) < 4 * near:
-            other, value = _state(partials, offset, rows[slot], at)
+            other, value = _state(partials, offset, miss, rows[slot], at)
             if abs(other - hz) < nearest:
                 nearest, found = abs(other - hz), value
     if nearest < 0.3 * near:
         return found
     for slot in range(min(count, 3)):
-        other, value = _state(partials, offset, rows[slot], at)
+        other, value = _state(partials, offset, miss, rows[slot], at)
         for number in range(1, min(int(other / 55), 8) + 1):
             multiple = hz * number / other
             if multiple > 0.5 and abs(fraction(multiple)) < 0.03 + 0.001 * multiple:
@@ -69,9 +70,9 @@ def _inherited(
 
 @kernel
 def offsets_for(
-    partials: Partials, gained: Array, order: Array, anchor: Array, fixed: Array, near: float
+    partials: Partials, gained: Array, miss: Array, order: Array, anchor: Array, fixed: Array, near: float
 ) -> Array:
-    """The offset of every point, in cycles, unwrapped. `gained` is that of each segment.
+    """The offset of every point, in cycles, unwrapped. `gained` is that of each segment, and `miss` its `corrections`.
 
     `anchor` is each partial's row at which the offset is `fixed`, or is to be inherited if that is NaN.
     """
@@ -85,7 +86,7 @@ def offsets_for(
         offset[k] = fixed[p]
         if np.isnan(fixed[p]):
             offset[k] = _inherited(
-                partials, offset, rows[cell], counts[cell], time[k], partials.frequency[k], near
+                partials, offset, miss, rows[cell], counts[cell], time[k], partials.frequency[k], near
             )
         for j in range(k, last):
             offset[j + 1] = offset[j] + gained[j]

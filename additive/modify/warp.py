@@ -73,8 +73,17 @@ def _anchors(partials: Partials, attacks: Array, weight: Array) -> tuple[Array, 
     """Where each partial's offset is set: at its attack or where a shift begins, to zero; else at its loudest."""
     power, owner = partials.power, partials.owner
     loudest = np.maximum.reduceat(power, partials.first)
+    # Near its ends a partial is least true, and its neighbours may be gone.
+    room = np.minimum(
+        partials.time - partials.time[partials.first][owner],
+        partials.time[partials.last][owner] - partials.time,
+    )
+    merit = power * np.minimum(room / 0.03, 1) ** 4
     anchor = np.minimum.reduceat(
-        np.where(power == loudest[owner], np.arange(len(power)), len(power)), partials.first
+        np.where(
+            merit == np.maximum.reduceat(merit, partials.first)[owner], np.arange(len(power)), len(power)
+        ),
+        partials.first,
     )
     after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - 0.002)]
     struck = (
@@ -123,7 +132,9 @@ def warped_partials(
     if carried is not None:
         known = ~np.isnan(carried)
         anchor[known], fixed[known] = partials.first[known], carried[known]
-    offset = offsets_for(partials, gained, np.argsort(-energy, kind="stable"), anchor, fixed, _NEIGHBOUR_HZ)
+    offset = offsets_for(
+        partials, gained, miss, np.argsort(-energy, kind="stable"), anchor, fixed, _NEIGHBOUR_HZ
+    )
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
         amplitude = amplitude * formant_gains(partials, ratio, partials.sum(weight) > 0)[:, None]

@@ -82,14 +82,23 @@ def test_loris_plays_what_we_write(tmp_path, kind):
     assert ratio_db(STEADY.synthesize()[:40000], theirs) > 30
 
 
-def test_labels_pass_to_and_from_loris(tmp_path):
+def test_we_read_what_loris_writes_and_it_reads_our_labels(tmp_path):
     loristrck = pytest.importorskip("loristrck")
-    time = np.linspace(0, 1, 101)
+    time, path = np.linspace(0, 1, 101), tmp_path / "loris.sdif"
     partials = [
         np.c_[time + 0.001 * k, 200 * k + 0 * time, 0.1 + 0 * time, 0 * time + k, 0 * time] for k in (1, 2, 3)
     ]
-    loristrck.write_sdif(partials, str(tmp_path / "loris.sdif"), labels=[7, 8, 9], fmt="RBEP")
-    model = additive.load(tmp_path / "loris.sdif")
+    loristrck._core._write_sdif(partials, str(path))  # Loris's own writer, with its wrong frame sizes
+    rows = np.array([[2, 9], [0, 7], [1, 8]], ">f8").tobytes()  # loristrck cannot write labels
+    path.write_bytes(
+        path.read_bytes()
+        + b"RBEL"
+        + struct.pack(">idii", 80, 0, 2, 1)
+        + b"RBEL"
+        + struct.pack(">iii", 8, 3, 2)
+        + rows
+    )
+    model = additive.load(path)
     assert list(model.labels) == [7, 8, 9]
     np.testing.assert_allclose(model.time[model.offsets[2] :][:50], time[:50] + 0.003, atol=1e-7)
     assert list(loristrck.read_sdif(str(saved(model, tmp_path, "rbep")))[1]) == [7, 8, 9]
@@ -97,9 +106,16 @@ def test_labels_pass_to_and_from_loris(tmp_path):
 
 def test_pysdif_both_ways(tmp_path):
     pysdif = pytest.importorskip("pysdif")
+
+    class Reader(pysdif.SdifFile):
+        """pysdif3 1.0.1 passes itself bytes where it demands a str, and so opens no file at all."""
+
+        def add_predefined_frametype(self, signature):
+            super().add_predefined_frametype(signature.decode())
+
     rows = [
         (frame.time, *row)
-        for frame in pysdif.SdifFile(str(saved(SMALL, tmp_path, "sdif")))
+        for frame in Reader(str(saved(SMALL, tmp_path, "sdif")))
         for matrix in frame
         for row in matrix.get_data(True)
     ]

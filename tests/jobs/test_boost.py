@@ -7,20 +7,22 @@ import soxr
 
 import additive
 from additive import Band, Pan, PitchRange, Span, Voice
+from benchmarks.boost import accuracy_db
 from sounds import pieces
-from tests.signals import CORPUS, RATE, SOUNDS, amplitude_at, level_db, needs_corpus, noise, ratio_db, tone
+from tests.signals import (
+    CORPUS,
+    RATE,
+    SOUNDS,
+    amplitude_at,
+    gains_db,
+    level_db,
+    needs_corpus,
+    noise,
+    ratio_db,
+    tone,
+)
 
 TRIO, POP, CHORALE, DUET = pieces.trio(), pieces.pop_song(), pieces.chorale(), pieces.duet()
-
-
-def gains_db(sound, out):
-    """The gain of each stem that best explains the output."""
-    stems = np.stack([stem.samples.ravel() for stem in sound.stems], axis=1)
-    return 20 * np.log10(abs(np.linalg.lstsq(stems, out.ravel(), rcond=None)[0]))
-
-
-def accuracy_db(voice, mix, out):
-    return ratio_db((10 ** (6 / 20) - 1) * voice, out - mix)
 
 
 def test_a_trio_is_listed():

@@ -1,0 +1,62 @@
+"""The commands that show a sound."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+from . import options as o
+from .messages import one_line, progress_bar
+
+
+def plot(
+    source: o.AudioOrModel,
+    output: Annotated[Path, Option("--output", "-o", metavar="PICTURE", help="A .png, .jpg, .svg or .pdf.")],
+    force: o.Force = False,
+) -> None:
+    """Draw a recording's or a model's partials, by voice.
+
+    \b
+    Example:
+      additive plot song.wav -o song.png
+    """
+    from ..files.atomic import check_targets
+    from ..jobs.report import Report
+    from ..view import plots
+
+    plots.check_picture(output)
+    check_targets([output], [source], force)
+    with progress_bar() as progress:
+        plots.save_picture(source, output, Report(progress=progress))
+    print(one_line(str(output)))
+
+
+def edit(
+    source: o.Input,
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="By default any free one.", show_default=False)
+    ] = 0,
+    browser: Annotated[bool, Option(help="Open the page in the web browser.")] = True,
+) -> None:
+    """Look, listen and pick voices by clicking, in a local page.
+
+    \b
+    Example:
+      additive edit song.wav
+    """
+    import importlib.util
+    import threading
+    import webbrowser
+
+    if not importlib.util.find_spec("aiohttp"):
+        raise BadParameter("the editor needs aiohttp, the `edit` extra: pip install aiohttp")
+    if source == Path("-"):
+        raise BadParameter("the editor needs a file, not a pipe")
+    from ..view.server import serve
+
+    def announce(address: str) -> None:
+        print(f"{address}\nPress Ctrl-C to close the editor.", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    serve(source, port, announce)

@@ -1,0 +1,46 @@
+"""A model in a notebook: its partials and a player, with nothing but the core packages."""
+
+import base64
+import html
+import io
+
+import numpy as np
+import soundfile as sf
+
+from ..model.checks import Array
+from ..model.tracks import Tracks
+from ..synthesis.playing import Played
+from . import shapes
+
+_WIDTH, _HEIGHT, _PLAYED_SECONDS = 760, 260, 15
+
+
+def _picture(tracks: Tracks) -> str:
+    highest, paths = shapes.highest_hz(tracks.sample_rate), []
+
+    def height(hz: Array | float) -> Array:
+        return _HEIGHT * np.log(highest / np.maximum(hz, 1)) / np.log(highest / shapes.LOWEST_HZ)
+
+    for line in shapes.Drawing(tracks).lines(0, tracks.duration, _WIDTH, 400):
+        xs, ys = line.points[:, 0] * _WIDTH / max(tracks.duration, 1e-9), height(line.points[:, 1])
+        points = " ".join(f"{x:.0f},{y:.1f}" for x, y in zip(xs, ys))
+        paths.append(
+            f'<polyline points="{points}" stroke="{shapes.colour_of(line.voice)}" opacity="{shapes.opacity(line.level_db):.2f}"/>'
+        )
+    paths += [
+        f'<text x="4" y="{height(hz):.0f}" fill="#ccc" font-size="11">{hz} Hz</text>'
+        for hz in (100, 1000, 10000)
+        if hz < highest
+    ]
+    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" width="{_WIDTH}" fill="none" style="background:#0d1117;max-width:100%">{"".join(paths)}</svg>'
+
+
+def as_html(tracks: Tracks, summary: str) -> str:
+    played, file = Played(tracks), io.BytesIO()
+    samples = played.read(0, min(played.frames, _PLAYED_SECONDS * played.rate))[:, :2]
+    sf.write(file, samples / max(abs(samples).max(initial=0), 1), played.rate, "PCM_16", format="WAV")
+    player = (
+        f'<audio controls src="data:audio/wav;base64,{base64.b64encode(file.getvalue()).decode()}"></audio>'
+    )
+    cut = f" (the first {_PLAYED_SECONDS} s)" if tracks.duration > _PLAYED_SECONDS else ""
+    return f"<div><code>{html.escape(summary)}</code><br>{_picture(tracks)}<br>{player}{cut}</div>"

@@ -1,0 +1,111 @@
+"""What a picture of a sound is made of, at the detail that its size can show."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.source import Source
+from ..model.tracks import Tracks
+from ..spectrum import stft
+
+LOWEST_HZ = 40.0
+# By voice; the first is for partials of no voice.
+COLOURS = ("#9aa4b2", "#ffb020", "#4cc9f0", "#f4679d", "#7ae582", "#b79cff", "#ff7a59", "#f2e85c", "#2dd4bf")
+
+
+def colour_of(voice: int) -> str:
+    return COLOURS[(voice - 1) % (len(COLOURS) - 1) + 1 if voice else 0]
+
+
+def highest_hz(rate: int | None) -> float:
+    return min((rate or 44100) / 2, 20_000.0)
+
+
+def spectrogram(source: Source, start: float, stop: float, columns: int, edges_hz: Array) -> Array:
+    """dBFS shaped (bands, columns): the highest level in each band, at evenly spaced times."""
+    frames = stft.Frames(0, 0.093, source.rate)
+    centres = ((start + (np.arange(columns) + 0.5) / columns * (stop - start)) * source.rate).astype(np.int64)
+    window, half, bins = (
+        frames.window * np.float32(2 / frames.window.sum()),
+        frames.size // 2,
+        edges_hz / frames.frequencies[1],
+    )
+    levels = []
+    for group in np.array_split(centres, max(columns // 64, 1)):
+        if group[-1] - group[0] < len(group) * frames.size:
+            block, at = source.read(group[0] - half, group[-1] + half), group - group[0] + half
+        else:  # far apart: read the frames alone
+            block, at = (
+                np.concatenate([source.read(c - half, c + half) for c in group]),
+                half + frames.size * np.arange(len(group)),
+            )
+        levels.append(
+            10
+            * np.log10(
+                stft.spectrogram(stft.planar(block), at, window, frames.size) / source.channels + 1e-20
+            )
+        )
+    level, middle = np.concatenate(levels), ((bins[1:] + bins[:-1]) / 2).clip(0, half - 1e-6)
+    low = middle.astype(int)
+    between = level[:, low] + (level[:, low + 1] - level[:, low]) * (middle - low)
+    highest = np.maximum.reduceat(level, np.rint(bins).astype(int).clip(0, half), axis=1)[:, :-1]
+    return np.where(np.diff(bins) < 1.5, between, highest).T
+
+
+class Line(NamedTuple):
+    voice: int
+    level_db: float  # against the loudest partial
+    points: Array  # rows of (seconds, Hz)
+
+
+class Drawing:
+    """A model's partials, ready to be drawn at any zoom."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._partials = partials = tracks.partials
+        self._start, self._end = partials.time[partials.first], partials.time[partials.last]
+        self._hz, power = (
+            partials.sum(partials.frequency) / partials.lengths,
+            partials.sum(partials.power) / partials.lengths,
+        )
+        self._level = 10 * np.log10(power / (power.max(initial=0) + 1e-300) + 1e-20)
+        self._voice = (
+            np.zeros(partials.size, int)
+            if tracks.notes is None
+            else np.append(tracks.notes.voice, 0)[tracks.note_of]
+        )
+        self._merit = power**0.4 * (self._end - self._start + 1e-3) * np.where(self._voice > 0, 3, 1)
+
+    def lines(
+        self, start: float, stop: float, columns: int, most: int, band: tuple[float, float] = (0, np.inf)
+    ) -> list[Line]:
+        """The most prominent partials in view, faintest first, with a point to every other column at most."""
+        seen = np.flatnonzero(
+            (self._end > start)
+            & (self._start < stop)
+            & (self._hz > band[0] / 1.3)
+            & (self._hz < band[1] * 1.3)
+            & (self._level > -70)
+        )
+        seen = seen[np.argsort(-self._merit[seen])[:most]]
+        seen = seen[np.argsort(self._level[seen])]
+        shown = self._partials.take(seen)
+        cell = (((shown.time - start) * (columns / 2 / max(stop - start, 1e-9))) // 1).clip(
+            -1, columns / 2 + 1
+        )
+        kept = (np.diff(cell, prepend=-9) != 0) | (np.diff(cell, append=-9) != 0) & (
+            (cell < 0) | (cell > columns / 2)
+        )
+        kept[shown.first] = kept[shown.last] = True
+        shown = shown.keep(kept)
+        points = np.c_[shown.time, shown.frequency]
+        return [
+            Line(int(self._voice[p]), float(self._level[p]), points[a:b])
+            for p, (a, b) in zip(seen, pairwise(shown.offsets))
+        ]
+
+
+def opacity(level_db: float) -> float:
+    return min(max(1 + level_db / 65, 0.1), 1.0)

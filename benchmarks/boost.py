@@ -1,0 +1,45 @@
+"""Accuracy of a 6 dB boost on synthetic mixes, and its speed. Accuracy is the wanted change over the error in it."""
+
+from functools import partial
+
+import numpy as np
+import soxr
+
+import additive
+from sounds import pieces
+from sounds.instruments import RATE, Sound
+
+from .measures import Array, fastest, mono, ratio_db, show
+
+
+def accuracy_db(voice: Array, mix: Array, out: Array) -> float:
+    return ratio_db((10 ** (6 / 20) - 1) * voice, out - mix)
+
+
+def _rows(sound: Sound, stem: int, narrow: bool) -> dict[str, float]:
+    voice, mix, rate, curve = sound.stems[stem].samples, sound.samples, RATE, sound.stems[stem].pitch
+    if narrow:
+        voice, mix, rate = (
+            soxr.resample(mono(voice), RATE, 16000),
+            soxr.resample(mono(mix), RATE, 16000),
+            16000,
+        )
+    time, hz = curve.T
+    bare = (hz > 0) * 440 * 2 ** (np.round(12 * np.log2(hz / 440 + 1e-9)) / 12)
+    given = {"given": curve, "50_cents_off": np.c_[time, hz * 2 ** (1 / 24)], "bare_notes": np.c_[time, bare]}
+    return {
+        name: accuracy_db(voice, mix, additive.boost(mix, rate, 6, pitch))
+        for name, pitch in (given | ({} if stem else {"lead": None})).items()
+    }
+
+
+if __name__ == "__main__":
+    pop, chorale = pieces.pop_song(), pieces.chorale()
+    for title, made, part in (("pop", pop, 0), ("chorale alto", chorale, 1), ("chorale tenor", chorale, 2)):
+        show(f"{title}, stereo", _rows(made, part, narrow=False))
+        show(f"{title}, 16 kHz mono", _rows(made, part, narrow=True))
+    song = np.tile(pop.samples, (5, 1))
+    show(
+        "stereo, lead",
+        {"times_real_time": 40 / fastest({"boost": partial(additive.boost, song, RATE, 6)}, 2)["boost"]},
+    )
