@@ -1,5 +1,8 @@
+import json
 import re
 import struct
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -104,29 +107,30 @@ def test_we_read_what_loris_writes_and_it_reads_our_labels(tmp_path):
     assert list(loristrck.read_sdif(str(saved(model, tmp_path, "rbep")))[1]) == [7, 8, 9]
 
 
+PYSDIF = """
+import json, os, sys, numpy as np, pysdif
+
+class Reader(pysdif.SdifFile):  # pysdif3 1.0.1 passes itself bytes where it demands a str, and so opens no file
+    def add_predefined_frametype(self, signature):
+        super().add_predefined_frametype(signature.decode())
+
+ours, theirs = Reader(sys.argv[1]), pysdif.SdifFile(sys.argv[2], "w")
+rows = [[frame.time, *row] for frame in ours for matrix in frame for row in matrix.get_data(True).tolist()]
+theirs.add_predefined_frametype("1HRM")
+for step in range(101):
+    theirs.new_frame_one_matrix("1HRM", step / 100, "1HRM", np.array([[1, 440, 0.5, 2 * np.pi * 4.4 * step + 0.3]]))
+theirs.close()
+print(json.dumps(rows), flush=True)
+os._exit(0)
+"""
+
+
 def test_pysdif_both_ways(tmp_path):
-    pysdif = pytest.importorskip("pysdif")
-
-    class Reader(pysdif.SdifFile):
-        """pysdif3 1.0.1 passes itself bytes where it demands a str, and so opens no file at all."""
-
-        def add_predefined_frametype(self, signature):
-            super().add_predefined_frametype(signature.decode())
-
-    rows = [
-        (frame.time, *row)
-        for frame in Reader(str(saved(SMALL, tmp_path, "sdif")))
-        for matrix in frame
-        for row in matrix.get_data(True)
-    ]
-    assert [row[1:4] for row in rows if row[0] == pytest.approx(0.2)] == [(1, 441.5, 0.5)]
-    theirs = pysdif.SdifFile(str(tmp_path / "theirs.sdif"), "w")
-    theirs.add_predefined_frametype("1HRM")
-    for step in range(101):
-        theirs.new_frame_one_matrix(
-            "1HRM", step / 100, "1HRM", np.array([[1, 440, 0.5, 2 * np.pi * 4.4 * step + 0.3]])
-        )
-    theirs.close()
+    """In a process of its own, since pysdif3's finalizer can crash the interpreter."""
+    pytest.importorskip("pysdif")
+    command = [sys.executable, "-c", PYSDIF, saved(SMALL, tmp_path, "sdif"), tmp_path / "theirs.sdif"]
+    rows = json.loads(subprocess.check_output(command).splitlines()[-1])
+    assert [row[1:4] for row in rows if row[0] == pytest.approx(0.2)] == [[1, 441.5, 0.5]]
     assert ratio_db(tone(440), additive.load(tmp_path / "theirs.sdif").synthesize()[:RATE]) > 80
 
 
