@@ -6,9 +6,11 @@ BIN := .venv/bin
 demo: .venv/base
 	mkdir -p demo
 	$(BIN)/additive resynth sounds/sung-phrase.flac -o demo/resynth.wav --residual demo/residual.wav --force
+	$(BIN)/additive denoise sounds/hissy-tape.flac -o demo/clean.wav --removed demo/hiss.wav --force
+	$(BIN)/additive boost sounds/duet.flac --db 6 -o demo/boost.wav --force
 
 test: .venv/test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff check .
