@@ -41,7 +41,7 @@ def run_line(cli, line):
         assert Path(words[words.index("-o") + 1]).exists()
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, cli):
     shutil.copytree(SOUNDS, "sounds")
     for language, code in examples(page):

@@ -7,8 +7,9 @@ from ..spectrum import stft
 from ..spectrum.smoothing import blur, smooth
 from .harmonics import Phrase, harmonics_of
 
-_WINDOWS_SECONDS = (0.1, 0.2)
+_WINDOWS_SECONDS = (0.1, 0.3)
 _EDGE_SECONDS, _CONTEXT_SECONDS = 0.02, 0.12
+_WIDE = 0.03  # the share of a voice's power that lies beside it, from which it has no one place
 _HELD_SECONDS = 0.5  # over which the accompaniment is taken to go on behind a harmonic
 
 
@@ -42,7 +43,7 @@ def _along(
 
 
 def _steered(samples: Array, voice: Array, rate: int) -> Array:
-    """Stereo with other instruments nulled: what lies beside the voice predicts what lies on it."""
+    """Stereo with other instruments nulled: what lies beside the voice goes, with what it predicts on it."""
     frames = stft.Frames(samples.shape[1], 0.093, rate)
     mixed, drawn = frames.forward(samples), frames.forward(voice)
     left, right = _power(drawn[0]), _power(drawn[1])
@@ -59,10 +60,12 @@ def _steered(samples: Array, voice: Array, rate: int) -> Array:
     # A voice with room or width leaks to the side itself, and must not be cancelled by that.
     leaked = _power(along * drawn[1] - across * drawn[0])[cells] / (left + right)[cells]
     leak = np.exp(np.average(np.log(leaked + 1e-4), weights=weight))
-    share = blur((mid * side.conj()).real, 50, 3) / (
-        blur(_power(side) + (0.003 + 4 * leak) * _power(mid), 50, 3) + 1e-20
-    )
-    return samples - np.array([[along], [across]]) * frames.inverse((share * side)[None])
+    beside = blur(_power(side), 50, 3)
+    foreign = side / (beside + (0.003 + 4 * leak) * blur(_power(mid), 50, 3) + 1e-20)
+    on_it = blur((mid * side.conj()).real, 50, 3) * foreign
+    by_it = beside * foreign / (1 + (leak / _WIDE) ** 2)
+    turn = np.array([[along, -across], [across, along]])
+    return samples - turn @ frames.inverse(np.stack([on_it, by_it]))
 
 
 def _against_background(samples: Array, voice: Array, rate: int) -> Array:

@@ -70,12 +70,19 @@ def test_a_pitch_curve_may_be_rough(rough):
 def test_an_inner_part_and_16_khz_mono():
     alto = CHORALE.stems[1]
     assert (
-        accuracy_db(alto.samples, CHORALE.samples, additive.boost(CHORALE.samples, RATE, 6, alto.pitch)) > 8
+        accuracy_db(alto.samples, CHORALE.samples, additive.boost(CHORALE.samples, RATE, 6, alto.pitch)) > 9
     )
     voice, mix = (
         soxr.resample(samples.mean(axis=1), RATE, 16000) for samples in (POP.stems[0].samples, POP.samples)
     )
     assert accuracy_db(voice, mix, additive.boost(mix, 16000, 6, POP.stems[0].pitch)) > 9
+
+
+def test_a_voice_between_spaced_microphones_keeps_its_width():
+    stem = POP.stems[0]
+    spaced = np.c_[stem.samples[:, 0], np.roll(stem.samples[:, 1], 40)]
+    mix = POP.samples - stem.samples + spaced
+    assert accuracy_db(spaced, mix, additive.boost(mix, RATE, 6, stem.pitch)) > 9
 
 
 def test_no_gain_returns_the_input(cli):
