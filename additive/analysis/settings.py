@@ -48,6 +48,10 @@ IN_NOISE = Settings(
 )
 # A second look at what that leaves, for steady partials and ends of decays that no usual frame shows.
 FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0.4)
+# For guiding the hiss filter, which gains nothing from refinement or from the longest windows.
+FOR_FILTER = Settings(
+    _ladder(10, 12), 4, cell=2, surplus=2.0, stages=((),), usual=0.035, reluctance=0.2, fade=0.4
+)
 # For finding pitches in a mix: well resolved, and not refined, since only the peaks' places matter.
 FOR_PITCH = Settings(
     _ladder(11, 13), 8, cell=2, surplus=1.0, stages=((),), usual=0.05, reluctance=0.6, fade=0.15

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.analyzer import analyse_block
-from ..analysis.settings import FAINT, IN_NOISE
+from ..analysis.gliding import shared_clock
+from ..analysis.settings import FAINT, FOR_FILTER, IN_NOISE, Settings
 from ..model.checks import Array, InputError, check_choice, check_number
 from ..model.noise import Noise
+from ..model.partials import Partials
 from ..model.source import ArraySource, Source
 from ..modify.denoising import denoised
 from ..spectrum import filtering
@@ -77,20 +79,27 @@ def _without_hum(source: Source, report: Report, asked: str | None) -> Source:
     return source
 
 
-def _partials(source: Source, start: int, stop: int, noise: Noise) -> Array:
+def _partials(source: Source, start: int, stop: int, noise: Noise, settings: Settings) -> Partials:
     doubt = _RUMBLE_DOUBT_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
     noise = Noise(noise.time, noise.frequency, noise.level + doubt.astype(np.float32))
-    partials = np.zeros((stop - start, source.channels))
+    found = analyse_block(source, max(start, 0), min(stop, source.frames), settings, noise)
+    return denoised(found.partials, noise)[0]
+
+
+def _pure(source: Source, start: int, stop: int, noise: Noise) -> Array:
+    played = np.zeros((stop - start, source.channels))
     for settings in (IN_NOISE, FAINT):
-        found = analyse_block(
-            source.minus(ArraySource(partials, source.rate), start),
-            max(start, 0),
-            min(stop, source.frames),
-            settings,
-            noise,
-        )
-        partials += bank.render(denoised(found.partials, noise)[0], source.rate, start, stop)
-    return partials
+        left = source.minus(ArraySource(played, source.rate), start)
+        played += bank.render(_partials(left, start, stop, noise, settings), source.rate, start, stop)
+    return played
+
+
+def _guide(source: Source, start: int, stop: int, noise: Noise) -> filtering.Guide:
+    partials = _partials(source, start, stop, noise, FOR_FILTER)
+    return filtering.Guide(
+        bank.render(partials, source.rate, start, stop),
+        shared_clock(partials, noise, source.rate, start, stop),
+    )
 
 
 def cleaned(source: Source, start: int, stop: int, noise: Noise, options: Options) -> Array:
@@ -99,12 +108,11 @@ def cleaned(source: Source, start: int, stop: int, noise: Noise, options: Option
     low, high = start - margin, stop + margin
     near = source.held(low - margin, high + margin)
     samples = near.read(low, high)
-    partials = _partials(near, low, high, noise) if options.use_model else None
-    hiss = (
-        samples - partials
-        if options.pure
-        else filtering.hiss_in(samples, partials, source.rate, noise, low / source.rate)
-    )
+    if options.pure:
+        hiss = samples - _pure(near, low, high, noise)
+    else:
+        guide = _guide(near, low, high, noise) if options.use_model else None
+        hiss = filtering.hiss_in(samples, guide, source.rate, noise, low / source.rate)
     return (samples - (1 - options.floor) * hiss)[margin:-margin]
 
 

@@ -3,9 +3,12 @@
 A first pass gates each spectrogram firmly, which gives a pilot: clean, but lacking what was weak. The
 partials fill the pilot in, and the second pass is a Wiener filter that takes the pilot for the truth.
 Each resolution's artefacts differ, so their mean has no watery chirps, while the short window keeps
-attacks sharp. Last, bands that still hold more than noise get some of their air back.
+attacks sharp. The longer windows run by a clock that follows the partials' shared glide, so that a
+harmonic with vibrato stays in one bin. Last, bands that still hold more than noise get some of their air back.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -14,14 +17,24 @@ from ..model.checks import Array
 from ..model.noise import Noise
 from . import stft
 from .smoothing import blur, smooth
+from .warping import inverse_of, read_at
 
-SECONDS = (0.023, 0.093, 0.37)
+_SECONDS, _SAY = np.array([0.023, 0.093, 0.37]), np.array([1, 2, 1])
+_RESAMPLED_BAND = (0.35, 0.4)  # of the sample rate; here the longer windows hand over to the shortest
 _RESOLVED_CYCLES = 7  # a window has little say at frequencies of which it holds fewer cycles
 # How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
 # Rumble is less steady than hiss, and needs more. Amid music the factor falls to 1.
 _GATE, _BASS_GATE, _BASS_HZ = 4.8, 0.5, 400
 _PARTIALS_SAY = 0.8
 _AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.15, 1.0
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the model knows of a stretch of samples."""
+
+    partials: Array  # played, and shaped like the samples
+    clock: Array  # a reading for each frame, by which most partials stand still
 
 
 def _power(spectra: Array) -> Array:
@@ -31,18 +44,15 @@ def _power(spectra: Array) -> Array:
 class _View:
     """One channel under one window."""
 
-    def __init__(
-        self, samples: Array, seconds: float, rate: int, noise: Noise, origin: float, scale: float
-    ) -> None:
-        self.frames = stft.Frames(len(samples), seconds, rate)
+    def __init__(self, samples: Array, window: int, rate: int, variance: Callable[[Array], Array]) -> None:
+        self.frames = stft.Frames(len(samples), _SECONDS[window], rate)
         self.spectra, hz = self.transform(samples), self.frames.frequencies
         # The window blurs the noise's spectrum as it does the sound's.
-        fine = noise.density(
-            np.array([origin + len(samples) / rate / 2]), np.linspace(0, rate / 2, 4 * len(hz) - 3)
-        )[0]
-        self.whitening = 1 / blur((fine * rate / 2 / scale**2).clip(1e-20, 1e10), 1, 16)[:, ::4]
-        say = 1 / (1 + (_RESOLVED_CYCLES / (np.outer(SECONDS, hz) + 1e-3)) ** 2)
-        self.share = (say[SECONDS.index(seconds)] / say.sum(axis=0)).astype(np.float32)
+        fine = variance(np.linspace(0, rate / 2, 4 * len(hz) - 3))
+        self.whitening = 1 / blur(fine.clip(1e-20, 1e10), 1, 16)[:, ::4]
+        say = _SAY[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
+        say[1:] *= np.interp(hz / rate, _RESAMPLED_BAND, [1, 0])
+        self.share = (say[window] / say.sum(axis=0)).astype(np.float32)
 
     def transform(self, samples: Array) -> Array:
         return self.frames.forward(samples[None])[0]
@@ -100,19 +110,32 @@ def _air(view: _View, kept: Array, rate: int) -> Array:
     return view.frames.inverse((taken * (gain * (hz / (hz + 800)).astype(np.float32)))[None])[0]
 
 
-def hiss_in(samples: Array, partials: Array | None, rate: int, noise: Noise, origin: float) -> Array:
+def _reader(places: Array | None) -> Callable[[Array], Array]:
+    return lambda samples: samples if places is None else read_at(samples[None], places)[0]
+
+
+def hiss_in(samples: Array, guide: Guide | None, rate: int, noise: Noise, origin: float) -> Array:
     """What of samples shaped (frames, channels) is noise. They begin at `origin` seconds."""
-    hiss = np.zeros(samples.shape)
+    hiss, middle = np.zeros(samples.shape), np.array([origin + len(samples) / rate / 2])
+    steadied = _reader(None if guide is None else inverse_of(guide.clock))
+    restored = _reader(None if guide is None else guide.clock)
     for c, channel in enumerate(samples.T):
         if (scale := abs(channel).max()) < 1e-30:
             continue
-        x, own = (
-            (channel / scale).astype(np.float32),
-            Noise(noise.time, noise.frequency, noise.level[c : c + 1]),
+
+        def variance(hz: Array, c: int = c, scale: float = scale) -> Array:
+            return noise.density(middle, hz)[c] * rate / 2 / scale**2
+
+        x = (channel / scale).astype(np.float32)
+        still = steadied(x)
+        short, longer = (
+            _View(x, 0, rate, variance),
+            [_View(still, window, rate, variance) for window in (1, 2)],
         )
-        views = [_View(x, seconds, rate, own, origin, scale) for seconds in SECONDS]
-        pilot = x - sum(view.gated_away() for view in views)
-        guide = None if partials is None else (partials[:, c] / scale).astype(np.float32)
-        taken = sum(view.filtered_away(pilot, guide) for view in views)
-        hiss[:, c] = (taken - _air(views[0], x - taken, rate)) * scale
+        pilot = x - short.gated_away() - restored(np.add(*(view.gated_away() for view in longer)))
+        played = None if guide is None else (guide.partials[:, c] / scale).astype(np.float32)
+        told = steadied(pilot), None if played is None else steadied(played)
+        taken = short.filtered_away(pilot, played)
+        taken += restored(np.add(*(view.filtered_away(*told) for view in longer)))
+        hiss[:, c] = (taken - _air(short, x - taken, rate)) * scale
     return hiss
