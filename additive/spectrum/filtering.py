@@ -23,10 +23,11 @@ _SECONDS, _SAY = np.array([0.023, 0.093, 0.37]), np.array([1, 2, 1])
 _RESAMPLED_BAND = (0.35, 0.4)  # of the sample rate; here the longer windows hand over to the shortest
 _RESOLVED_CYCLES = 7  # a window has little say at frequencies of which it holds fewer cycles
 # How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
-# Rumble is less steady than hiss, and needs more. Amid music the factor falls to 1.
-_GATE, _BASS_GATE, _BASS_HZ = 4.8, 0.5, 400
+# Rumble is less steady than hiss, and needs more; so does a window that has most of the say, whose
+# mistakes the others do not dilute. Amid music the factor falls to 1.
+_GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 4.0, 1.0, 400, 4.0
 _PARTIALS_SAY = 0.8
-_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.15, 1.0
+_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.25, 0.4
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,9 @@ class _View:
 
     def gated_away(self) -> Array:
         power = _power(self.spectra) * self.whitening
-        firmness = (_GATE - 1 + _BASS_GATE / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)).astype(
-            np.float32
-        )
-        gate = 1 + firmness / (1 + np.maximum(blur(power, 24, 10) - 1, 0) / 0.8)
+        bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
+        firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
+        gate = 1 + firmness / (1 + np.maximum(blur(power, 24, 10) - 1, 0))
         return self.part(np.minimum(gate / (blur(power, 5, 4) + 1e-9), 1))
 
     def filtered_away(self, pilot: Array, partials: Array | None) -> Array:

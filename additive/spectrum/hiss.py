@@ -21,6 +21,7 @@ _FRAME_SECONDS = 0.093
 _TILE_FRAMES = 4  # at half overlap
 _SPAN_SECONDS = 10.0  # over which the noise is taken to be steady
 _BASS_HZ, _RUMBLE_CORNER_HZ, _MOST_RUMBLE_DB = 400, 90, 27
+_PAUSE_PEAKINESS_DB = 1.0
 _DB = 10 / np.log(10)
 
 
@@ -37,7 +38,10 @@ def _bands(bins: int) -> Array:
 
 
 def _tiles(source: Source, frames: stft.Frames, first: int, count: int) -> Array:
-    """Noise variance in dB as each tile's median has it, shaped (channels, tiles, bands). NaN in digital silence."""
+    """Noise variance in dB as each tile's median has it, and as its mean has it.
+
+    Shaped (channels, 2, tiles, bands), with NaN in digital silence.
+    """
     hop, edges = frames.size // 2, _bands(frames.size // 2 + 1)
     start = first * _TILE_FRAMES * hop
     block = source.read(start, start + (count * _TILE_FRAMES + 1) * hop)
@@ -48,17 +52,11 @@ def _tiles(source: Source, frames: stft.Frames, first: int, count: int) -> Array
             channel[None], hop * np.arange(1, count * _TILE_FRAMES + 1), frames.window, frames.size
         )
         tiles = power.reshape(count, _TILE_FRAMES, -1)
-        level = np.stack(
-            [np.median(tiles[:, :, a:b].reshape(count, -1), axis=1) for a, b in pairwise(edges)], axis=1
-        )
+        bands = [tiles[:, :, a:b].reshape(count, -1) for a, b in pairwise(edges)]
+        level = np.array([(np.median(band, axis=1) / np.log(2), band.mean(axis=1)) for band in bands], float)
+        level = _DB * np.log(level.transpose(1, 2, 0) * scale**2 + 1e-40)
         gaps = ~channel[: count * _TILE_FRAMES * hop].reshape(count, 2 * _TILE_FRAMES, -1).any(axis=2)
-        levels.append(
-            np.where(
-                gaps.any(axis=1)[:, None],
-                np.nan,
-                _DB * np.log(level.astype(float) * scale**2 / np.log(2) + 1e-40),
-            )
-        )
+        levels.append(np.where(gaps.any(axis=1)[:, None], np.nan, level))
     return np.array(levels)
 
 
@@ -103,13 +101,13 @@ def _expected(floor: Array, hz: Array, trust: Array, steady_bass: Array) -> tupl
         hiss[b] = carried + trust[b] * (hz[b] > _BASS_HZ) * (floor[b] - carried)
     # What lies at 30 Hz counts as rumble if it is steady, or if the hiss tilts as a mechanical medium's does.
     tilt = -np.polyfit(octaves[-8:-1], floor[-8:-1], 1)[0]
-    belief = max(float(_ramp(tilt, 0.3, 0.9)), float(_ramp(steady_bass, 0.8, 0.95)))
+    belief = max(float(_ramp(tilt, 0.3, 0.9)), float(_ramp(steady_bass, 0.65, 0.85)))
     bass = min(floor[1], np.interp(np.log2(1000), octaves, hiss) + 5 + belief * _MOST_RUMBLE_DB)
     rumble = bass - _DB * np.log1p((hz / _RUMBLE_CORNER_HZ) ** 3)
     return np.minimum(floor, _DB * np.logaddexp(hiss / _DB, rumble / _DB)), bass
 
 
-def _floor(levels: Array, widths: Array, hz: Array) -> Array:
+def _floor(levels: Array, means: Array, widths: Array, hz: Array) -> Array:
     """The noise in each band, in dB, from one span's tiles."""
     scatter = _DB * 1.44 / np.sqrt(_TILE_FRAMES * (0.6 * widths + 0.4))  # of a tile of steady noise
     floor = _lowest_crowd(levels, scatter)
@@ -117,7 +115,9 @@ def _floor(levels: Array, widths: Array, hz: Array) -> Array:
     # A single band may be steady by chance, so its neighbours must agree.
     near = np.exp(-((np.subtract.outer(bands, bands) / 3) ** 2))
     trust = _ramp(near @ crowd.mean(axis=0) / near.sum(axis=1), 0.7, 0.92)
-    pause = crowd.mean(axis=1) > 0.85
+    # The quietest bar of dense music is lowest in every band too, but its partials lift the means.
+    peakiness = (means - levels)[:, len(hz) // 4 : 3 * len(hz) // 4].mean(axis=1)
+    pause = (crowd.mean(axis=1) > 0.85) & (peakiness < _PAUSE_PEAKINESS_DB)
     trust = np.maximum(trust, 0.5 * (pause[1:] & pause[:-1]).any())
     # Rumble wanders and is lumpy, so where nothing else sounds in the bass its mean lies above its floor.
     middle, upper, high, top = np.percentile(levels, [50, 60, 75, 90], axis=0)
@@ -127,7 +127,7 @@ def _floor(levels: Array, widths: Array, hz: Array) -> Array:
     expected, bass = _expected(floor, hz, trust, crowd[:, 1:4].mean())
     # Under restless music, too high a guess costs more than too low a one.
     restless = _ramp(high - floor, 4, 8) * (1 - trust)
-    level = np.minimum(expected, floor - 4 * restless * (hz < 1000))
+    level = np.minimum(expected, floor - restless * np.select([hz < 25, hz < 1000], [8, 4]))
     lumps = np.interp(np.log2(hz), np.log2([200, 600]), [1.0, 0]) * (1 - restless)
     return level + trust * (np.minimum(floor, np.maximum(expected, bass)) - expected) + lumps
 
@@ -150,17 +150,18 @@ def estimate_noise(source: Source) -> Noise:
         return noise_from_density(np.zeros(1), hz, np.zeros((source.channels, 1, len(hz))))
     levels = np.concatenate(
         list(in_order(lambda at: _tiles(source, frames, at, min(batch, count - at)), range(0, count, batch))),
-        axis=1,
+        axis=2,
     )
     span = round(_SPAN_SECONDS * source.rate / step)
     places = np.linspace(0, count, 4 * count // span + 1) if count > span else np.zeros(1)
     density = np.zeros((source.channels, len(places), len(hz)))
-    for channel, tiles in enumerate(levels):
+    for channel, (tiles, means) in enumerate(levels):
         valid = np.flatnonzero(~np.isnan(tiles[:, 0]))
         valid = valid[_without_leader(tiles[valid])] if len(valid) else valid
         for i, place in enumerate(places if len(valid) else ()):
             first = np.clip(np.searchsorted(valid, place) - span // 2, 0, max(len(valid) - span, 0))
-            density[channel, i] = 10 ** (_floor(tiles[valid[first : first + span]], np.diff(edges), hz) / 10)
+            near = valid[first : first + span]
+            density[channel, i] = 10 ** (_floor(tiles[near], means[near], np.diff(edges), hz) / 10)
     return noise_from_density(places * step / source.rate, hz, density * 2 / source.rate)
 
 

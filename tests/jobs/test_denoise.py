@@ -4,7 +4,7 @@ import soundfile as sf
 import soxr
 
 import additive
-from benchmarks.denoise import kurtosis_ratio
+from benchmarks.denoise import filter_alone, kurtosis_ratio
 from sounds import instruments, pieces
 from tests.signals import (
     CORPUS,
@@ -173,3 +173,21 @@ def test_nothing_to_remove(samples):
 def test_no_harm_to_clean_recordings(name):
     samples, rate = sf.read(CORPUS / "clean" / f"{name}.flac")
     assert ratio_db(samples, additive.denoise(samples, rate)) > 30
+
+
+def test_the_quietest_bar_of_dense_music_is_no_pause():
+    rng = np.random.default_rng(0)
+    time = np.arange(6 * RATE) / RATE
+    chord = sum(np.cos(2 * np.pi * hz * time + hz) * 3 / hz for hz in 60 * 2 ** rng.uniform(0, 7, 500))
+    hiss = noise(len(time), 0.001)
+    swell = 10 ** np.interp(time, [0, 1, 6], [-0.5, -0.5, 0.7])
+    clean = additive.denoise(chord * swell + hiss, RATE)
+    assert ratio_db(chord * swell, clean) > ratio_db(chord * swell, chord * swell + hiss) - 0.5
+
+
+def test_following_the_glide_beats_the_filter_alone_on_vibrato():
+    time = np.arange(4 * RATE) / RATE
+    cycles = np.cumsum(330 * 2 ** (60 / 1200 * np.sin(2 * np.pi * 5.5 * time))) / RATE
+    voice = sum(0.1 / k * np.cos(2 * np.pi * k * cycles + k * k) for k in range(1, 25))
+    noisy = voice + noise(len(voice), 0.015)
+    assert ratio_db(voice, additive.denoise(noisy, RATE)) > ratio_db(voice, filter_alone(noisy, RATE)) + 1
