@@ -9,6 +9,7 @@ import additive
 from additive.jobs import denoise as job
 from additive.jobs.report import Report
 from additive.model.source import ArraySource
+from sounds import pieces
 
 from .measures import Array, fastest, mean_of, parser, ratio_db, recordings, show, visqol
 
@@ -30,6 +31,10 @@ WAYS: dict[str, Callable[[Array, int], Array]] = {
     "default": additive.denoise,
     "pure": lambda samples, rate: additive.denoise(samples, rate, pure=True),
     "filter alone": filter_alone,
+}
+WITHOUT_HUM: dict[str, Callable[[Array, int], Array]] = {
+    "default, hum": lambda samples, rate: additive.denoise(samples, rate, hum="auto"),
+    "pure, hum": lambda samples, rate: additive.denoise(samples, rate, pure=True, hum="auto"),
 }
 
 
@@ -74,12 +79,15 @@ def main() -> None:
         show(way, mean_of(rows[way]))
     for kind, source in noises.items():
         hiss = source[: 4 * 44100] / 100
-        for way, run in (WAYS | {"noisereduce": gate}).items():
+        for way, run in (WAYS | WITHOUT_HUM | {"noisereduce": gate}).items():
             left = run(hiss, 44100)
             down = 20 * np.log10(hiss.std() / (left.std() + 1e-12))
             show(
                 f"{kind} alone, {way}", {"down_db": down, "kurtosis_ratio": kurtosis_ratio(hiss, left, 44100)}
             )
+    sung = pieces.sung_phrase().samples
+    noisy = sung + sung.std() * 10 ** (-15 / 20) * rng.standard_normal(sung.shape)
+    show("synthetic vibrato", {way: ratio_db(sung, run(noisy, 44100)) - 15 for way, run in WAYS.items()})
     music = np.resize(
         np.concatenate([clean.ravel() for _, clean, _ in recordings(given.folder)]), (2, 30 * 44100)
     ).T

@@ -62,7 +62,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 
 def show(name: str, figures: dict[str, float]) -> None:
-    print(f"{name:28}" + "  ".join(f"{key} {value:8.2f}" for key, value in figures.items()), flush=True)
+    print(f"{name:32}" + "  ".join(f"{key} {value:8.2f}" for key, value in figures.items()), flush=True)
 
 
 def mean_of(rows: list[dict[str, float]]) -> dict[str, float]:

@@ -50,7 +50,15 @@ IN_NOISE = Settings(
 FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0.4)
 # For guiding the hiss filter, which gains nothing from refinement or from the longest windows.
 FOR_FILTER = Settings(
-    _ladder(10, 12), 4, cell=2, surplus=2.0, stages=((),), usual=0.035, reluctance=0.2, fade=0.4
+    _ladder(10, 12),
+    4,
+    cell=2,
+    surplus=1.0,
+    stages=((),),
+    usual=0.035,
+    reluctance=0.2,
+    fade=0.4,
+    points_per_second=5000,
 )
 # For finding pitches in a mix: well resolved, and not refined, since only the peaks' places matter.
 FOR_PITCH = Settings(

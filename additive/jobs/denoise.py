@@ -19,7 +19,7 @@ from ..synthesis import bank
 from .blocks import crossfaded
 from .report import Blocks, Report, decibels
 
-_BLOCK_SECONDS, _MARGIN_SECONDS = 8.0, 0.75
+_BLOCK_SECONDS, _MARGIN_SECONDS = 8.0, 0.4
 _REDUCTION_DB = 30.0
 _RUMBLE_DOUBT_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
 _MAINS = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,)}

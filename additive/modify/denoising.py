@@ -11,7 +11,7 @@ from ..model.tracks import Tracks
 
 # Evidence is a likelihood-ratio statistic: the partial's energy over the noise's, in its own bandwidth.
 # Noise alone earns a little for each point that was fitted to it, and now and then a lucky run.
-_PER_POINT, _PER_PARTIAL = 6.0, 50.0
+_PER_POINT, _PER_PARTIAL = 6.0, 60.0
 
 
 def denoised(partials: Partials, noise: Noise) -> tuple[Partials, Array]:

@@ -9,7 +9,7 @@ harmonic with vibrato stays in one bin. Last, bands that still hold more than no
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,15 +19,18 @@ from . import stft
 from .smoothing import blur, smooth
 from .warping import inverse_of, read_at
 
-_SECONDS, _SAY = np.array([0.023, 0.093, 0.37]), np.array([1, 2, 1])
+_SECONDS, _SAY = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
+_OVERLAP = 3  # the least at which squared Hann windows sum to a constant
 _RESAMPLED_BAND = (0.35, 0.4)  # of the sample rate; here the longer windows hand over to the shortest
 _RESOLVED_CYCLES = 7  # a window has little say at frequencies of which it holds fewer cycles
 # How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
 # Rumble is less steady than hiss, and needs more; so does a window that has most of the say, whose
 # mistakes the others do not dilute. Amid music the factor falls to 1.
-_GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 4.0, 1.0, 400, 4.0
+_GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 3.5, 0.3, 400, 7.0
 _PARTIALS_SAY = 0.8
-_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.25, 0.4
+_LEVEL_DOUBT = 0.02  # the relative error of a noise estimate
+_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.2, 2.5
+_AROUND_SECONDS, _AROUND_BANDS, _SURE_DEVIATIONS = 1.5, 14, 0.5
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Guide:
 
     partials: Array  # played, and shaped like the samples
     clock: Array  # a reading for each frame, by which most partials stand still
+
+    @cached_property
+    def places(self) -> Array:
+        return inverse_of(self.clock)
 
 
 def _power(spectra: Array) -> Array:
@@ -46,36 +53,36 @@ class _View:
     """One channel under one window."""
 
     def __init__(self, samples: Array, window: int, rate: int, variance: Callable[[Array], Array]) -> None:
-        self.frames = stft.Frames(len(samples), _SECONDS[window], rate)
+        self.frames = stft.Frames(len(samples), _SECONDS[window], rate, _OVERLAP)
         self.spectra, hz = self.transform(samples), self.frames.frequencies
         # The window blurs the noise's spectrum as it does the sound's.
         fine = variance(np.linspace(0, rate / 2, 4 * len(hz) - 3))
         self.whitening = 1 / blur(fine.clip(1e-20, 1e10), 1, 16)[:, ::4]
         say = _SAY[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
-        say[1:] *= np.interp(hz / rate, _RESAMPLED_BAND, [1, 0])
         self.share = (say[window] / say.sum(axis=0)).astype(np.float32)
 
     def transform(self, samples: Array) -> Array:
         return self.frames.forward(samples[None])[0]
 
-    def whitened(self, samples: Array) -> Array:
-        return _power(self.transform(samples)) * self.whitening
+    def _heard(self, samples: Array) -> Array:
+        return blur(_power(self.transform(samples)), 1, 2.5) * self.whitening
 
-    def part(self, gain: Array) -> Array:
-        return self.frames.inverse((self.spectra * (gain * self.share))[None])[0]
+    def inverse(self, spectra: Array) -> Array:
+        return self.frames.inverse(spectra[None])[0]
 
     def gated_away(self) -> Array:
+        """This window's share of the spectra of what the gate removes."""
         power = _power(self.spectra) * self.whitening
         bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
         firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
-        gate = 1 + firmness / (1 + np.maximum(blur(power, 24, 10) - 1, 0))
-        return self.part(np.minimum(gate / (blur(power, 5, 4) + 1e-9), 1))
+        gate = 1 + firmness / (1 + np.maximum(blur(power, 18, 10) - 1, 0))
+        return self.spectra * (self.share * np.minimum(gate / (blur(power, 3.8, 4) + 1e-9), 1))
 
     def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
-        power = blur(self.whitened(pilot), 2.5, 2.5)
+        power = self._heard(pilot)
         if partials is not None:
-            power += _PARTIALS_SAY * np.maximum(blur(self.whitened(partials), 2.5, 2.5) - power, 0)
-        return self.part(1 / (1 + power))
+            power += _PARTIALS_SAY * np.maximum(self._heard(partials) - power, 0)
+        return self.spectra * (self.share / (1 + power))
 
 
 @lru_cache(8)
@@ -88,37 +95,68 @@ def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
     return wide.astype(np.float32), hat.T.astype(np.float32), 1 / (wide * wide).sum(axis=0)
 
 
-def _air(view: _View, kept: Array, rate: int) -> Array:
-    """Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener
-    filter dulls them; this gives back a part of the energy that the band can be shown to have lost."""
-    hz, width = view.frames.frequencies, _AIR_SECONDS * rate / view.frames.hop
+def _air(view: _View, taken: Array, rate: int) -> Array:
+    """The share of the spectra that were taken away to give back.
+
+    Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener
+    filter dulls them; this gives back a part of the energy that the band can be shown to have lost.
+    """
+    hz, per_second = view.frames.frequencies, rate / view.frames.hop
     gather, spread, bins = _band_means(len(hz), hz[1])
-    kept_spectra = view.transform(kept)
-    taken = view.spectra - kept_spectra
+    gather, width = gather * view.whitening.T, _AIR_SECONDS * per_second
     before, after, gone = (
-        smooth((_power(s) * view.whitening) @ gather, width) for s in (view.spectra, kept_spectra, taken)
+        smooth(_power(s) @ gather, width) for s in (view.spectra, view.spectra - taken, taken)
     )
-    lost = np.maximum(before - 1 - _AIR_DEVIATIONS / np.sqrt(bins * width * 0.19) - after, 0)
-    # Hiss alone would show such bands by chance, as patches; so there is no air where there is no music.
-    music = smooth(after.mean(axis=1, keepdims=True), 2 * width)
-    gain = (
-        np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6).astype(
-            np.float32
+    chance = np.hypot(1 / np.sqrt(bins * width * 0.25), _LEVEL_DOUBT)
+    # One band's excess may be luck, and would come back as a patch of hiss. Its surroundings must bear it out.
+    excess = np.minimum(
+        (before - 1) / chance, 4
+    )  # so that a loud note does not vouch for the bands beside it
+    around = blur(excess, _AROUND_SECONDS * per_second, _AROUND_BANDS)
+    doubt = _AIR_DEVIATIONS / (1 + (np.maximum(around, 0) / _SURE_DEVIATIONS) ** 4)
+    lost = np.maximum(before - 1 - doubt * chance - after, 0)
+    music = smooth(after.mean(axis=1, keepdims=True), 2 * width)  # where there is none, there is no air
+    gain = np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6)
+    return gain.astype(np.float32) @ (spread * hz / (hz + 800)).astype(np.float32)
+
+
+class _Views:
+    """One channel under every window: the shortest by the recording's clock, the others by the guide's."""
+
+    def __init__(
+        self, samples: Array, guide: Guide | None, rate: int, variance: Callable[[Array], Array]
+    ) -> None:
+        self.guide = guide
+        self.short, still = _View(samples, 0, rate, variance), self.steadied(samples)
+        self.longer = [_View(still, window, rate, variance) for window in (1, 2)]
+        frames = self.short.frames
+        speed = np.ones(1) if guide is None else np.diff(guide.clock).take(frames.centres, mode="clip")
+        # Resampling loses the top of the band, and more of it while the clock runs slow.
+        top = np.outer(1 / np.minimum(speed, 1), frames.frequencies / rate).astype(np.float32)
+        self.resampled = ((_RESAMPLED_BAND[1] - top) / np.ptp(_RESAMPLED_BAND).item()).clip(0, 1)
+        self.short.share = 1 - self.resampled * (1 - self.short.share)
+
+    def steadied(self, samples: Array) -> Array:
+        return samples if self.guide is None else read_at(samples[None], self.guide.places)[0]
+
+    def _joined(self, short: Array, longer: list[Array]) -> Array:
+        still = np.add(*(view.inverse(spectra) for view, spectra in zip(self.longer, longer)))
+        restored = still if self.guide is None else read_at(still[None], self.guide.clock)[0]
+        return short + self.resampled * self.short.transform(restored)
+
+    def gated_away(self) -> Array:
+        return self._joined(self.short.gated_away(), [view.gated_away() for view in self.longer])
+
+    def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
+        still = self.steadied(pilot), None if partials is None else self.steadied(partials)
+        return self._joined(
+            self.short.filtered_away(pilot, partials), [view.filtered_away(*still) for view in self.longer]
         )
-        @ spread
-    )
-    return view.frames.inverse((taken * (gain * (hz / (hz + 800)).astype(np.float32)))[None])[0]
-
-
-def _reader(places: Array | None) -> Callable[[Array], Array]:
-    return lambda samples: samples if places is None else read_at(samples[None], places)[0]
 
 
 def hiss_in(samples: Array, guide: Guide | None, rate: int, noise: Noise, origin: float) -> Array:
     """What of samples shaped (frames, channels) is noise. They begin at `origin` seconds."""
     hiss, middle = np.zeros(samples.shape), np.array([origin + len(samples) / rate / 2])
-    steadied = _reader(None if guide is None else inverse_of(guide.clock))
-    restored = _reader(None if guide is None else guide.clock)
     for c, channel in enumerate(samples.T):
         if (scale := abs(channel).max()) < 1e-30:
             continue
@@ -127,15 +165,8 @@ def hiss_in(samples: Array, guide: Guide | None, rate: int, noise: Noise, origin
             return noise.density(middle, hz)[c] * rate / 2 / scale**2
 
         x = (channel / scale).astype(np.float32)
-        still = steadied(x)
-        short, longer = (
-            _View(x, 0, rate, variance),
-            [_View(still, window, rate, variance) for window in (1, 2)],
-        )
-        pilot = x - short.gated_away() - restored(np.add(*(view.gated_away() for view in longer)))
+        views = _Views(x, guide, rate, variance)
         played = None if guide is None else (guide.partials[:, c] / scale).astype(np.float32)
-        told = steadied(pilot), None if played is None else steadied(played)
-        taken = short.filtered_away(pilot, played)
-        taken += restored(np.add(*(view.filtered_away(*told) for view in longer)))
-        hiss[:, c] = (taken - _air(short, x - taken, rate)) * scale
+        taken = views.filtered_away(x - views.short.inverse(views.gated_away()), played)
+        hiss[:, c] = views.short.inverse(taken * (1 - _air(views.short, taken, rate))) * scale
     return hiss

@@ -57,4 +57,4 @@ def _along_rows(values: Array, taps: Array) -> Array:
 def blur(power: Array, frames: float, bins: float) -> Array:
     """Smooth a spectrogram shaped (frames, bins) both ways."""
     taps = _taps(bins)
-    return _along_rows(smooth(power, frames), taps / taps.sum())
+    return _along_rows(smooth(power, frames) if frames > 2 else power, taps / taps.sum())

@@ -185,9 +185,23 @@ def test_the_quietest_bar_of_dense_music_is_no_pause():
     assert ratio_db(chord * swell, clean) > ratio_db(chord * swell, chord * swell + hiss) - 0.5
 
 
-def test_following_the_glide_beats_the_filter_alone_on_vibrato():
+def sung(cents, per_second):
     time = np.arange(4 * RATE) / RATE
-    cycles = np.cumsum(330 * 2 ** (60 / 1200 * np.sin(2 * np.pi * 5.5 * time))) / RATE
-    voice = sum(0.1 / k * np.cos(2 * np.pi * k * cycles + k * k) for k in range(1, 25))
+    cycles = np.cumsum(330 * 2 ** (cents / 1200 * np.sin(2 * np.pi * per_second * time))) / RATE
+    return sum(0.1 / k * np.cos(2 * np.pi * k * cycles + k * k) for k in range(1, 25))
+
+
+def test_a_glide_leaves_no_hiss_in_any_band_above_it():
+    voice = sung(350, 1)
+    hiss = noise(len(voice), 0.005)
+    before, after = (
+        abs(np.fft.rfft(s * np.hanning(len(s))))[48_000:88_000].reshape(20, -1)  # 12 to 22 kHz
+        for s in (hiss, additive.denoise(voice + hiss, RATE))
+    )
+    assert min(level_db(a) - level_db(b) for a, b in zip(before, after)) > 15
+
+
+def test_following_the_glide_beats_the_filter_alone_on_vibrato():
+    voice = sung(60, 5.5)
     noisy = voice + noise(len(voice), 0.015)
     assert ratio_db(voice, additive.denoise(noisy, RATE)) > ratio_db(voice, filter_alone(noisy, RATE)) + 1
