@@ -22,6 +22,7 @@ from .report import Blocks, Report, decibels
 _BLOCK_SECONDS, _MARGIN_SECONDS = 8.0, 0.4
 _REDUCTION_DB = 30.0
 _RUMBLE_DOUBT_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
+_GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
 _MAINS = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,)}
 
 
@@ -79,11 +80,13 @@ def _without_hum(source: Source, report: Report, asked: str | None) -> Source:
     return source
 
 
-def _partials(source: Source, start: int, stop: int, noise: Noise, settings: Settings) -> Partials:
+def _partials(
+    source: Source, start: int, stop: int, noise: Noise, settings: Settings, caution: float = 1.0
+) -> Partials:
     doubt = _RUMBLE_DOUBT_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
     noise = Noise(noise.time, noise.frequency, noise.level + doubt.astype(np.float32))
     found = analyse_block(source, max(start, 0), min(stop, source.frames), settings, noise)
-    return denoised(found.partials, noise)[0]
+    return denoised(found.partials, noise, caution)[0]
 
 
 def _pure(source: Source, start: int, stop: int, noise: Noise) -> Array:
@@ -95,7 +98,7 @@ def _pure(source: Source, start: int, stop: int, noise: Noise) -> Array:
 
 
 def _guide(source: Source, start: int, stop: int, noise: Noise) -> filtering.Guide:
-    partials = _partials(source, start, stop, noise, FOR_FILTER)
+    partials = _partials(source, start, stop, noise, FOR_FILTER, _GUIDE_CAUTION)
     return filtering.Guide(
         bank.render(partials, source.rate, start, stop),
         shared_clock(partials, noise, source.rate, start, stop),

@@ -13,10 +13,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ..machine.jit import kernel
 from ..model.checks import Array
 from ..model.noise import Noise
 from . import stft
-from .smoothing import blur, smooth
+from .smoothing import blur, regridded, smooth
 from .warping import inverse_of, read_at
 
 _SECONDS, _SAY = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
@@ -49,6 +50,28 @@ def _power(spectra: Array) -> Array:
     return stft.power_of(spectra[None])
 
 
+@kernel
+def _gated_away(spectra: Array, near: Array, around: Array, firmness: Array, share: Array) -> Array:
+    out, one = np.empty_like(spectra), np.float32(1)
+    for i in range(len(out)):
+        say, firm = share[i % len(share)], firmness[i % len(firmness)]
+        for k in range(out.shape[1]):
+            gate = one + firm[k] / max(around[i, k], one)
+            out[i, k] = spectra[i, k] * (say[k] * gate / max(near[i, k], gate))
+    return out
+
+
+@kernel
+def _filtered_away(spectra: Array, pilot: Array, partials: Array, whitening: Array, share: Array) -> Array:
+    out = np.empty_like(spectra)
+    for i in range(len(out)):
+        say = share[i % len(share)]
+        for k in range(out.shape[1]):
+            music = pilot[i, k] + np.float32(_PARTIALS_SAY) * max(partials[i, k] - pilot[i, k], np.float32(0))
+            out[i, k] = spectra[i, k] * (say[k] / (np.float32(1) + music * whitening[0, k]))
+    return out
+
+
 class _View:
     """One channel under one window."""
 
@@ -59,13 +82,13 @@ class _View:
         fine = variance(np.linspace(0, rate / 2, 4 * len(hz) - 3))
         self.whitening = 1 / blur(fine.clip(1e-20, 1e10), 1, 16)[:, ::4]
         say = _SAY[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
-        self.share = (say[window] / say.sum(axis=0)).astype(np.float32)
+        self.share = (say[[window]] / say.sum(axis=0)).astype(np.float32)  # one row, or one for each frame
 
     def transform(self, samples: Array) -> Array:
         return self.frames.forward(samples[None])[0]
 
     def _heard(self, samples: Array) -> Array:
-        return blur(_power(self.transform(samples)), 1, 2.5) * self.whitening
+        return blur(_power(self.transform(samples)), 1, 2.5)
 
     def inverse(self, spectra: Array) -> Array:
         return self.frames.inverse(spectra[None])[0]
@@ -75,14 +98,17 @@ class _View:
         power = _power(self.spectra) * self.whitening
         bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
         firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
-        gate = 1 + firmness / (1 + np.maximum(blur(power, 18, 10) - 1, 0))
-        return self.spectra * (self.share * np.minimum(gate / (blur(power, 3.8, 4) + 1e-9), 1))
+        return _gated_away(self.spectra, blur(power, 3.8, 4), blur(power, 18, 10), firmness, self.share)
 
     def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
-        power = self._heard(pilot)
-        if partials is not None:
-            power += _PARTIALS_SAY * np.maximum(self._heard(partials) - power, 0)
-        return self.spectra * (self.share / (1 + power))
+        heard = self._heard(pilot)
+        return _filtered_away(
+            self.spectra,
+            heard,
+            heard if partials is None else self._heard(partials),
+            self.whitening,
+            self.share,
+        )
 
 
 @lru_cache(8)
@@ -92,7 +118,7 @@ def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
     distance = abs(place[:, None] - np.arange(place[0], place[-1] + 1))
     wide, hat = np.maximum(1 - distance / 3, 0), np.maximum(1 - distance, 0)
     wide /= wide.sum(axis=0)
-    return wide.astype(np.float32), hat.T.astype(np.float32), 1 / (wide * wide).sum(axis=0)
+    return wide.T.astype(np.float32, order="C"), hat.astype(np.float32), 1 / (wide * wide).sum(axis=0)
 
 
 def _air(view: _View, taken: Array, rate: int) -> Array:
@@ -103,9 +129,9 @@ def _air(view: _View, taken: Array, rate: int) -> Array:
     """
     hz, per_second = view.frames.frequencies, rate / view.frames.hop
     gather, spread, bins = _band_means(len(hz), hz[1])
-    gather, width = gather * view.whitening.T, _AIR_SECONDS * per_second
+    gather, width = gather * view.whitening, _AIR_SECONDS * per_second
     before, after, gone = (
-        smooth(_power(s) @ gather, width) for s in (view.spectra, view.spectra - taken, taken)
+        smooth(regridded(_power(s), gather), width) for s in (view.spectra, view.spectra - taken, taken)
     )
     chance = np.hypot(1 / np.sqrt(bins * width * 0.25), _LEVEL_DOUBT)
     # One band's excess may be luck, and would come back as a patch of hiss. Its surroundings must bear it out.
@@ -117,7 +143,7 @@ def _air(view: _View, taken: Array, rate: int) -> Array:
     lost = np.maximum(before - 1 - doubt * chance - after, 0)
     music = smooth(after.mean(axis=1, keepdims=True), 2 * width)  # where there is none, there is no air
     gain = np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6)
-    return gain.astype(np.float32) @ (spread * hz / (hz + 800)).astype(np.float32)
+    return regridded(gain.astype(np.float32), (spread * (hz / (hz + 800))[:, None]).astype(np.float32))
 
 
 class _Views:

@@ -58,3 +58,24 @@ def blur(power: Array, frames: float, bins: float) -> Array:
     """Smooth a spectrogram shaped (frames, bins) both ways."""
     taps = _taps(bins)
     return _along_rows(smooth(power, frames) if frames > 2 else power, taps / taps.sum())
+
+
+@kernel
+def regridded(rows: Array, weights: Array) -> Array:
+    """`rows @ weights.T`, for weights that are zero but for one run in each of their rows.
+
+    BLAS would start threads of its own, which spin while ours wait for a core.
+    """
+    out = np.zeros((len(rows), len(weights)), np.float32)
+    low, high = np.zeros(len(weights), np.uint64), np.zeros(len(weights), np.uint64)
+    for j in range(len(weights)):
+        for k in range(weights.shape[1]):
+            if weights[j, k]:
+                low[j], high[j] = low[j] if high[j] else np.uint64(k), k + 1
+    for i in range(len(rows)):
+        for j in range(len(weights)):
+            total = np.float32(0)
+            for k in range(low[j], high[j]):
+                total += rows[i, k] * weights[j, k]
+            out[i, j] = total
+    return out

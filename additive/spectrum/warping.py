@@ -8,7 +8,7 @@ from ..machine.lanes import WIDTH
 from ..model.checks import Array
 
 _TAPS = 2 * WIDTH
-_PHASES = 512
+_PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
 
 
 def _table(cutoff: float, taps: int) -> Array:
