@@ -37,7 +37,7 @@ QUALITIES = {
         stages=(),
         fade=0.18,
         stride=2,
-        points_per_second=8000,
+        points_per_second=6000,
     ),
     "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.4, stages=((0.3, 0.1),)),
     "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 8)),

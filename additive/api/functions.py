@@ -43,7 +43,7 @@ def analyze(
     resolution_hz
         The least spacing between partials to resolve. By default it is chosen from the sound.
     max_points_per_second
-        Bounds the model's size, in breakpoints per second and channel. By default 11,950, or 8,000 if fast.
+        Bounds the model's size, in breakpoints per second and channel. By default 11,950, or 6,000 if fast.
     noise
         Also keep the envelope of what the partials leave out, for ``synthesize(noise=True)``.
 
