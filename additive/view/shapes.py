@@ -92,6 +92,10 @@ class Drawing:
         seen = seen[np.argsort(-self._merit[seen])[:most]]
         seen = seen[np.argsort(self._level[seen])]
         shown = self._partials.take(seen)
+        # The frequency of a silent end says nothing, and may lie far off.
+        for ends, inward in ((shown.first, 1), (shown.last, -1)):
+            silent = ends[(shown.lengths > 2) & (shown.power[ends] == 0)]
+            shown.frequency[silent] = shown.frequency[silent + inward]
         cell = (((shown.time - start) * (columns / 2 / max(stop - start, 1e-9))) // 1).clip(
             -1, columns / 2 + 1
         )

@@ -39,3 +39,10 @@ def test_pictures_from_the_command_line(cli):
     before, after, _ = np.array_split(image.imread("tape.png")[:, 100:1100, :3], 3)
     assert np.percentile(after.sum(axis=2), 10) < 0.6 * np.percentile(before.sum(axis=2), 10)
     assert cli("plot", "out.wav", "-o", "out.bmp").refused(".png")
+
+
+def test_a_silent_end_is_drawn_at_its_neighbour_s_pitch():
+    model = additive.Model.from_partials([[(0, 30, 0), (0.1, 200, 0.1), (0.9, 220, 0.1), (1, 900, 0)]])
+    (line,) = model.plot(ax=figure.Figure().subplots()).collections[0].get_segments()
+    assert line[:, 1].tolist() == [200, 200, 220, 220]
+    assert model.frequency.tolist() == [30, 200, 220, 900]
