@@ -1,6 +1,7 @@
 """Running a job over overlapping blocks, on threads."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,21 @@ from .report import Report
 _FADE_SECONDS = 0.05
 
 
+class Size(NamedTuple):
+    seconds: float
+    megabytes: int  # that the work on one block takes
+
+
 def crossfaded(
-    source: Source, report: Report, label: str, work: Callable[[int, int], Array], seconds: float
+    source: Source, report: Report, label: str, work: Callable[[int, int], Array], size: Size
 ) -> Iterator[tuple[Array, Array]]:
     """Consecutive blocks of the recording, each with what `work(start, stop)` gives for its frames.
 
     Neighbours overlap a little and fade into each other, so `work` must keep the waveform's phase.
     """
-    spans, fade = source.balanced_spans(seconds), round(_FADE_SECONDS * source.rate)
+    spans, fade = source.balanced_spans(size.seconds), round(_FADE_SECONDS * source.rate)
     rising, tail = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2, None
-    results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans)
+    results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans, size.megabytes)
     for (start, stop), result in zip(spans, report.counting(label, results, len(spans))):
         if tail is not None:
             result[:fade] = tail + rising * (result[:fade] - tail)

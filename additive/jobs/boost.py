@@ -8,7 +8,7 @@ from ..model.selections import Selection
 from ..model.source import Source
 from ..modify.levels import check_gain
 from .blocks import crossfaded
-from .parts import BLOCK_SECONDS, NOTHING_MATCHES, notes_for, selected
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, selected
 from .report import Blocks, Report, decibels
 
 Gains = tuple[tuple[Selection, float], ...]  # each selection with its gain in dB
@@ -29,7 +29,7 @@ def boost(source: Source, report: Report, *, gains: Gains) -> Blocks:
     notes = notes_for(source, [selection for selection, _ in gains], report)
     whole = chosen = 0.0
     for original, both in crossfaded(
-        source, report, "Boosting", lambda a, b: _change_and_solo(source, a, b, gains, notes), BLOCK_SECONDS
+        source, report, "Boosting", lambda a, b: _change_and_solo(source, a, b, gains, notes), BLOCK
     ):
         change, solo = np.split(both, 2, axis=1)
         whole, chosen = whole + np.square(original).sum(), chosen + np.square(solo).sum()

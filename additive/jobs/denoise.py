@@ -16,10 +16,10 @@ from ..spectrum import filtering
 from ..spectrum.hiss import estimate_noise, measure_noise
 from ..spectrum.hum import WithoutHum, find_hum
 from ..synthesis import bank
-from .blocks import crossfaded
+from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels
 
-_BLOCK_SECONDS, _MARGIN_SECONDS = 8.0, 0.4
+_BLOCK, _MARGIN_SECONDS = Size(seconds=8.0, megabytes=100), 0.4
 _REDUCTION_DB = 30.0
 _RUMBLE_DOUBT_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
 _GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
@@ -138,6 +138,6 @@ def denoise(source: Source, report: Report, *, options: Options) -> Blocks:
     steady, noise = prepared(source, report, options)
     report.products["noise"] = noise
     for original, out in crossfaded(
-        source, report, "Denoising", lambda a, b: cleaned(steady, a, b, noise, options), _BLOCK_SECONDS
+        source, report, "Denoising", lambda a, b: cleaned(steady, a, b, noise, options), _BLOCK
     ):
         yield {"out": out, "removed": original - out}

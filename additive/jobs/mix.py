@@ -20,7 +20,7 @@ from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
 from . import denoise, editing
 from .choosing import Choice
-from .parts import BLOCK_SECONDS, NOTHING_MATCHES, notes_for, separated
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, separated
 from .report import Blocks, Report
 from .warp import warped_blocks
 
@@ -88,7 +88,7 @@ def mix(
         ]
         if any(part.silent for part, _ in layers):
             raise InputError(NOTHING_MATCHES)
-        plain = (source.read(*span) for span in source.balanced_spans(BLOCK_SECONDS))
+        plain = (source.read(*span) for span in source.balanced_spans(BLOCK.seconds))
         cleaned = (block["out"] for block in denoise.denoise(source, report, options=denoise.Options()))
         for base in cleaned if remove_hiss else plain:
             yield {"out": combined(base, done, edits, list(layers))}

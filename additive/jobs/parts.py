@@ -14,11 +14,11 @@ from ..model.selections import Pan, Place, Selection, Voice, curves_in, needs_no
 from ..model.source import Excerpt, Scratch, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
-from .blocks import crossfaded
+from .blocks import Size, crossfaded
 from .report import Report
 from .voices import find_notes, partials_for_pitch
 
-BLOCK_SECONDS = 10.0
+BLOCK = Size(seconds=10.0, megabytes=170)
 _MARGIN_SECONDS = 0.6
 _MOST_ASIDE = 3
 NOTHING_MATCHES = "nothing in the recording matches the selection"
@@ -145,5 +145,5 @@ def separated(
     def work(start: int, stop: int) -> Array:
         return selected(source, span[0] + start, span[0] + stop, selection, notes)
 
-    blocks = crossfaded(Excerpt(source, *span), report, "Separating", work, BLOCK_SECONDS)
+    blocks = crossfaded(Excerpt(source, *span), report, "Separating", work, BLOCK)
     return Scratch(file, source.rate, source.channels, (part for _, part in blocks))

@@ -18,7 +18,7 @@ from ..model.tracks import Tracks
 from ..synthesis.playing import Played
 from .report import Report
 
-_BLOCK_SECONDS, _MARGIN_SECONDS = 12.0, 0.5
+_BLOCK_SECONDS, _MARGIN_SECONDS, _BLOCK_MEGABYTES = 12.0, 0.5, 110
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def find_notes(source: Source, report: Report) -> Notes:
 
     found = [
         (no_notes(source.channels), np.zeros(0)),
-        *report.counting("Finding voices", in_order(block, spans), len(spans)),
+        *report.counting("Finding voices", in_order(block, spans, _BLOCK_MEGABYTES), len(spans)),
     ]
     return with_voices(
         joined_notes([notes for notes, _ in found]), np.concatenate([timbre for _, timbre in found])

@@ -16,7 +16,7 @@ from ..spectrum.warping import read_at
 from ..synthesis import bank
 from ..synthesis.cutting import crop
 from ..synthesis.residual import envelope_of, play_noise
-from .parts import BLOCK_SECONDS, NOTHING_MATCHES, notes_for, separated
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, separated
 from .report import Blocks, Report
 from .resynth import windows
 
@@ -101,7 +101,7 @@ def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Array]
 def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | None = None) -> Blocks:
     """Output: out. A selection is shifted alone, by difference."""
     if warp.neutral:
-        yield from ({"out": source.read(*span)} for span in source.balanced_spans(BLOCK_SECONDS))
+        yield from ({"out": source.read(*span)} for span in source.balanced_spans(BLOCK.seconds))
     elif where is None:
         yield from ({"out": block} for block in warped_blocks(source, report, warp))
     else:

@@ -18,18 +18,20 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _local = threading.local()
-_MOST_BY_DEFAULT = 8  # each thread holds a block in memory
+_MOST_BY_DEFAULT = 8
+_MEGABYTES = 400  # for the blocks in hand, so that a job stays under 1 GB on any number of cores
 
 
-def thread_count() -> int:
-    """How many threads the calling thread may use: ADDITIVE_THREADS, or else the usable cores."""
-    if limit := getattr(_local, "limit", 0):
-        return limit
+def thread_count(megabytes: int = 1) -> int:
+    """How many threads the calling thread may use: ADDITIVE_THREADS, or else the usable cores,
+    or fewer if each thread takes so much memory."""
     setting = os.environ.get("ADDITIVE_THREADS", "")
     if setting.isdecimal() and int(setting) > 0:
-        return int(setting)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_BY_DEFAULT)
+        count = int(setting)
+    else:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        count = min(cores or 1, _MOST_BY_DEFAULT, _MEGABYTES // megabytes)
+    return min(count, getattr(_local, "limit", 0) or count)
 
 
 @contextmanager
@@ -42,10 +44,13 @@ def limited_to(threads: int) -> Iterator[None]:
         _local.limit = previous
 
 
-def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Map on threads, a few items ahead of the consumer. Nested calls stay on their own thread."""
+def in_order(work: Callable[[Item], Result], items: Iterable[Item], megabytes: int = 1) -> Iterator[Result]:
+    """Map on threads, a few items ahead of the consumer. Nested calls stay on their own thread.
+
+    `megabytes` is what the work on one item takes.
+    """
     queue = list(items)
-    threads = min(thread_count(), len(queue))
+    threads = min(thread_count(megabytes), len(queue))
     if threads <= 1:
         yield from map(work, queue)
         return
