@@ -10,7 +10,7 @@ import numpy as np
 from ..model.checks import Array, InputError
 from ..model.selections import Band, Pitch, Selection, Span, any_of
 from .atomic import naming, replacing
-from .text import Row, is_number, number, read_text, rows_of, table_of
+from .text import Row, is_comment, is_number, number, read_text, rows_of, table_of
 
 _LEAST_CONFIDENCE = 0.5
 
@@ -29,7 +29,7 @@ def _two_columns(header: list[str], rows: list[Row], value_stems: tuple[str, ...
         raise InputError(
             "commas both divide the columns and mark the decimals: save it with semicolons or tabs"
         )
-    return np.array(
+    curve = np.array(
         [
             (
                 number(cells[when] if when < len(cells) else "", line),
@@ -38,6 +38,11 @@ def _two_columns(header: list[str], rows: list[Row], value_stems: tuple[str, ...
             for line, cells in rows
         ]
     ).reshape(-1, 2)
+    if len(bad := np.flatnonzero(~np.isfinite(curve[:, 0]) | np.isinf(curve[:, 1]))):
+        raise InputError(f"line {rows[bad[0]][0]}: a time or a value is not finite")
+    if rows and all(len(cells) <= what for _, cells in rows):
+        raise InputError("it has times, but no column of values")
+    return curve
 
 
 _ABSENT = ("", "NA", "N/A", "#N/A", "--undefined--", "null", "NULL", "None", "-")
@@ -81,7 +86,7 @@ def _label_rows(text: str) -> list[Row]:
             (i, [cell.strip(' "') for cell in line.split("\t")])
             for i, line in enumerate(text.split("\n"), start=1)
         ]
-        return [row for row in rows if row[1][0] and not row[1][0].startswith("#")]
+        return [row for row in rows if row[1][0] and not is_comment(row[1][0])]
     return list(rows_of(text))
 
 

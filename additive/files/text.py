@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,8 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PLAIN = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
+_PLAIN = str.maketrans({"−": "-", "\ufeff": None, "\x1a": None})
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE | re.ASCII)
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}([,. ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
@@ -31,7 +33,9 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
-    return (text if text.isascii() else text.translate(_PLAIN)).replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():  # also full-width digits and no-break spaces
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path) -> str:
@@ -44,15 +48,27 @@ def read_text(path: Path) -> str:
     return text
 
 
+def is_comment(cell: str) -> bool:
+    """A spreadsheet's errors begin like comments, but their rows must not be dropped."""
+    return cell.lower().startswith(("#", "sep=")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell)
+
+
+def _plain(cell: str) -> str:
+    """A mark between thousands is known for one only where another marks the decimals."""
+    if grouped := _THOUSANDS.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    return cell.replace(",", ".")
+
+
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace(",", ".")) is not None
+    return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
 def number(cell: str, line: int) -> float:
     """With a decimal point or a decimal comma."""
     if not is_number(cell):
         raise InputError(f"line {line}: {cell!r:.40} is not a number")
-    return float(cell.replace(",", "."))
+    return float(_plain(cell))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -75,18 +91,22 @@ def rows_of(text: str, delimiter: str | None = None) -> Iterator[Row]:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].lower().startswith(("#", "sep=")):
+            if cells and not is_comment(cells[0]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
 
 
 def table_of(text: str) -> tuple[list[str], list[Row]]:
-    """The header's names in lower case, if there is one, and the rows below it. Titles above are skipped."""
-    rows = list(rows_of(text))
-    first = next(
-        (i for i, (_, cells) in enumerate(rows) if sum(map(is_number, cells)) >= 2 or is_number(cells[0])),
-        len(rows),
-    )
-    headers = [cells for _, cells in rows[:first] if len(cells) > 1]
-    return [name.lower() for name in headers[-1]] if headers else [], rows[first:]
+    """The header's names in lower case, if there is one, and the rows below it. Titles and units are skipped."""
+    rows, named = list(rows_of(text)), False
+    header: list[str] = []
+    for i, (_, cells) in enumerate(rows):
+        # Below the names, a row with any number is data, so that a fault in it is reported.
+        if is_number(cells[0]) or sum(map(is_number, cells)) >= (1 if named else 2):
+            return header, rows[i:]
+        names = [cell.lower() for cell in cells]
+        timed = len(names) > 1 and any(name.startswith("time") for name in names)
+        if timed or (len(names) > 1 and not named):
+            header, named = names, timed and not any(map(is_number, cells))
+    return header, []

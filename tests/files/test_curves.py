@@ -30,10 +30,20 @@ def test_pitch_curves_read_the_same(tmp_path, form, encoding):
     np.testing.assert_allclose(additive.load_pitch(tmp_path / "pitch", sample_rate=48000)._at(TIME), HZ)
 
 
+@pytest.mark.parametrize("cell", ["1,120.25", "1.120,25", "1\xa0120,25", "１１２０．２５"])
+def test_numbers_as_spreadsheets_show_them_below_a_row_of_units(tmp_path, cell):
+    (tmp_path / "pitch.csv").write_bytes(f"frequency;time\nHz;s\n{cell};0\n{cell};1\n".encode())
+    assert additive.load_pitch(tmp_path / "pitch.csv")._at(np.array([0.5])) == pytest.approx(1120.25)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("0,220\n0.1,high\n", "line 2"),
+        ("time,hz\nabout 0,220\n1,220\n2,220\n", "line 2: 'about 0'"),
+        ("time,hz\n0,220\n#DIV/0!,220\n2,220\n", "line 3"),
+        ("0,220\nnan,220\n2,220\n", "line 2"),
+        ("0\n1\n2\n", "no column of values"),
         ("hello", "two or more rows"),
         ("0,00,220,5\n0,01,220,5\n0,02,220,5\n", "semicolons"),
         ("0,2\n1,2\n", "from 20"),
