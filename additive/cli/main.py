@@ -78,7 +78,7 @@ def main() -> None:
         status = 130
     except Exception as error:
         if usage := getattr(error, "format_message", None):
-            _fail(usage(), 2)
+            _fail(usage().removeprefix("Invalid value: "), 2)
         from ..jobs.report import explain
 
         if os.environ.get("ADDITIVE_TRACEBACK"):
