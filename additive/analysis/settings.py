@@ -33,7 +33,7 @@ QUALITIES = {
         _ladder(10, 12),
         overlap=8,
         cell=8,
-        surplus=0.7,
+        surplus=0.9,  # enough for thirty harmonics under the shortest window
         stages=(),
         fade=0.18,
         stride=2,
