@@ -53,22 +53,24 @@ def is_comment(cell: str) -> bool:
     return cell.lower().startswith(("#", "sep=")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell)
 
 
-def _plain(cell: str) -> str:
+def _value(cell: str) -> float | None:
     """A mark between thousands is known for one only where another marks the decimals."""
+    if _NUMBER.fullmatch(plain := cell.replace(",", ".")):
+        return float(plain)
     if grouped := _THOUSANDS.fullmatch(cell):
-        cell = cell.replace(grouped[1], "")
-    return cell.replace(",", ".")
+        return float(cell.replace(grouped[1], "").replace(",", "."))
+    return None
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+    return _value(cell) is not None
 
 
 def number(cell: str, line: int) -> float:
     """With a decimal point or a decimal comma."""
-    if not is_number(cell):
+    if (value := _value(cell)) is None:
         raise InputError(f"line {line}: {cell!r:.40} is not a number")
-    return float(_plain(cell))
+    return value
 
 
 def _delimiter(lines: list[str]) -> str:

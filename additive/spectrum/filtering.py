@@ -135,9 +135,8 @@ def _air(view: _View, taken: Array, rate: int) -> Array:
     )
     chance = np.hypot(1 / np.sqrt(bins * width * 0.25), _LEVEL_DOUBT)
     # One band's excess may be luck, and would come back as a patch of hiss. Its surroundings must bear it out.
-    excess = np.minimum(
-        (before - 1) / chance, 4
-    )  # so that a loud note does not vouch for the bands beside it
+    # It is capped, so that a loud note does not vouch for the bands beside it.
+    excess = np.minimum((before - 1) / chance, 4)
     around = blur(excess, _AROUND_SECONDS * per_second, _AROUND_BANDS)
     doubt = _AIR_DEVIATIONS / (1 + (np.maximum(around, 0) / _SURE_DEVIATIONS) ** 4)
     lost = np.maximum(before - 1 - doubt * chance - after, 0)

@@ -28,9 +28,13 @@ def _taps(width: float) -> Array:
 
 
 def smooth(values: Array, width: float, step: int = 1) -> Array:
-    """A Hann-weighted mean over `width` rows around every `step`-th row, as float32."""
+    """A Hann-weighted mean over `width` rows around every `step`-th row, as float32.
+
+    With nothing to average, the result may share the memory of `values`.
+    """
     table = np.ascontiguousarray(values.reshape(len(values), int(np.prod(values.shape[1:]))), np.float32)
-    out = _convolved(table, _taps(width), step)
+    taps = _taps(width)
+    out = table if len(taps) == step == 1 else _convolved(table, taps, step)
     return out.reshape(len(out), *values.shape[1:])
 
 
@@ -57,7 +61,7 @@ def _along_rows(values: Array, taps: Array) -> Array:
 def blur(power: Array, frames: float, bins: float) -> Array:
     """Smooth a spectrogram shaped (frames, bins) both ways."""
     taps = _taps(bins)
-    return _along_rows(smooth(power, frames) if frames > 2 else power, taps / taps.sum())
+    return _along_rows(smooth(power, frames), taps / taps.sum())
 
 
 @kernel
