@@ -13,16 +13,31 @@ import pytest
 import additive
 from tests.signals import ROOT, SOUNDS
 
-LAYERS = ["model machine", "spectrum", "synthesis", "analysis modify", "files", "jobs", "view", "api", "cli"]
+LAYERS = [
+    "model machine",
+    "spectrum",
+    "synthesis",
+    "analysis modify restore",
+    "voices",
+    "files",
+    "jobs",
+    "batch",
+    "plots",
+    "editor",
+    "api",
+    "cli",
+]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 
 
 def test_imports_run_one_way():
     edges = {
-        (path.parent.name, node.module.split(".")[0])
-        for path in (ROOT / "additive").glob("*/*.py")
+        (path.relative_to(ROOT).parts[1], node.module.split(".")[0])
+        for path in (ROOT / "additive").glob("*/**/*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module
+        if isinstance(node, ast.ImportFrom)
+        and node.level == len(path.relative_to(ROOT).parts) - 1
+        and node.module
     }
     assert {user for user, _ in edges} == set(HEIGHT) - {"model", "machine"}
     assert [(user, used) for user, used in edges if HEIGHT[user] <= HEIGHT[used]] == []
@@ -79,7 +94,7 @@ def test_it_installs_and_runs_outside_the_checkout(way, tmp_path):
         origin = f"git+{copy.as_uri()}"
     run(*pip, "install", *offline, "--target", site, origin)
     installed = sorted(site.rglob("*"))
-    assert {path.name for path in (ROOT / "additive/view/page").iterdir()} <= {
+    assert {path.name for path in (ROOT / "additive/editor/page").iterdir()} <= {
         path.name for path in installed
     }
 

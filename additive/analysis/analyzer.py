@@ -16,15 +16,15 @@ from ..synthesis.cutting import crop
 from . import thinning, tracking
 from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
-from .layers import band_edges, lenses, survey
+from .fades import shape
 from .masking import Masking, masking_by_noise, masking_of, weigh_points
+from .maxima import pick
 from .onsets import NO_ONSETS, find_onsets
-from .picking import pick
-from .refining import refine
+from .refinement import refine
 from .resolution import choose
 from .seams import HALF_SEAM_SECONDS, Piece, join
 from .settings import Settings
-from .shaping import shape
+from .survey import band_edges, lenses, survey
 
 _BLOCK_SECONDS = 7.5
 _STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points

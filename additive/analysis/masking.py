@@ -13,7 +13,7 @@ from ..machine.jit import inline, kernel
 from ..model.checks import Array
 from ..model.partials import Partials
 from ..spectrum.smoothing import smooth
-from .layers import Layer, band_edges
+from .survey import Layer, band_edges
 
 _POWER = 0.55
 _MEMORY_SECONDS = 0.08

@@ -7,7 +7,7 @@ import numpy as np
 from ..machine.jit import kernel
 from ..model.checks import Array
 from ..spectrum import stft
-from .layers import Layer
+from .survey import Layer
 
 _LEAST_RISE = 0.3
 _MEMORY_SECONDS = 0.025  # longer than a low voice's period, so that its pulses are no attacks

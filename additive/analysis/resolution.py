@@ -12,8 +12,8 @@ import numpy as np
 from ..machine.jit import kernel
 from ..model.checks import Array
 from ..spectrum.smoothing import smooth
-from .layers import Layer, band_edges
 from .settings import Settings
+from .survey import Layer, band_edges
 
 _ZONE_EDGES_HZ = (400, 1100, 2500, 5500)
 # Noise is equally sparse under every window, and cheapest to model under a short one. So each octave

@@ -6,7 +6,8 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
-from ..files import curves, models
+from ..files import curves
+from ..files.models import formats
 from ..jobs import boost as boosting
 from ..jobs import denoise as denoising
 from ..jobs import resynth
@@ -14,10 +15,10 @@ from ..jobs.report import Report
 from ..jobs.voices import VoiceInfo, describe_voices, find_notes
 from ..jobs.warp import warp_job
 from ..model.checks import Array, InputError, check_rate
-from ..model.curves import Warp
 from ..model.noise import Noise
 from ..model.selections import Pitch, Selection, Voice, check_selection
 from ..model.source import ArraySource
+from ..model.warp import Warp
 from .model import Model
 from .profile import NoiseProfile
 
@@ -62,7 +63,7 @@ def analyze(
 
 def load(path: str | PathLike[str]) -> Model:
     """Read a model. The format goes by the file's content."""
-    return Model._of(models.load(Path(path)))
+    return Model._of(formats.load(Path(path)))
 
 
 def _noise(noise: NoiseProfile | tuple[float, float] | None) -> Noise | tuple[float, float] | None:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..files import models
-from ..jobs import editing
+from ..files.models import formats
+from ..jobs import modifiers
 from ..jobs.report import Report
 from ..jobs.voices import VoiceInfo, describe_voices, grouped
 from ..model.building import tracks_from_rows
 from ..model.checks import Array, InputError, check_rate
-from ..model.curves import Warp
 from ..model.selections import Selection
 from ..model.tracks import Tracks
+from ..model.warp import Warp
 from ..modify.denoising import denoised_tracks
+from ..plots import figures, notebook
 from ..synthesis import playing
-from ..view import notebook, plots
 from .profile import NoiseProfile
 
 
@@ -162,19 +162,19 @@ class Model:
 
     def gain(self, gain_db: float, *, where: Selection | None = None) -> "Model":
         """Turn everything, or a selection, up or down. Minus infinity mutes."""
-        return self._changed(editing.gain(self._tracks, gain_db, where))
+        return self._changed(modifiers.gain(self._tracks, gain_db, where))
 
     def pitch_shift(
         self, semitones: ArrayLike, *, keep_formants: bool = False, where: Selection | None = None
     ) -> "Model":
         """Shift everything, or a selection, by a number of semitones or along rows of (seconds, semitones)."""
         return self._changed(
-            editing.warp(self._tracks, Warp(self.duration, semitones, keep_formants=keep_formants), where)
+            modifiers.warp(self._tracks, Warp(self.duration, semitones, keep_formants=keep_formants), where)
         )
 
     def time_stretch(self, factor: ArrayLike) -> "Model":
         """Stretch by a factor, 2 being twice as long, or along rows of (seconds, factor)."""
-        return self._changed(editing.warp(self._tracks, Warp(self.duration, factor=factor)))
+        return self._changed(modifiers.warp(self._tracks, Warp(self.duration, factor=factor)))
 
     def denoise(self, noise: NoiseProfile) -> "Model":
         """Keep the partials that stand out from the noise over their whole life, with the noise taken out of
@@ -197,11 +197,11 @@ class Model:
         notes
             What the format could not keep, in words. Empty if nothing was lost.
         """
-        return models.save(Path(path), self._tracks, format)
+        return formats.save(Path(path), self._tracks, format)
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the partials on matplotlib axes, coloured by voice if grouped. Returns the axes."""
-        return plots.draw_partials(self._tracks, ax)
+        return figures.draw_partials(self._tracks, ax)
 
     def _repr_html_(self) -> str:
         return notebook.as_html(self._tracks, repr(self))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..batch.runners import load_noise
 from ..files import profiles
-from ..jobs.filing import load_noise
 from ..model.noise import Noise
 
 

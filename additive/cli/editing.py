@@ -32,10 +32,10 @@ def boost(
     """
     if db is None and (choice.pitch or not choice.voices or any(gain is None for _, gain in choice.voices)):
         raise BadParameter("give the gain, as in --db 6")
-    from ..jobs import filing
-    from ..jobs.editing import Edits
+    from ..batch import runners
+    from ..jobs.modifiers import Edits
 
-    files.run(partial(filing.boost, edits=Edits(db, choice=choice)), choice.files, solo=solo, rest=rest)
+    files.run(partial(runners.boost, edits=Edits(db, choice=choice)), choice.files, solo=solo, rest=rest)
 
 
 @o.selection
@@ -48,14 +48,14 @@ def shift(files: Files, semitones: o.Semitones, choice: Any, keep_formants: o.Ke
       additive shift take.wav --semitones 3 --keep-formants -o out.wav
       additive shift song.wav --voice 1 --semitones -0.4 -o out.wav
     """
-    from ..jobs import filing
-    from ..jobs.editing import Edits
+    from ..batch import runners
+    from ..jobs.modifiers import Edits
 
     value, curves = amount(semitones)
     if any(gain is not None for _, gain in choice.voices):
         raise BadParameter("shift takes --voice N without a gain")
     edits = Edits(semitones=value, keep_formants=keep_formants, choice=choice)
-    files.run(partial(filing.warp, edits=edits), choice.files + curves)
+    files.run(partial(runners.warp, edits=edits), choice.files + curves)
 
 
 @o.audio_to_audio
@@ -67,11 +67,11 @@ def stretch(files: Files, factor: o.Factor) -> None:
       additive stretch take.wav --factor 2 -o slow.wav
       additive stretch take.wav --factor 0:1,4:1,6:2 -o ritardando.wav
     """
-    from ..jobs import filing
-    from ..jobs.editing import Edits
+    from ..batch import runners
+    from ..jobs.modifiers import Edits
 
     value, curves = amount(factor)
-    files.run(partial(filing.warp, edits=Edits(factor=value)), curves)
+    files.run(partial(runners.warp, edits=Edits(factor=value)), curves)
 
 
 @o.audio_to_audio
@@ -92,6 +92,6 @@ def mix(
     Example:
       additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=2 time=3:5 semitones=-1'
     """
-    from ..jobs import filing
+    from ..batch import runners
 
-    files.run(partial(filing.mix, edits=tuple(map(edit_from, edit or ())), remove_hiss=denoise))
+    files.run(partial(runners.mix, edits=tuple(map(edit_from, edit or ())), remove_hiss=denoise))

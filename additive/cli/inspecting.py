@@ -28,7 +28,7 @@ def info(
     Example:
       additive info take.npz
     """
-    from ..jobs.describing import describe
+    from ..batch.descriptions import describe
 
     facts = describe(file)
     if as_json:
@@ -52,7 +52,7 @@ def peaks(
     Example:
       additive peaks piano.wav --at 0.5
     """
-    from ..files.reading import open_audio
+    from ..files.audio.reading import open_audio
     from ..jobs.peaks import peaks_at
 
     with progress_bar(), open_audio(source) as audio:
@@ -93,13 +93,13 @@ def voices(
       additive voices song.wav
       additive voices song.wav --voice 2 --export-pitch alto.csv --export-labels alto.txt
     """
-    from ..jobs import describing
+    from ..batch import descriptions
+    from ..batch.tasks import Task
     from ..jobs.report import Report
-    from ..jobs.tasks import Task
 
     targets = {name: path for name, path in (("pitch", export_pitch), ("labels", export_labels)) if path}
     with progress_bar() as progress:
-        found = describing.voices(Task(source, targets, force), Report(progress=progress), voice)
+        found = descriptions.voices(Task(source, targets, force), Report(progress=progress), voice)
     if as_json:
         print_json({"voices": found})
         return

@@ -27,9 +27,9 @@ def resynth(
       additive resynth take.wav -o out.wav
       additive resynth take.wav -o out.wav --residual rest.wav --quality best
     """
-    from ..jobs import filing
+    from ..batch import runners
 
-    files.run(partial(filing.resynth, settings=settings), residual=residual)
+    files.run(partial(runners.resynth, settings=settings), residual=residual)
 
 
 @o.analysis
@@ -48,9 +48,9 @@ def analyze(
       additive analyze take.wav -o take.npz
       additive analyze takes/ -o models/ --format sdif
     """
-    from ..jobs import filing
+    from ..batch import runners
 
-    files.run(partial(filing.analyze, settings=settings, voices=voices, kind=files.kind))
+    files.run(partial(runners.analyze, settings=settings, voices=voices, kind=files.kind))
 
 
 @o.selection
@@ -80,13 +80,13 @@ def synth(
       additive synth take.npz -o out.wav --semitones -2 --factor 1.5
       additive synth duet.npz -o out.wav --voice 2 --db -12
     """
-    from ..jobs import filing
-    from ..jobs.editing import Edits
+    from ..batch import runners
+    from ..jobs.modifiers import Edits
 
     (shift, shift_files), (stretch, stretch_files) = amount(semitones), amount(factor)
     edits = Edits(db, shift, stretch, keep_formants, choice)
     files.run(
-        partial(filing.synth, rate=rate, phase=phase, noise=noise, edits=edits),
+        partial(runners.synth, rate=rate, phase=phase, noise=noise, edits=edits),
         choice.files + shift_files + stretch_files,
     )
 
@@ -100,6 +100,6 @@ def convert(files: Files) -> None:
       additive convert take.npz -o take.sdif
       additive convert take.npz -o loris.sdif --format rbep
     """
-    from ..jobs import filing
+    from ..batch import runners
 
-    files.run(partial(filing.convert, kind=files.kind))
+    files.run(partial(runners.convert, kind=files.kind))

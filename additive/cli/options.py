@@ -11,7 +11,7 @@ from .running import Files
 
 if TYPE_CHECKING:
     from ..analysis.settings import Settings
-    from ..jobs.choosing import Choice
+    from ..jobs.choice import Choice
 
 Input = Annotated[Path, Argument(metavar="IN", help="An audio file.", show_default=False)]
 AudioOrModel = Annotated[Path, Argument(metavar="IN", help="An audio file or a model.", show_default=False)]
@@ -148,7 +148,7 @@ def _selection(
     ] = None,
     labels: Annotated[Path | None, _text("--labels", "FILE", "Only inside these Audacity labels.")] = None,
 ) -> "Choice":
-    from ..jobs.choosing import Choice
+    from ..jobs.choice import Choice
 
     return Choice(
         tuple(map(voice_and_gain, voice or ())),

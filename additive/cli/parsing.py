@@ -62,7 +62,7 @@ def amount(text: str) -> tuple[Any, tuple[Path, ...]]:
 
 
 def edit_from(text: str) -> "Edit":
-    from ..jobs.choosing import Choice
+    from ..jobs.choice import Choice
     from ..jobs.mix import Edit
 
     words = {word.partition("=")[0]: word.partition("=")[2] for word in text.split()}

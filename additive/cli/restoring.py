@@ -40,7 +40,7 @@ def denoise(
       additive denoise tape.wav -o clean.wav --hum auto --removed taken.wav
       additive denoise tape.wav -o clean.wav --noise 0:1.5 --reduction 12
     """
-    from ..jobs import filing
+    from ..batch import runners
     from ..jobs.denoise import Options
 
     region = (
@@ -49,5 +49,5 @@ def denoise(
         else None
     )
     sample = (Path(noise),) if noise and not region else ()
-    options = Options(filing.load_noise(sample[0]) if sample else region, reduction, pure, hum)
-    files.run(partial(filing.denoise, options=options), sample, removed=removed, profile=save_noise)
+    options = Options(runners.load_noise(sample[0]) if sample else region, reduction, pure, hum)
+    files.run(partial(runners.denoise, options=options), sample, removed=removed, profile=save_noise)

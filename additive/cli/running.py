@@ -10,7 +10,7 @@ from typer import BadParameter, Exit
 from .messages import progress_bar, summarize, summarize_batch
 
 if TYPE_CHECKING:
-    from ..jobs.tasks import Runner, Task
+    from ..batch.tasks import Runner, Task
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Files:
     writes_models: bool = False
 
     def run(self, runner: "Runner", also_read: tuple[Path, ...] = (), **more_targets: Path | None) -> None:
-        from ..jobs.tasks import Task
+        from ..batch.tasks import Task
 
         targets = {"out": self.output} | {name: path for name, path in more_targets.items() if path}
         task = Task(self.sources[0], targets, self.force, self.sample_type, also_read)
@@ -45,7 +45,7 @@ class Files:
         if self.kind and not self.writes_models and self.output.suffix.lower() != f".{self.kind.lower()}":
             raise BadParameter("--format is for a folder: one file's format goes by its extension")
         if self.plot:
-            from ..view.plots import check_picture, save_comparison
+            from ..plots.figures import check_picture, save_comparison
 
             if PIPE in (task.source, self.output):
                 raise BadParameter("--plot needs files, not a pipe")
@@ -64,12 +64,13 @@ class Files:
         )
 
     def _suffix(self, name: str, source: Path) -> str:
-        from ..files import models, writing
+        from ..files.audio import writing
+        from ..files.models import formats
 
         if name == "profile":
             return ".json"
         if self.writes_models:
-            return models.suffix_of(self.kind or "npz")
+            return formats.suffix_of(self.kind or "npz")
         if self.kind and f".{self.kind.lower()}" not in writing.FORMATS:
             raise BadParameter(
                 f"--format must be one of {', '.join(suffix[1:] for suffix in writing.FORMATS)}"
@@ -83,19 +84,20 @@ class Files:
         )
 
     def _many(self, runner: "Runner", like: "Task") -> None:
-        from ..files import models, reading
-        from ..jobs import batch
+        from ..batch import folders
+        from ..files.audio import reading
+        from ..files.models import formats
         from ..jobs.report import Report
 
         if self.plot:
             raise BadParameter("--plot takes one file, not a folder")
-        tasks = batch.plan(
-            self.sources, like, models.SUFFIXES if self.reads_models else reading.SUFFIXES, self._suffix
+        tasks = folders.plan(
+            self.sources, like, formats.SUFFIXES if self.reads_models else reading.SUFFIXES, self._suffix
         )
         running = (
-            batch.on_dask(runner, tasks, self.scheduler)
+            folders.on_dask(runner, tasks, self.scheduler)
             if self.scheduler
-            else batch.on_threads(runner, tasks)
+            else folders.on_threads(runner, tasks)
         )
         with progress_bar() as progress:
             outcomes = list(Report(progress=progress).counting(f"{len(tasks)} files", running, len(tasks)))

@@ -22,12 +22,12 @@ def plot(
     """
     from ..files.atomic import check_targets
     from ..jobs.report import Report
-    from ..view import plots
+    from ..plots import figures
 
-    plots.check_picture(output)
+    figures.check_picture(output)
     check_targets([output], [source], force)
     with progress_bar() as progress:
-        plots.save_picture(source, output, Report(progress=progress))
+        figures.save_picture(source, output, Report(progress=progress))
     print(one_line(str(output)))
 
 
@@ -52,7 +52,7 @@ def edit(
         raise BadParameter("the editor needs aiohttp, the `edit` extra: pip install aiohttp")
     if source == Path("-"):
         raise BadParameter("the editor needs a file, not a pipe")
-    from ..view.server import serve
+    from ..editor.server import serve
 
     def announce(address: str) -> None:
         print(f"{address}\nPress Ctrl-C to close the editor.", flush=True)

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.analyzer import analyse_block
-from ..analysis.gliding import shared_clock
 from ..analysis.settings import FAINT, FOR_FILTER, IN_NOISE, Settings
 from ..model.checks import Array, InputError, check_choice, check_number
 from ..model.noise import Noise
 from ..model.partials import Partials
 from ..model.source import ArraySource, Source
 from ..modify.denoising import denoised
-from ..spectrum import filtering
-from ..spectrum.hiss import estimate_noise, measure_noise
-from ..spectrum.hum import WithoutHum, find_hum
+from ..restore import hiss_filter
+from ..restore.glide import shared_clock
+from ..restore.hum import WithoutHum, find_hum
+from ..restore.noise_estimate import estimate_noise, measure_noise
 from ..synthesis import bank
 from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels
@@ -97,9 +97,9 @@ def _pure(source: Source, start: int, stop: int, noise: Noise) -> Array:
     return played
 
 
-def _guide(source: Source, start: int, stop: int, noise: Noise) -> filtering.Guide:
+def _guide(source: Source, start: int, stop: int, noise: Noise) -> hiss_filter.Guide:
     partials = _partials(source, start, stop, noise, FOR_FILTER, _GUIDE_CAUTION)
-    return filtering.Guide(
+    return hiss_filter.Guide(
         bank.render(partials, source.rate, start, stop),
         shared_clock(partials, noise, source.rate, start, stop),
     )
@@ -115,7 +115,7 @@ def cleaned(source: Source, start: int, stop: int, noise: Noise, options: Option
         hiss = samples - _pure(near, low, high, noise)
     else:
         guide = _guide(near, low, high, noise) if options.use_model else None
-        hiss = filtering.hiss_in(samples, guide, source.rate, noise, low / source.rate)
+        hiss = hiss_filter.hiss_in(samples, guide, source.rate, noise, low / source.rate)
     return (samples - (1 - options.floor) * hiss)[margin:-margin]
 
 

@@ -10,16 +10,16 @@ from typing import BinaryIO
 import numpy as np
 
 from ..model.checks import Array, InputError
-from ..model.curves import Warp
 from ..model.noise import Noise
 from ..model.notes import Notes
 from ..model.selections import Selection, all_of, any_of
 from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
+from ..model.warp import Warp
 from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
-from . import denoise, editing
-from .choosing import Choice
+from . import denoise, modifiers
+from .choice import Choice
 from .parts import BLOCK, NOTHING_MATCHES, notes_for, separated
 from .report import Blocks, Report
 from .warp import warped_blocks
@@ -98,11 +98,11 @@ def mix(
 def mixed_model(tracks: Tracks, edits: tuple[Edit, ...], noise: Noise | None, rate: int) -> Tracks:
     """The same edits, made to a model."""
     if solos := [edit.selection(rate) for edit in edits if edit.solo]:
-        tracks = editing.gain(tracks, -math.inf, ~any_of(solos))
+        tracks = modifiers.gain(tracks, -math.inf, ~any_of(solos))
         edits = tuple(edit for edit in edits if edit.solo)
     tracks = tracks if noise is None else denoised_tracks(tracks, noise)
     for edit in edits:
-        tracks = editing.gain(tracks, edit.gain_db, edit.selection(rate))
+        tracks = modifiers.gain(tracks, edit.gain_db, edit.selection(rate))
         if edit.gain_db > -math.inf:
-            tracks = editing.warp(tracks, Warp(tracks.duration, edit.semitones), edit.selection(rate))
+            tracks = modifiers.warp(tracks, Warp(tracks.duration, edit.semitones), edit.selection(rate))
     return tracks

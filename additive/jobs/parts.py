@@ -4,16 +4,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..analysis.following import phrases_of_curve, phrases_of_notes
-from ..analysis.harmonics import Phrase
-from ..analysis.salience import slices_of
-from ..analysis.separation import voice_in
 from ..model.checks import Array, InputError
 from ..model.notes import Notes, no_notes, pan_of
 from ..model.selections import Pan, Place, Selection, Voice, curves_in, needs_notes
 from ..model.source import Excerpt, Scratch, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
+from ..voices.comb import Phrase
+from ..voices.phrases import phrases_of_curve, phrases_of_notes
+from ..voices.salience import slices_of
+from ..voices.separation import voice_in
 from .blocks import Size, crossfaded
 from .report import Report
 from .voices import find_notes, partials_for_pitch

@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis import grouping
 from ..analysis.analyzer import analyse_block
 from ..analysis.settings import FOR_PITCH
-from ..analysis.voices import with_voices
 from ..machine.threads import in_order
 from ..model.checks import Array
 from ..model.notes import Notes, joined_notes, no_notes
@@ -16,6 +14,8 @@ from ..model.pitches import note_name
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..synthesis.playing import Played
+from ..voices import grouping
+from ..voices.streams import with_voices
 from .report import Report
 
 _BLOCK_SECONDS, _MARGIN_SECONDS, _BLOCK_MEGABYTES = 12.0, 0.5, 110

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..analysis.settings import FOR_WARP
 from ..model.checks import Array, InputError
-from ..model.curves import Warp
 from ..model.partials import Partials
 from ..model.selections import Selection
 from ..model.source import Source
+from ..model.warp import Warp
 from ..modify.warp import Timing, timing_of, warped_noise, warped_partials
-from ..spectrum.warping import read_at
+from ..spectrum.resampling import read_at
 from ..synthesis import bank
 from ..synthesis.cutting import crop
 from ..synthesis.residual import envelope_of, play_noise

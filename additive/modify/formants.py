@@ -4,8 +4,8 @@ import numpy as np
 
 from ..machine.jit import kernel
 from ..model.checks import Array
-from ..model.curves import STEP_SECONDS
 from ..model.partials import Partials, offsets_of
+from ..model.warp import STEP_SECONDS
 from ..synthesis.cutting import sampled
 
 _MOST_CHANGE = np.log(10 ** (36 / 20))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.checks import MAX_HZ, Array
-from ..model.curves import STEP_SECONDS, Warp
 from ..model.noise import Noise, noise_from_density
 from ..model.partials import Partials, make_partials, wrap
 from ..model.selections import Selection
 from ..model.tracks import Tracks
+from ..model.warp import STEP_SECONDS, Warp
 from ..synthesis.cutting import insert, split_at
 from ..synthesis.playing import playable
 from .formants import formant_gains

@@ -6,8 +6,8 @@ Only the names in `__all__` are public.
 from .bias import min_zero_padding
 from .fitting import Sinusoids, detect_sinusoids, fit_amplitude, fit_at, fit_sinusoids, prewhiten
 from .frame import FramePeaks, find_peaks
-from .harmonics import Fundamental, fundamental
 from .parabola import qint
+from .series import Fundamental, fundamental
 from .windows import Window
 
 __all__ = [

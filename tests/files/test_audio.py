@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from additive import InputError
-from additive.files import containers, wav
-from additive.files.reading import open_audio
-from additive.files.writing import Layout, encoding_for
+from additive.files.audio import containers, wav
+from additive.files.audio.reading import open_audio
+from additive.files.audio.writing import Layout, encoding_for
 from tests.signals import CORPUS, RATE, ROOT, amplitude_at, level_db, needs_corpus, noise, ratio_db, tone
 
 COPY = ("stretch", "--factor", 1)

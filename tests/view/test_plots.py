@@ -5,8 +5,8 @@ import pytest
 import soundfile as sf
 
 import additive
+from additive.editor import shapes
 from additive.model.source import ArraySource
-from additive.view import shapes
 from tests.signals import RATE, SOUNDS, tone
 
 figure = pytest.importorskip("matplotlib.figure")

@@ -1,0 +1,1 @@
+"""From files to files: outputs, folders, resuming, Dask."""

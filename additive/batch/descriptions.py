@@ -1,0 +1,81 @@
+"""What a file holds."""
+
+from pathlib import Path
+from typing import Any
+
+from ..files import curves
+from ..files.audio.reading import FileSource, open_audio
+from ..files.models import formats
+from ..jobs.parts import check_voices
+from ..jobs.report import Report
+from ..jobs.voices import describe_voices, find_notes, grouped
+from ..model.pitches import note_name
+from ..model.selections import Voice
+from ..model.tracks import Tracks
+from .tasks import Task
+
+
+def describe_model(tracks: Tracks) -> dict[str, Any]:
+    partials = tracks.partials
+    return {
+        "duration": tracks.duration,
+        "sample_rate": tracks.sample_rate,
+        "channels": tracks.channels,
+        "partials": partials.size,
+        "breakpoints": partials.amplitude.size,
+        "breakpoints_per_second": round(len(partials.time) / tracks.duration)
+        if tracks.duration > 1e-9
+        else None,
+        "highest_hz": round(float(partials.frequency.max()), 1) if partials.size else None,
+        "has_phase": tracks.has_phase,
+        "has_noise": tracks.noise is not None,
+        "voices": tracks.notes and int(tracks.notes.voice.max(initial=0)),
+    }
+
+
+def _describe_audio(source: FileSource) -> dict[str, Any]:
+    return {
+        "format": source.format,
+        "sample_type": source.sample_type,
+        "duration": source.frames / source.rate,
+        "sample_rate": source.rate,
+        "channels": source.channels,
+        "frames": source.frames,
+        "tags": source.metadata.tags,
+        "chunks": [name.decode().strip() for name, _ in source.metadata.chunks],
+    }
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """What a model or an audio file holds."""
+    if kind := formats.format_of(path):
+        return {"kind": "model", "format": kind, **describe_model(formats.load(path))}
+    with open_audio(path) as source:
+        return {"kind": "audio", **_describe_audio(source)}
+
+
+def voices(task: Task, report: Report, number: int | None) -> list[dict[str, Any]]:
+    """List the voices of audio or a model. Outputs: pitch, labels."""
+    with task.running(report):
+        if formats.format_of(task.source):
+            notes = grouped(formats.load(task.source), report).notes
+        else:
+            with open_audio(task.source) as source:
+                notes = find_notes(source, report)
+        assert notes is not None
+        if number is not None or task.targets:
+            check_voices([Voice(1 if number is None else number)], notes)
+        found = [voice for voice in describe_voices(notes) if number in (None, voice.number)]
+        if "pitch" in task.targets:
+            curves.write_pitch(task.targets["pitch"], found[0].pitch)
+        if "labels" in task.targets:
+            labels = [
+                (start, end, f"voice {voice.number} {note_name(hz)}")
+                for voice in found
+                for start, end, hz in voice.notes
+            ]
+            curves.write_labels(task.targets["labels"], labels)
+    return [
+        {key: value for key, value in vars(voice).items() if key != "pitch"} | {"notes": len(voice.notes)}
+        for voice in found
+    ]

@@ -1,0 +1,42 @@
+"""A task: which file a job reads, and which it writes. It is plain data, so another machine can take it."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..files.atomic import check_targets
+from ..files.audio.writing import Layout, write_audio
+from ..jobs.report import Blocks, Report, decibels
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Path
+    targets: dict[str, Path]  # by the job's name for each output
+    overwrite: bool = False
+    sample_type: str | None = None
+    also_read: tuple[Path, ...] = ()
+
+    def check(self) -> None:
+        check_targets(self.targets.values(), (self.source, *self.also_read), self.overwrite)
+
+    @contextmanager
+    def running(self, report: Report) -> Iterator[None]:
+        started = time.perf_counter()
+        self.check()
+        report.facts.update(input=str(self.source), output=str(self.targets.get("out", "")) or None)
+        yield
+        report.facts["seconds"] = round(time.perf_counter() - started, 3)
+
+    def write(self, layout: Layout, blocks: Blocks, report: Report) -> None:
+        gain = write_audio(self.targets, layout, blocks)
+        report.facts.update(duration=layout.frames / layout.rate, lowered_db=decibels(1, gain**2))
+        if gain < 1:
+            report.notes.append(
+                f"Lowered by {report.facts['lowered_db']:.2f} dB so as not to clip; --sample-type float keeps the level."
+            )
+
+
+Runner = Callable[[Task, Report], None]

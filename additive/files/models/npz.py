@@ -1,0 +1,146 @@
+"""The model file: a NumPy archive, read without pickle. docs/formats.md describes it."""
+
+import math
+import os
+import tokenize
+import warnings
+import zipfile
+import zlib
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ...model.checks import Array, InputError
+from ...model.noise import Noise
+from ...model.notes import Notes
+from ...model.partials import make_partials
+from ...model.tracks import Tracks
+
+VERSION = 1
+_MARK = "additive-model"
+_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", "stiffness", "voice", "confidence")
+_MOST_COMPRESSED = 1100  # deflate can do no better
+
+
+def write(file: BinaryIO, tracks: Tracks) -> None:
+    members: dict[str, Any] = {
+        "format": _MARK,
+        "version": VERSION,
+        "sample_rate": tracks.sample_rate or 0,
+        "duration": tracks.duration,
+        "has_phase": tracks.has_phase,
+        "flat": tracks.flat,
+        "attacks": tracks.attacks,
+        **tracks.partials._asdict(),
+    }
+    if tracks.notes is not None:
+        curves, *columns = tracks.notes
+        members |= {f"note_{name}": value for name, value in zip(_NOTE_MEMBERS, (*curves[:4], *columns))}
+        members["note_of"] = tracks.note_of
+    if tracks.labels is not None:
+        members["labels"] = tracks.labels
+    if tracks.noise is not None:
+        level = tracks.noise.level
+        members |= {"noise_time": tracks.noise.time, "noise_frequency": tracks.noise.frequency}
+        members["noise_level"] = (
+            level.astype(np.float16) if (level.astype(np.float16) == level).all() else level
+        )
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, value in members.items():
+            # ZipInfo's fixed date makes equal models equal files.
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+
+
+class _Members:
+    def __init__(self, file: BinaryIO) -> None:
+        self._size = os.fstat(file.fileno()).st_size
+        self._archive = zipfile.ZipFile(file)
+
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._archive.namelist()
+
+    def array(self, name: str, kinds: str, dimensions: int) -> Array:
+        if name not in self:
+            raise InputError(f"the model lacks `{name}`")
+        entry = self._archive.getinfo(f"{name}.npy")
+        with self._archive.open(entry) as member:
+            old = np.lib.format.read_magic(member) == (1, 0)
+            shape, _, kind = (
+                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+            )(member)
+            if kind.kind not in kinds or len(shape) != dimensions:
+                raise InputError(f"the model's `{name}` has the wrong type or shape ({kind.name}, {shape})")
+            held = min(entry.file_size, self._size * (_MOST_COMPRESSED if entry.compress_type else 1))
+            if math.prod(shape) * kind.itemsize > held:
+                raise InputError(f"the model's `{name}` claims more than the file holds")
+            member.seek(0)
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def value(self, name: str, kinds: str) -> Any:
+        return self.array(name, kinds, 0).item()
+
+
+def _notes(members: _Members) -> Notes:
+    offsets, time, hz, amplitude, stiffness, voice, confidence = (
+        members.array(
+            f"note_{name}", "iu" if name in ("offsets", "voice") else "f", 1 + (name == "amplitude")
+        )
+        for name in _NOTE_MEMBERS
+    )
+    curves = make_partials(offsets, time, hz, amplitude, np.zeros(amplitude.shape))
+    return Notes(curves, stiffness.astype(float), voice.astype(np.int64), confidence.astype(float))
+
+
+def _noise(members: _Members) -> Noise:
+    time, hz = (members.array(f"noise_{name}", "f", 1).astype(float) for name in ("time", "frequency"))
+    return Noise(time, hz, members.array("noise_level", "f", 3).astype(np.float32))
+
+
+def _parse(members: _Members) -> Tracks:
+    if "format" not in members or members.value("format", "U") != _MARK:
+        raise InputError("this archive is not an additive model")
+    if not 1 <= (version := members.value("version", "iu")) <= VERSION:
+        raise InputError(
+            f"the model has format version {version}, and this additive reads up to {VERSION}: upgrade it"
+        )
+    layout = (
+        ("offsets", "iu", 1),
+        ("time", "f", 1),
+        ("frequency", "f", 1),
+        ("amplitude", "f", 2),
+        ("phase", "f", 2),
+    )
+    return Tracks(
+        make_partials(*(members.array(*member) for member in layout)),
+        float(members.value("duration", "fiu")),
+        members.value("sample_rate", "iu") or None,
+        members.value("has_phase", "b"),
+        members.value("flat", "b"),
+        members.array("attacks", "f", 1).astype(float),
+        _notes(members) if "note_of" in members else None,
+        members.array("note_of", "i", 1).astype(np.int64) if "note_of" in members else np.zeros(0, np.int64),
+        members.array("labels", "i", 1).astype(np.int64) if "labels" in members else None,
+        _noise(members) if "noise_level" in members else None,
+    )
+
+
+def read(file: BinaryIO) -> Tracks:
+    damage = (
+        zipfile.BadZipFile,
+        zlib.error,
+        tokenize.TokenError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _parse(_Members(file))
+    except InputError:
+        raise
+    except damage as error:
+        raise InputError(f"the model is damaged or truncated ({str(error)[:60]})") from None

@@ -1,0 +1,134 @@
+"""Pictures, with matplotlib."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.settings import FOR_PITCH
+from ..files.atomic import replacing
+from ..files.audio.reading import open_audio
+from ..files.models import formats
+from ..jobs import resynth
+from ..jobs.report import Report
+from ..jobs.voices import grouped
+from ..model.checks import InputError
+from ..model.source import Source
+from ..model.tracks import Tracks
+from . import shapes
+
+_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
+_COLUMNS, _BANDS, _RANGE_DB = 1200, 420, 90
+_BACKGROUND = "#0d1117"
+
+
+def _matplotlib() -> Any:
+    try:
+        import matplotlib.collections
+        import matplotlib.figure
+    except ImportError:
+        raise InputError("plots need matplotlib, the `plot` extra: pip install matplotlib") from None
+    return matplotlib
+
+
+def check_picture(path: Path) -> None:
+    _matplotlib()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}")
+
+
+def _frame(axes: Any, duration: float, highest: float) -> None:
+    ticks = [hz for hz in (50, 100, 200, 500, 1000, 2000, 5000, 10000, 20000) if hz <= highest]
+    axes.set(yscale="log", xlabel="seconds", ylabel="Hz", facecolor=_BACKGROUND)
+    axes.set_yticks(ticks, [f"{hz // 1000}k" if hz >= 1000 else str(hz) for hz in ticks])
+    axes.set(xlim=(0, max(duration, 1e-3)), ylim=(shapes.LOWEST_HZ, highest))
+    axes.minorticks_off()
+
+
+def draw_partials(tracks: Tracks, axes: Any = None) -> Any:
+    library = _matplotlib()
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(figsize=(10, 4.5), layout="constrained")[1]
+    lines = shapes.Drawing(tracks).lines(0, tracks.duration, _COLUMNS, 2500)
+    colours = [
+        library.colors.to_rgba(
+            shapes.colour_of(line.voice), shapes.opacity(line.level_db) ** (1 if line.voice else 2)
+        )
+        for line in lines
+    ]
+    widths = [0.4 + 1.2 * shapes.opacity(line.level_db) ** 2 for line in lines]
+    axes.add_collection(
+        library.collections.LineCollection([line.points for line in lines], colors=colours, linewidths=widths)
+    )
+    _frame(axes, tracks.duration, shapes.highest_hz(tracks.sample_rate))
+    if voices := sorted({line.voice for line in lines} - {0}):
+        handles = [
+            library.lines.Line2D([], [], color=shapes.colour_of(voice), label=f"voice {voice}")
+            for voice in voices
+        ]
+        axes.legend(
+            handles=handles,
+            loc="upper right",
+            ncols=6,
+            facecolor=_BACKGROUND,
+            labelcolor="white",
+            fontsize="small",
+        )
+    return axes
+
+
+def _draw_spectrogram(source: Source, axes: Any, colours: str, top_db: float | None = None) -> Any:
+    duration, highest = max(source.frames / source.rate, 1e-3), shapes.highest_hz(source.rate)
+    edges = np.geomspace(shapes.LOWEST_HZ, highest, _BANDS + 1)
+    level = shapes.spectrogram(source, 0, duration, _COLUMNS, edges)
+    top_db = max(level.max(), -100) if top_db is None else top_db
+    mesh = axes.pcolormesh(
+        np.linspace(0, duration, _COLUMNS + 1),
+        edges,
+        level,
+        cmap=colours,
+        vmin=top_db - _RANGE_DB,
+        vmax=top_db,
+        rasterized=True,
+    )
+    _frame(axes, duration, highest)
+    return mesh
+
+
+def _save(figure: Any, title: str, path: Path) -> None:
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+    with replacing(path) as file, warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)
+
+
+def save_picture(path: Path, picture: Path, report: Report) -> None:
+    """A model's partials; or a recording's, by voice, over its spectrogram."""
+    figure = _matplotlib().figure.Figure((12, 5.5), layout="constrained")
+    axes = figure.subplots()
+    if formats.format_of(path):
+        tracks = formats.load(path)
+    else:
+        with open_audio(path) as source:
+            tracks = grouped(resynth.analyze(source, report, settings=FOR_PITCH), report, source)
+            _draw_spectrogram(source, axes, "gray").set_alpha(0.45)
+    draw_partials(tracks, axes)
+    _save(figure, path.name, picture)
+
+
+def save_comparison(before: Path, after: Path, picture: Path) -> None:
+    """Both on one scale, and their difference if they are equally long."""
+    figure = _matplotlib().figure.Figure((12, 9), layout="constrained")
+    with open_audio(before) as old, open_audio(after) as new:
+        panels: dict[str, Source] = {"before": old, "after": new}
+        if old.frames == new.frames:
+            panels["removed: before minus after"] = old.minus(new, 0)
+        top_db = None
+        for axes, (title, source) in zip(figure.subplots(len(panels)), panels.items()):
+            mesh = _draw_spectrogram(source, axes, "magma", top_db)
+            top_db = mesh.get_clim()[1]
+            axes.set_title(title, loc="left")
+    figure.colorbar(mesh, ax=figure.axes, label="dBFS", aspect=50)
+    _save(figure, before.name, picture)

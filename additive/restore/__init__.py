@@ -1,0 +1,1 @@
+"""Restoration: the noise estimate, the hiss filter, hum and tones."""

@@ -1,0 +1,1 @@
+"""From partials to notes and voices, and a voice's share of a mix."""
