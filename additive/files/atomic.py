@@ -1,10 +1,12 @@
 """Opening inputs, and writing outputs so that a name holds either a whole file or what it held before."""
 
+import errno
 import os
 import secrets
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -60,6 +62,39 @@ def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bo
             raise InputError(f"the folder {target.parent} is not writable")
 
 
+def no_room(error: OSError, folder: Path | None = None) -> str | None:
+    """The message for a disk that is full, if that is what the error means. By default it is the temporary folder's."""
+    if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return None
+    place = (
+        f"the folder {folder.absolute()}"
+        if folder
+        else f"the temporary folder {tempfile.gettempdir()} (TMPDIR)"
+    )
+    return f"no room in {place}: {error.strerror}"
+
+
+@contextmanager
+def writing_in(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if message := no_room(error, folder):
+            raise OSError(message) from None
+        raise
+
+
+@contextmanager
+def scratch_file(folder: Path | None = None) -> Iterator[BinaryIO]:
+    """A nameless file. What it could not write is of no concern once it closes."""
+    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):
+            file.close()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the name only once the block has ended without an error."""
@@ -70,7 +105,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path} is not a regular file")
     draft = target.with_name(f".additive-{secrets.token_hex(6)}.part")
     try:
-        with open(draft, "x+b") as file:
+        with writing_in(path.parent), open(draft, "x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

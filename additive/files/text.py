@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..machine.clock import clock_seconds
 from ..model.checks import InputError
 from .atomic import open_input
 
@@ -59,7 +60,7 @@ def _value(cell: str) -> float | None:
         return float(plain)
     if grouped := _THOUSANDS.fullmatch(cell):
         return float(cell.replace(grouped[1], "").replace(",", "."))
-    return None
+    return clock_seconds(cell)
 
 
 def is_number(cell: str) -> bool:
@@ -67,7 +68,7 @@ def is_number(cell: str) -> bool:
 
 
 def number(cell: str, line: int) -> float:
-    """With a decimal point or a decimal comma."""
+    """With a decimal point or a decimal comma. A clock time gives its seconds."""
     if (value := _value(cell)) is None:
         raise InputError(f"line {line}: {cell!r:.40} is not a number")
     return value
@@ -99,6 +100,15 @@ def rows_of(text: str, delimiter: str | None = None) -> Iterator[Row]:
         raise InputError(f"line {reader.line_num}: {error}") from None
 
 
+def _commented_header(text: str, first: Row) -> list[str]:
+    """NumPy writes the names as a comment, just above the first row."""
+    above = text.split("\n", first[0])[first[0] - 2].strip().lower() if first[0] > 1 else ""
+    marks = next((mark for mark in "\t;," if mark in above), r"\s+(?![(\[])")
+    names = [name.strip() for name in re.split(marks, above.lstrip("# "))]
+    timed = any(re.match("time|sec|onset|t$", name) for name in names)
+    return names if above.startswith("#") and len(names) == len(first[1]) and timed else []
+
+
 def table_of(text: str) -> tuple[list[str], list[Row]]:
     """The header's names in lower case, if there is one, and the rows below it. Titles and units are skipped."""
     rows, named = list(rows_of(text)), False
@@ -106,7 +116,7 @@ def table_of(text: str) -> tuple[list[str], list[Row]]:
     for i, (_, cells) in enumerate(rows):
         # Below the names, a row with any number is data, so that a fault in it is reported.
         if is_number(cells[0]) or sum(map(is_number, cells)) >= (1 if named else 2):
-            return header, rows[i:]
+            return header or _commented_header(text, rows[i]), rows[i:]
         names = [cell.lower() for cell in cells]
         timed = len(names) > 1 and any(name.startswith("time") for name in names)
         if timed or (len(names) > 1 and not named):

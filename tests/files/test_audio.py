@@ -161,7 +161,7 @@ def test_in_a_pipe(cli, into, out_of):
     assert ratio_db(tone(440), sf.read("out.wav")[0]) > 50
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_stopped_job_leaves_nothing(cli, stop):
     sf.write("in.wav", noise(200 * RATE, 0.1), RATE)
     before = Path("in.wav").read_bytes()
@@ -190,5 +190,8 @@ def test_a_full_disk_leaves_the_old_output(cli):
         env=ENVIRONMENT,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)),
     )
-    assert (job.returncode, job.stderr) == (1, "additive: File too large\n")
+    assert (job.returncode, job.stderr) == (
+        1,
+        f"additive: no room in the folder {Path.cwd()}: File too large\n",
+    )
     assert (sorted(os.listdir()), Path("out.wav").read_text()) == (["in.wav", "out.wav"], "old")

@@ -80,3 +80,44 @@ def test_any_text_gives_a_clear_error_or_a_result(tmp_path_factory, load, text):
         assert load(path) is not None
     except additive.InputError as error:
         assert str(error).startswith(str(path))
+
+
+NOTES = {0.4: 0, 0.7: 220, 1.5: 0, 2.1: 330, 2.4: 0}
+POINTS = {0.5: 220, 0.51: 221}
+PRAAT = 'File type = "ooTextFile"\nObject class = "PitchTier"\n\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("TIME,VALUE,DURATION,LEVEL,LABEL\n0.5,220,0.4,0.8,\n2.0,330,0.3,0.8,\n", NOTES),
+        ("0.5,220,0.4,0.8\n2.0,330,0.3,0.8\n", NOTES),
+        ("0.5 0.9 220\n2.0 2.3 330\n", NOTES),
+        ("onset,offset,pitch\n0.5,0.9,220\n2.0,2.3,330\n", NOTES),
+        ("frame,time,f0\n50,0.50,220\n51,0.51,221\n", POINTS),
+        ("time_ms,frequency\n500,220\n510,221\n", POINTS),
+        ("time (s),pitch (midi)\n0.5,57\n0.51,69\n", {0.5: 220, 0.51: 440}),
+        ("# time frequency confidence\n0.50 220 0.9\n0.51 221 0.1\n0.52 222 0.9\n", {0.5: 220, 0.51: 0}),
+        ("time,f0,voiced_flag\n0.50,220,True\n0.51,221,False\n", {0.5: 220, 0.51: 0}),
+        ("0.50,220\n0.51,11\n0.52,222\n", {0.5: 220, 0.51: 0, 0.52: 222}),
+        (PRAAT + "0\n2.5\n2\n0.5\n220\n0.51\n221\n", POINTS),
+        (
+            PRAAT + "xmin = 0\nxmax = 2.5\npoints: size = 2\npoints [1]:\n number = 0.5\n value = 220\n"
+            "points [2]:\n number = 0.51\n value = 221\n",
+            POINTS,
+        ),
+    ],
+)
+def test_columns_are_read_by_their_meaning(tmp_path, text, expected):
+    (tmp_path / "pitch").write_text(text)
+    assert additive.load_pitch(tmp_path / "pitch")._at(np.array(list(expected))) == pytest.approx(
+        list(expected.values())
+    )
+
+
+def test_labels_in_clock_time(tmp_path):
+    (tmp_path / "labels").write_text("1:01.0\t1:02.0\ta\n10\t12\tb\n")
+    weight = additive.load_labels(tmp_path / "labels")._weight(
+        Place(np.array([1.5, 11, 61.5]), np.ones(1), 0)
+    )
+    assert weight.tolist() == [0, 1, 1]

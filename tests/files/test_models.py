@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile as sf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -222,3 +223,28 @@ def test_a_header_that_claims_too_much_is_refused_without_the_allocation(tmp_pat
     )
     with pytest.raises(InputError, match="truncated"):
         additive.load(tmp_path / "huge.txt")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "partial,time,frequency,amplitude_db\n0,0,440,-20\n0,1,440,-20\n",
+        "index,partial,time,frequency,amplitude\n0,0,0,440,0.1\n1,0,1,440,0.1\n",
+        ",track,Time (ms),Freq (kHz),Level (dB)\n0,7,0,0.44,-20\n1,7,1000,0.44,-20\n",
+    ],
+)
+def test_a_table_is_read_by_its_headings(tmp_path, text):
+    (tmp_path / "model.csv").write_text(text)
+    model = additive.load(tmp_path / "model.csv")
+    assert model.n_partials == 1
+    np.testing.assert_allclose(
+        np.c_[model.time, model.frequency, model.amplitude], [[0, 440, 0.1], [1, 440, 0.1]]
+    )
+
+
+def test_phases_that_contradict_the_frequencies_are_set_free(cli):
+    time = np.arange(200) * 0.005
+    rows = np.c_[time, 440 + 0 * time, 0.5 + 0 * time, np.random.default_rng(0).uniform(0, 6, 200)]
+    additive.Model.from_partials([rows]).save("wrong.sdif")
+    assert "played with free phases" in cli("synth", "wrong.sdif", "-o", "out.wav").err
+    assert amplitude_at(sf.read("out.wav")[0], 440) == pytest.approx(0.5, rel=0.02)

@@ -3,43 +3,37 @@
 import os
 import shutil
 import sys
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import soundfile as sf
 
 from ...model.checks import Array, InputError, check_finite, check_rate, check_size
 from ...model.source import Scratch, Source
-from ..atomic import PIPE, naming, open_input
-from . import containers
+from ..atomic import PIPE, naming, open_input, scratch_file
+from . import containers, ffmpeg, mpeg, ogg
+from .splicing import UNLIKE_STREAMS, Content, Part, Spliced
 
 SUFFIXES = (
-    ".wav",
-    ".bwf",
-    ".rf64",
-    ".w64",
-    ".aif",
-    ".aiff",
-    ".aifc",
-    ".caf",
-    ".flac",
-    ".ogg",
-    ".oga",
-    ".opus",
-    ".mp3",
-    ".m4a",
-)
+    ".wav", ".wave", ".bwf", ".rf64", ".bw64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd", ".flac",
+    ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".wma", ".wv", ".ape", ".tta", ".ac3",
+    ".amr", ".mka", ".weba", ".voc", ".sph",
+)  # fmt: skip
 _STEP = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
-_MP4_TAGS = {
-    "track": "tracknumber",
-    **{name: name for name in ("title", "artist", "album", "date", "comment", "genre", "copyright")},
+_IN_PLACE = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_SLACK_FRAMES = 4096
+_NEEDING_FFMPEG = {
+    b"ftyp": "M4A",
+    b"\x7fFLAC": "FLAC in Ogg",
+    b"\x1aE\xdf\xa3": "Matroska",
+    b"0&\xb2u": "WMA",
+    b"wvpk": "WavPack",
 }
 
 
@@ -56,89 +50,95 @@ class FileSource(Source):
     def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
         self.path, self._stack, self._lock = path, stack, threading.Lock()
         self._scratch: Scratch | None = None
-        self.metadata = containers.inspect(file)
-        file.seek(0)
-        head = file.read(12)
-        if not head:
+        self.notes: list[str] = []
+        if not os.fstat(file.fileno()).st_size:
             raise InputError("the file is empty")
-        if head[4:8] == b"ftyp":
-            self._decode_mp4(file)
-        else:
-            self._open(file, head)
-        self.flat = self.channels == 1
-
-    def _open(self, file: BinaryIO, head: bytes) -> None:
+        self._content = Content(file)
+        self.metadata, streams = containers.inspect(self._content)
         try:
-            os.lseek(file.fileno(), 0, os.SEEK_SET)
-            self._sound = sound = self._stack.enter_context(_Sequential(os.dup(file.fileno())))
+            self._open(file, streams)
         except sf.LibsndfileError as error:
-            if head[:2] == b"PK" or head[:4] == b"SDIF" or b"par-text" in head:
-                raise InputError(
-                    "this is a model or an archive, not audio: `additive synth` plays a model"
-                ) from None
-            reason = (
-                "not audio in a known format"
-                if error.code == 1
-                else f"damaged or unsupported audio ({error.error_string})"
-            )
-            raise InputError(reason) from None
+            self._decode_with_ffmpeg(error)
+        self.flat = self.channels == 1
+        if self.metadata.channel_mask is None and self.format in ("FLAC", "OGG"):
+            self.metadata = replace(self.metadata, channel_mask=containers.USUAL_MASKS.get(self.channels))
+
+    def _sound_of(self, file: int | Spliced) -> sf.SoundFile:
+        return self._stack.enter_context(_Sequential(file))
+
+    def _open(self, file: BinaryIO, streams: list[list[Part]] | None) -> None:
+        os.lseek(file.fileno(), 0, os.SEEK_SET)
+        self._sound = sound = self._sound_of(
+            Spliced(self._content, streams[0]) if streams else os.dup(file.fileno())
+        )
         self.rate, self.channels, self.frames = check_rate(sound.samplerate), sound.channels, sound.frames
         self.format, self.sample_type = sound.format, sound.subtype
-        self.metadata = replace(self.metadata, tags=sound.copy_metadata())
         claimed = 0 if self.frames > _UNKNOWN_LENGTH else self.frames
-        check_size(claimed, self.channels, self.rate)
-        if claimed and self.sample_type.startswith(("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")):
+        if self.format == "MP3" and (whole := mpeg.whole_stream(self._content)):
+            blocks, claimed = self._decoded(self._sound_of(whole.file), whole.skipped), whole.frames
+        elif streams and len(streams) > 1:
+            blocks = self._chained(streams)
+        elif claimed and self.sample_type.startswith(_IN_PLACE):
+            check_size(claimed, self.channels, self.rate)
             self._fetch(self.frames - 1, self.frames)
             return
-        self._spool(self._decoded())
-        # Only an MP3 with a Xing header knows its length; any other guesses it from the first frame.
-        file.seek(len(self.metadata.id3))
-        first_frame = file.read(64)
-        exact = self.format != "MP3" or b"Xing" in first_frame or b"Info" in first_frame
-        if exact and self.frames < claimed - 4096:
+        else:
+            blocks = self._decoded(sound)
+        check_size(claimed, self.channels, self.rate)
+        self._spool(blocks)
+        if self.frames < claimed - _SLACK_FRAMES:
             raise InputError(
                 f"truncated: its header claims {claimed / self.rate:.2f} s, and {self.frames / self.rate:.2f} s follow"
             )
 
-    def _decoded(self) -> Iterator[Array]:
+    def _chained(self, streams: list[list[Part]]) -> Iterator[Array]:
+        for parts in streams:
+            with _Sequential(Spliced(self._content, parts)) as sound:
+                if (sound.samplerate, sound.channels) != (self.rate, self.channels):
+                    raise InputError(UNLIKE_STREAMS)
+                yield from self._decoded(sound)
+
+    def _decoded(self, sound: sf.SoundFile, skipped: int = 0) -> Iterator[Array]:
+        speakers = (
+            self.format == "OGG" and self.channels in ogg.VORBIS_ORDER and ogg.has_speakers(self._content)
+        )
+        order = np.argsort(ogg.VORBIS_ORDER[self.channels]) if speakers else slice(None)
         try:
-            while len(block := self._sound.read(_STEP, "float32", always_2d=True)):
-                yield block
+            sound.read(skipped)
+            while len(block := sound.read(_STEP, "float32", always_2d=True)):
+                yield block[:, order]
         except sf.LibsndfileError as error:
             raise InputError(f"the audio is damaged or truncated ({error.error_string})") from None
 
-    def _decode_mp4(self, file: BinaryIO) -> None:
+    def _decode_with_ffmpeg(self, refusal: sf.LibsndfileError) -> None:
+        head = self._content[:64]
+        if head[:2] == b"PK" or head[:4] == b"SDIF" or b"par-text" in head:
+            raise InputError("this is a model or an archive, not audio: `additive synth` plays a model")
+        name = next((name for mark, name in _NEEDING_FFMPEG.items() if mark in head), None)
+        reason = (
+            "not audio in a known format"
+            if refusal.code == 1
+            else f"damaged or unsupported audio ({refusal.error_string})"
+        )
         try:
-            import av
+            decoder = ffmpeg.Decoder(self._content.opened(), self._stack)
         except ImportError:
-            raise InputError("M4A needs PyAV, the `m4a` extra: pip install av") from None
-        file.seek(0)
-        try:
-            with av.open(file, "r", format="mp4") as container:
-                if not container.streams.audio:
-                    raise InputError("the file holds no audio")
-                stream: Any = container.streams.audio[0]
-                self.rate, self.channels = check_rate(stream.rate), stream.channels
-                self.format, self.sample_type = "M4A", stream.codec_context.name.upper()
-                tags = {_MP4_TAGS[key]: text for key, text in container.metadata.items() if key in _MP4_TAGS}
-                self.metadata, planar = containers.Metadata(tags), av.AudioResampler("fltp")
-                self._spool(
-                    part.to_ndarray().T
-                    for frame in container.decode(stream)
-                    for part in planar.resample(frame)
-                )
-                claimed = (
-                    round(stream.duration * stream.time_base * self.rate) if stream.duration else self.frames
-                )
-        except av.FFmpegError as error:
-            raise InputError(f"the audio is damaged or truncated ({error.strerror})") from None
-        if self.frames < claimed - 4096:
-            raise InputError("truncated: its header claims more audio than follows")
-        self.frames = min(self.frames, claimed)  # the encoder pads its last frame
+            advice = "PyAV, the `m4a` extra: pip install av"
+            raise InputError(
+                f"{name} needs {advice}" if name else f"{reason}; more formats are read with {advice}"
+            ) from None
+        except ffmpeg.UnknownFormat:
+            raise InputError(f"the {name} file is damaged or truncated" if name else reason) from None
+        self.rate, self.channels = check_rate(decoder.rate), decoder.channels
+        self.format, self.sample_type = decoder.format, decoder.sample_type
+        self.metadata = replace(self.metadata, channel_mask=decoder.channel_mask)
+        check_size(0, self.channels, self.rate)
+        self._spool(decoder.blocks())
+        if decoder.streams > 1:
+            self.notes.append(f"Only the first of the file's {decoder.streams} audio streams was read.")
 
     def _spool(self, blocks: Iterable[Array]) -> None:
-        file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self._scratch = Scratch(file, self.rate, self.channels, blocks)
+        self._scratch = Scratch(self._stack.enter_context(scratch_file()), self.rate, self.channels, blocks)
         self.frames = self._scratch.frames
 
     def _fetch(self, start: int, stop: int) -> Array:
@@ -166,7 +166,7 @@ def open_audio(path: Path) -> Iterator[FileSource]:
                 raise InputError("nothing is piped to standard input")
             file = sys.stdin.buffer if path == PIPE else stack.enter_context(open_input(path))
             if not file.seekable():
-                copy = stack.enter_context(tempfile.TemporaryFile())
+                copy = stack.enter_context(scratch_file())
                 shutil.copyfileobj(file, copy)
                 copy.flush()
                 file = copy

@@ -7,42 +7,50 @@ from typing import BinaryIO
 import numpy as np
 
 from ...model.checks import Array
+from . import tags
 from .containers import Metadata
 
 BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 _LARGEST_RIFF = 0xFFFFFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
-_INFO = {
-    "title": b"INAM", "artist": b"IART", "album": b"IPRD", "date": b"ICRD", "comment": b"ICMT",
-    "copyright": b"ICOP", "software": b"ISFT", "genre": b"IGNR", "tracknumber": b"ITRK",
-}  # fmt: skip
 
 
-def _chunk(name: bytes, content: bytes) -> bytes:
-    return name + struct.pack("<I", len(content)) + content + b"\0" * (len(content) % 2)
+def chunk(name: bytes, content: bytes, order: str = "<") -> bytes:
+    return name + struct.pack(f"{order}I", len(content)) + content + b"\0" * (len(content) % 2)
 
 
-def header(frames: int, channels: int, rate: int, sample_type: str, metadata: Metadata) -> bytes:
+def _tag_chunks(metadata: Metadata) -> bytes:
+    """INFO, which every program reads; and ID3 for what that cannot hold."""
+    entries, whole = tags.info_entries(metadata.tags)
+    info = chunk(b"LIST", b"INFO" + b"".join(chunk(*entry) for entry in entries)) if entries else b""
+    id3 = metadata.id3 or (
+        b"" if whole and not metadata.pictures else tags.id3(metadata.tags, metadata.pictures)
+    )
+    return info + (id3 and chunk(b"id3 ", id3))
+
+
+def header(
+    frames: int, channels: int, rate: int, sample_type: str, metadata: Metadata, rf64: bool = False
+) -> bytes:
     """Everything up to the first sample."""
     bits, tag = BITS[sample_type], 1 if sample_type.startswith("PCM") else 3
     align, extensible = channels * bits // 8, channels > 2 or metadata.channel_mask is not None
     layout = struct.pack("<HHIIHH", 0xFFFE if extensible else tag, channels, rate, rate * align, align, bits)
     if extensible:
         layout += struct.pack("<HHIH", 22, bits, metadata.channel_mask or 0, tag) + _GUID_TAIL
-    body = _chunk(b"fmt ", layout + (b"\0\0" if tag == 3 and not extensible else b""))
+    body = chunk(b"fmt ", layout + (b"\0\0" if tag == 3 and not extensible else b""))
     if tag == 3:
-        body += _chunk(b"fact", struct.pack("<I", min(frames, 0xFFFFFFFF)))
-    body += b"".join(_chunk(*chunk) for chunk in metadata.chunks)
-    info = b"".join(
-        _chunk(_INFO[key], text.encode() + b"\0") for key, text in metadata.tags.items() if key in _INFO
+        body += chunk(b"fact", struct.pack("<I", min(frames, 0xFFFFFFFF)))
+    body += (
+        b"".join(chunk(*kept) for kept in metadata.chunks)
+        if metadata.container == "WAV"
+        else _tag_chunks(metadata)
     )
-    if info and not metadata.chunks:
-        body += _chunk(b"LIST", b"INFO" + info)
     size = frames * align
     total = 4 + len(body) + 8 + size + size % 2
-    if total <= _LARGEST_RIFF:
+    if total <= _LARGEST_RIFF and not rf64:
         return b"RIFF" + struct.pack("<I", total) + b"WAVE" + body + b"data" + struct.pack("<I", size)
-    sizes = _chunk(b"ds64", struct.pack("<QQQI", total + 36, size, frames, 0))
+    sizes = chunk(b"ds64", struct.pack("<QQQI", total + 36, size, frames, 0))
     return b"RF64\xff\xff\xff\xffWAVE" + sizes + body + b"data\xff\xff\xff\xff"
 
 

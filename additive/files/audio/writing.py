@@ -5,9 +5,7 @@ format would clip; and only then does anything appear in the output's folder.
 """
 
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -18,9 +16,11 @@ import numpy as np
 import soundfile as sf
 
 from ...model.checks import Array, InputError, check_choice
-from ..atomic import PIPE, replacing
-from . import wav
-from .containers import Metadata, flac_blocks
+from ..atomic import PIPE, replacing, scratch_file, writing_in
+from . import ogg, wav
+from .containers import USUAL_MASKS, Metadata
+from .splicing import Content
+from .tagging import copy_with_metadata
 
 SAMPLE_TYPES = {"16": "PCM_16", "24": "PCM_24", "32": "PCM_32", "float": "FLOAT", "double": "DOUBLE"}
 _WAV = ("WAV", ("PCM_24", "PCM_U8", "PCM_16", "PCM_32", "FLOAT", "DOUBLE"))
@@ -53,6 +53,22 @@ class Layout:
     asked_type: str | None = None  # a key of SAMPLE_TYPES
 
 
+def _has_usual_speakers(layout: Layout) -> bool:
+    """Side speakers may stand for back ones."""
+    mask, usual = layout.metadata.channel_mask, USUAL_MASKS.get(layout.channels)
+    return not (mask and usual) or usual in (mask, mask & ~0x600 | (mask & 0x600) >> 5)
+
+
+def losses(path: Path, layout: Layout) -> list[str]:
+    """A sentence on what of the input's metadata an output cannot keep, if anything."""
+    container, metadata = encoding_for(path, layout)[0], layout.metadata
+    lost = metadata.lost_in(container)
+    lost += ["which speaker each channel is for"] * (
+        container == "AIFF" and layout.channels > 2 and bool(metadata.channel_mask)
+    )
+    return [f"{container} does not keep: {'; '.join(lost)}."] if lost else []
+
+
 def encoding_for(path: Path, layout: Layout) -> tuple[str, str]:
     """The container and sample type of an output. Refuses what they cannot hold."""
     suffix = ".wav" if path == PIPE else path.suffix.lower()
@@ -70,6 +86,10 @@ def encoding_for(path: Path, layout: Layout) -> tuple[str, str]:
         raise InputError(f"{path}: {suffix} cannot hold a rate of {layout.rate} Hz; use .wav")
     if layout.channels > _MOST_CHANNELS.get(container, layout.channels):
         raise InputError(f"{path}: {suffix} cannot hold {layout.channels} channels; use .wav")
+    if container == "OGG" and not _has_usual_speakers(layout):
+        raise InputError(
+            f"{path}: {suffix} cannot hold this layout of {layout.channels} speakers; use .wav or .flac"
+        )
     if container == "AIFF" and layout.frames * layout.channels * wav.BITS.get(kind, 8) // 8 > 0xFFFF0000:
         raise InputError(f"{path}: AIFF cannot pass 4 GB; use .wav, which becomes RF64")
     if not layout.frames and container not in ("WAV", "AIFF"):
@@ -82,7 +102,7 @@ class _Spool:
         self.path, self.layout = path, layout
         self.container, self.kind = encoding_for(path, layout)
         self._folder = None if path == PIPE else path.parent
-        self._file = stack.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115
+        self._file = stack.enter_context(scratch_file(self._folder))
         self._type = np.dtype(float if self.kind in ("PCM_32", "DOUBLE") else np.float32)
         self._bits = wav.BITS[self.kind] if self.kind.startswith("PCM") else 0
         self._low = self._high = 0.0
@@ -90,7 +110,9 @@ class _Spool:
 
     def add(self, block: Array) -> None:
         self._low, self._high = min(self._low, block.min(initial=0)), max(self._high, block.max(initial=0))
-        self._file.write(block.astype(self._type).tobytes())
+        with writing_in(self._folder):
+            self._file.write(block.astype(self._type).tobytes())
+            self._file.flush()
         self.frames += len(block)
 
     def safe_gain(self) -> float:
@@ -115,12 +137,20 @@ class _Spool:
     def encode(self, file: BinaryIO, gain: float) -> None:
         layout, metadata = self.layout, self.layout.metadata
         if self.container == "WAV":
-            file.write(wav.header(self.frames, layout.channels, layout.rate, self.kind, metadata))
+            file.write(
+                wav.header(
+                    self.frames,
+                    layout.channels,
+                    layout.rate,
+                    self.kind,
+                    metadata,
+                    self.path.suffix.lower() == ".rf64",
+                )
+            )
             wav.write_samples(file, self._blocks(gain), self.kind)
             return
-        id3 = metadata.id3 if self.container == "MP3" else b""
-        blocks = metadata.flac_blocks if self.container == "FLAC" else ()
-        with tempfile.TemporaryFile(dir=self._folder) as plain:
+        order = ogg.VORBIS_ORDER.get(layout.channels) if self.container == "OGG" else None
+        with scratch_file(self._folder) as plain:
             try:
                 with sf.SoundFile(
                     os.dup(plain.fileno()),
@@ -130,21 +160,13 @@ class _Spool:
                     self.kind,
                     format=self.container,
                 ) as sound:
-                    for name, text in () if id3 or blocks else metadata.tags.items():
-                        setattr(sound, name, text)
                     for block in self._blocks(gain):
-                        sound.write(block)
+                        sound.write(block[:, order] if order else block)
             except (sf.LibsndfileError, AssertionError) as error:  # soundfile asserts that a write was whole
-                raise OSError(f"cannot write {self.path}: {error or 'the disk may be full'}") from None
-            plain.seek(0)
-            if blocks:
-                stream_info, *_ = flac_blocks(plain)
-                kept = [stream_info, *blocks]
-                file.write(b"fLaC")
-                for i, (kind, content) in enumerate(kept, start=1):
-                    file.write(bytes([kind | 0x80 * (i == len(kept))]) + len(content).to_bytes(3) + content)
-            file.write(id3)
-            shutil.copyfileobj(plain, file)
+                raise OSError(
+                    f"cannot write in {self._folder}: {str(error) or 'the disk may be full'}"
+                ) from None
+            copy_with_metadata(file, Content(plain), self.container, metadata, layout.channels)
 
 
 def write_audio(targets: Mapping[str, Path], layout: Layout, blocks: Iterable[Mapping[str, Array]]) -> float:

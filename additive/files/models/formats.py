@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
 from ...model.checks import InputError, check_choice
+from ...model.partials import Partials
 from ...model.tracks import Tracks, validated
 from ...synthesis.playing import playable
 from ..atomic import PIPE, naming, open_input, replacing
@@ -29,6 +33,8 @@ _FORMATS = {
     "spear-frames": _Format(".txt", partial(spear.write, by_frame=True), ""),
     "csv": _Format(".csv", table.write, "times phase channels"),
 }
+_LONGEST_JUDGED_SECONDS, _FEWEST_JUDGED = 0.05, 20
+_LEAST_AGREEMENT = 0.5  # mean cosine of the phases' error: near 1 if measured, 0 by chance
 SUFFIXES = tuple(dict.fromkeys(known.suffix for known in _FORMATS.values()))
 
 
@@ -46,15 +52,34 @@ def format_of(path: Path) -> str | None:
     return "csv" if text.strip() and not re.search(r"[\0-\x08\x0e-\x1f]", text) else None
 
 
-def load(path: Path) -> Tracks:
+def _phases_contradict(partials: Partials) -> bool:
+    """Whether, from frame to frame, the phases advance with no regard to the frequencies."""
+    step, power = np.diff(partials.time), partials.amplitude[1:] * partials.amplitude[:-1].astype(float)
+    judged = (np.diff(partials.owner) == 0) & (step < _LONGEST_JUDGED_SECONDS) & power.any(axis=1)
+    advance = np.pi * (partials.frequency[1:] + partials.frequency[:-1]) * step
+    agreement = np.cos(np.diff(partials.phase, axis=0) - advance[:, None])[judged]
+    return (
+        judged.sum() >= _FEWEST_JUDGED
+        and np.average(agreement, weights=np.sqrt(power[judged])) < _LEAST_AGREEMENT
+    )
+
+
+def load(path: Path, notes: list[str] | None = None) -> Tracks:
+    """Adds to `notes` what the user should know."""
     with naming(path):
         kind = format_of(path)
         if kind is None:
             raise InputError("this is not a model file (.npz, SDIF, SPEAR text or CSV)")
         if kind in ("spear", "csv"):
-            return (spear.read if kind == "spear" else table.read)(read_text(path))
-        with open_input(path) as file:
-            return validated((npz.read if kind == "npz" else sdif.read)(file))
+            tracks = (spear.read if kind == "spear" else table.read)(read_text(path))
+        else:
+            with open_input(path) as file:
+                tracks = validated((npz.read if kind == "npz" else sdif.read)(file))
+    if kind == "npz" or not (tracks.has_phase and _phases_contradict(tracks.partials)):
+        return tracks
+    if notes is not None:
+        notes.append(f"The phases in {path} contradict its frequencies, so it is played with free phases.")
+    return replace(tracks, has_phase=False)
 
 
 def suffix_of(kind: str) -> str:

@@ -1,6 +1,5 @@
 """A model as CSV: a row for each breakpoint."""
 
-import re
 from typing import BinaryIO
 
 import numpy as np
@@ -8,15 +7,16 @@ import numpy as np
 from ...model.building import tracks_from_rows
 from ...model.checks import Array, InputError
 from ...model.tracks import Tracks
+from ..columns import in_plain_units, named
 from ..text import number, table_of
 
 _PLAIN = ("partial", "time", "frequency", "amplitude", "phase")
 _NAMES = {
-    "partial": "partial|index|track",
-    "time": "time|sec",
-    "frequency": "freq|hz",
-    "amplitude": "amp",
-    "phase": "phase",
+    "partial": ("partial", "track", "index|id$"),
+    "time": ("time|sec",),
+    "frequency": ("freq|hz",),
+    "amplitude": (r"amp(?!.*db)", "amp|mag|level|db"),
+    "phase": ("phase",),
 }
 
 
@@ -24,10 +24,7 @@ def read(text: str) -> Tracks:
     header, rows = table_of(text)
     if not header and rows and len(rows[0][1]) in (4, 5):
         header = list(_PLAIN[: len(rows[0][1])])
-    places = {
-        name: [i for i, title in enumerate(header) if re.match(pattern, title)]
-        for name, pattern in _NAMES.items()
-    }
+    places = {name: named(header, *patterns) for name, patterns in _NAMES.items()}
     if not all(places[name] for name in _PLAIN[:4]) or len(places["phase"]) not in (
         0,
         len(places["amplitude"]),
@@ -41,8 +38,10 @@ def read(text: str) -> Tracks:
             raise InputError(f"line {line} has {len(cells)} cells, under {len(header)} headings")
 
     def columns(name: str) -> Array:
-        values = [[number(cells[i], line) for i in places[name]] for line, cells in rows]
-        return np.array(values, float).reshape(len(rows), len(places[name]))
+        values = [np.array([number(cells[i], line) for line, cells in rows]) for i in places[name]]
+        return np.stack(
+            [in_plain_units(column, header[i]) for column, i in zip(values, places[name])], axis=1
+        )
 
     index, time, hz = (columns(name)[:, 0] for name in _PLAIN[:3])
     return tracks_from_rows(

@@ -1,0 +1,67 @@
+"""Decoding with FFmpeg, through PyAV, what libsndfile cannot: M4A, AAC, WMA, FLAC in Ogg, the sound of a video."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, BinaryIO
+
+from ...model.checks import Array, InputError
+from .splicing import UNLIKE_STREAMS
+
+# Containers only. FFmpeg also reads playlists, which would lead it to other files and to the network.
+_DEMUXERS = "mov,ogg,matroska,asf,aac,ac3,eac3,dts,wv,ape,tta,tak,mpc,mpc8,amr,caf,au,aiff,wav,w64,flac,mp3,avi,mpegts,mpeg,flv,dsf,iff,rm,voc,nistsphere"
+_SPEAKERS = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR"  # in the order of a WAV's mask
+_SLACK_FRAMES = 8192  # by which a stated length may pass the real one, for the codec's delay
+
+
+class UnknownFormat(InputError):
+    pass
+
+
+@contextmanager
+def _explained(av: Any) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        raise InputError(f"the audio is damaged or truncated ({error.strerror})") from None
+
+
+class Decoder:
+    """The first audio stream of a file. Raises ImportError without PyAV."""
+
+    def __init__(self, file: BinaryIO, stack: ExitStack) -> None:
+        import av
+
+        options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
+        try:
+            opened = av.open(file, "r", container_options=options, metadata_errors="replace")
+        except (av.FFmpegError, OSError, ValueError):
+            raise UnknownFormat("not audio in a known format") from None
+        self._av, self._container = av, stack.enter_context(opened)
+        if not opened.streams.audio:
+            raise InputError("the file holds no audio")
+        self._stream: Any = opened.streams.audio[0]
+        if self._stream.codec_context is None:
+            raise InputError("its audio is in a codec that FFmpeg cannot decode")
+        self.streams, kind = len(opened.streams.audio), opened.format.name
+        self.rate, self.channels = self._stream.rate, self._stream.channels
+        self.format = "M4A" if "m4a" in kind else kind.split(",")[0].upper()
+        self.sample_type = self._stream.codec_context.name.upper()
+        names, speakers = [channel.name for channel in self._stream.layout.channels], _SPEAKERS.split()
+        known = len(names) > 2 and set(names) <= set(speakers) and names == sorted(names, key=speakers.index)
+        self.channel_mask = sum(1 << speakers.index(name) for name in names) if known else None
+
+    def blocks(self) -> Iterator[Array]:
+        stream, frames = self._stream, 0
+        with _explained(self._av):
+            packed = self._av.AudioResampler("flt")
+            for frame in self._container.decode(stream):
+                if (frame.sample_rate, len(frame.layout.channels)) != (self.rate, self.channels):
+                    raise InputError(UNLIKE_STREAMS)
+                for part in packed.resample(frame):
+                    frames += part.samples
+                    yield part.to_ndarray().reshape(-1, self.channels)
+        if (
+            self.format == "M4A"
+            and frames < (stream.duration or 0) * stream.time_base * self.rate - _SLACK_FRAMES
+        ):
+            raise InputError("truncated: its header claims more audio than follows")

@@ -1,0 +1,52 @@
+"""Putting tags, pictures and chunks into what libsndfile has encoded."""
+
+from typing import BinaryIO
+
+from ...model.checks import InputError
+from . import ogg, tags, wav
+from .containers import FLAC_COMMENT, FLAC_CUES, FLAC_PICTURE, Metadata, flac_blocks
+from .splicing import Content
+
+_STEP = 1 << 20
+_LARGEST_FLAC_BLOCK = (1 << 24) - 1
+
+
+def _copy(file: BinaryIO, content: Content, start: int) -> None:
+    for at in range(start, len(content), _STEP):
+        file.write(content[at : at + _STEP])
+
+
+def _flac(file: BinaryIO, content: Content, metadata: Metadata, channels: int) -> None:
+    plain = [block for _, block in flac_blocks(content)]
+    blocks = [
+        (0, content[plain[0].start : plain[0].stop]),
+        (FLAC_COMMENT, tags.vorbis_comment(metadata.flac_tags(channels))),
+        (FLAC_CUES, metadata.flac_cues),
+        *((FLAC_PICTURE, picture.flac_block()) for picture in metadata.pictures),
+    ]
+    blocks = [(kind, data) for kind, data in blocks if data]
+    if any(len(data) > _LARGEST_FLAC_BLOCK for _, data in blocks):
+        raise InputError("FLAC cannot hold a picture or tags of over 16 MB; use .wav")
+    file.write(b"fLaC")
+    for count, (kind, data) in enumerate(blocks, start=1):
+        file.write(bytes([kind | 0x80 * (count == len(blocks))]) + len(data).to_bytes(3) + data)
+    _copy(file, content, plain[-1].stop)
+
+
+def copy_with_metadata(
+    file: BinaryIO, content: Content, container: str, metadata: Metadata, channels: int
+) -> None:
+    id3 = metadata.id3 or tags.id3(metadata.tags, metadata.pictures)
+    if container == "FLAC":
+        _flac(file, content, metadata, channels)
+    elif container == "OGG":
+        ogg.write_with_comment(file, content, tags.vorbis_comment(metadata.tags, metadata.pictures))
+    elif container == "MP3":
+        file.write(id3)
+        _copy(file, content, 0)
+    else:
+        chunks = metadata.chunks if metadata.container == "AIFF" else [(b"ID3 ", id3)] * bool(id3)
+        extra = bytes(len(content) % 2) + b"".join(wav.chunk(*chunk, ">") for chunk in chunks)
+        file.write(b"FORM" + (len(content) + len(extra) - 8).to_bytes(4))
+        _copy(file, content, 8)
+        file.write(extra)
