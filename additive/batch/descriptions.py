@@ -41,7 +41,7 @@ def _describe_audio(source: FileSource) -> dict[str, Any]:
         "sample_rate": source.rate,
         "channels": source.channels,
         "frames": source.frames,
-        "tags": source.metadata.tags,
+        "tags": {name: "; ".join(texts) for name, texts in source.metadata.tags.items()},
         "chunks": [name.decode().strip() for name, _ in source.metadata.chunks],
     }
 

@@ -1,6 +1,7 @@
 """Each job from a file to files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,14 +15,15 @@ from ..jobs import boost as boosting
 from ..jobs import denoise as denoising
 from ..jobs import mix as mixing
 from ..jobs import resynth as resynthesis
+from ..jobs.choice import Choice
 from ..jobs.modifiers import Edits
 from ..jobs.report import Blocks, Report
 from ..jobs.voices import grouped
 from ..jobs.warp import output_frames, warp_job
 from ..model.checks import InputError
-from ..model.noise import Noise
+from ..model.noise import Profile
 from ..model.warp import Warp
-from ..restore.noise_estimate import measure_noise
+from ..restore.noise_sample import measure_noise
 from ..synthesis import bank, playing
 from .descriptions import describe_model
 from .tasks import Task
@@ -33,8 +35,18 @@ def layout_like(source: FileSource, task: Task) -> Layout:
     )
 
 
-def _process(task: Task, report: Report, job: Callable[[FileSource], Blocks]) -> None:
+@contextmanager
+def _reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSource]:
     with task.running(report), open_audio(task.source) as source:
+        report.notes += source.notes
+        report.notes += [
+            remark for choice in choices for remark in choice.remarks(source.frames / source.rate)
+        ]
+        yield source
+
+
+def _process(task: Task, report: Report, job: Callable[[FileSource], Blocks], *choices: Choice) -> None:
+    with _reading(task, report, *choices) as source:
         task.write(layout_like(source, task), job(source), report)
 
 
@@ -42,10 +54,10 @@ def resynth(task: Task, report: Report, *, settings: Settings) -> None:
     _process(task, report, lambda source: resynthesis.resynth(source, report, settings=settings))
 
 
-def load_noise(path: Path) -> Noise:
-    """From a saved profile, or from a recording of the noise alone."""
+def load_noise(path: Path) -> tuple[Profile, list[str]]:
+    """From a saved profile, or from a recording of the noise alone; with any warning about that."""
     if profiles.is_profile(path):
-        return profiles.load(path)
+        return profiles.load(path), []
     with open_audio(path) as source, naming(path):
         return measure_noise(source, 0, source.frames)
 
@@ -56,24 +68,29 @@ def denoise(task: Task, report: Report, *, options: denoising.Options) -> None:
     audio = replace(task, targets={name: path for name, path in task.targets.items() if name != "profile"})
     _process(audio, report, lambda source: denoising.denoise(source, report, options=options))
     if "profile" in task.targets:
-        profiles.save(task.targets["profile"], report.products["noise"])
+        profiles.save(task.targets["profile"], report.products["profile"])
 
 
 def boost(task: Task, report: Report, *, edits: Edits) -> None:
-    def job(source: FileSource) -> Blocks:
-        chosen = edits.choice.selections(source.rate, lead=True)
-        gains = tuple((selection, (edits.gain_db or 0) if own is None else own) for selection, own in chosen)
-        return boosting.boost(source, report, gains=gains)
-
-    _process(task, report, job)
+    _process(
+        task,
+        report,
+        lambda source: boosting.boost(source, report, gains=edits.gains(source.rate, lead=True)),
+        edits.choice,
+    )
 
 
 def mix(task: Task, report: Report, *, edits: tuple[mixing.Edit, ...], remove_hiss: bool) -> None:
-    _process(task, report, lambda source: mixing.mix(source, report, edits=edits, remove_hiss=remove_hiss))
+    _process(
+        task,
+        report,
+        lambda source: mixing.mix(source, report, edits=edits, remove_hiss=remove_hiss),
+        *(edit.choice for edit in edits),
+    )
 
 
 def warp(task: Task, report: Report, *, edits: Edits) -> None:
-    with task.running(report), open_audio(task.source) as source:
+    with _reading(task, report, edits.choice) as source:
         amounts = Warp(source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants)
         layout = layout_like(source, task)
         if not amounts.factor.equals(1):
@@ -93,6 +110,7 @@ def analyze(task: Task, report: Report, *, settings: Settings, voices: bool, kin
                 resynthesis.analyze(source, report, settings=settings), source, report
             )
             tracks = grouped(tracks, report, source) if voices else tracks
+            report.notes += source.notes
         report.facts.update(describe_model(tracks))
         report.notes += formats.save(task.targets["out"], tracks, kind)
 
@@ -100,14 +118,16 @@ def analyze(task: Task, report: Report, *, settings: Settings, voices: bool, kin
 def convert(task: Task, report: Report, *, kind: str | None) -> None:
     with task.running(report):
         formats.format_for(task.targets["out"], kind)
-        tracks = formats.load(task.source)
+        tracks = formats.load(task.source, report.notes)
         report.facts.update(describe_model(tracks))
         report.notes += formats.save(task.targets["out"], tracks, kind)
 
 
 def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bool, edits: Edits) -> None:
     with task.running(report):
-        tracks = edits.applied_to(formats.load(task.source))
+        tracks = formats.load(task.source, report.notes)
+        report.notes += edits.choice.remarks(tracks.duration)
+        tracks = edits.applied_to(tracks)
         if noise and tracks.noise is None:
             raise InputError(f"{task.source} holds no noise envelope: `additive analyze` puts one in an .npz")
         rate, frames = playing.rate_and_frames(tracks, rate)

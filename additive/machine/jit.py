@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,10 +38,26 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
+class _ForgivingCache(FunctionCache):
+    """A damaged entry is compiled again, and a full disk only means that it is not kept."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling what is damaged can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def _cached(dispatcher: Any) -> Any:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every run
-        dispatcher.enable_caching()
+        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
     numba.config.CACHE_DIR = previous
     return dispatcher
 

@@ -30,7 +30,7 @@ def thread_count(megabytes: int = 1) -> int:
         count = int(setting)
     else:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        count = min(cores or 1, _MOST_BY_DEFAULT, _MEGABYTES // megabytes)
+        count = min(cores or 1, _MOST_BY_DEFAULT, max(_MEGABYTES // megabytes, 1))
     return min(count, getattr(_local, "limit", 0) or count)
 
 

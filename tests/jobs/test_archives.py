@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -85,6 +87,64 @@ def test_a_folder_keeps_its_tree_passes_a_bad_file_and_resumes(cli):
         == 0
     )
     assert cli("synth", "models", "-o", "played", "--json").json["done"] == 2
+
+
+def test_no_input_of_any_file_is_overwritten(cli):
+    Path("arch/raw/raw").mkdir(parents=True)
+    for name in ("arch/raw/x.wav", "arch/raw/raw/x.wav"):
+        sf.write(name, tone(440, 0.1), RATE)
+    assert cli("shift", "arch/raw", "-o", "arch", "-f", "--semitones", 1).refused("raw/x.wav is an input")
+    assert not Path("arch/x.wav").exists()
+
+
+def test_resuming_knows_what_each_output_was_made_from(cli):
+    def run(folder="a", *more, factor=1):
+        outcome = cli("stretch", folder, "-o", "out", "--factor", factor, "--format", "wav", "--json", *more)
+        return [file.get("error") or file["status"] for file in json.loads(outcome.out)["files"]]
+
+    for folder, hz in (("a", 300), ("b", 400)):
+        Path(folder).mkdir()
+        sf.write(f"{folder}/take.flac", tone(hz, 0.2), RATE)
+    assert (run(), run()) == (["done"], ["skipped"])
+    assert "was made from" in run("b")[0]
+    sf.write("a/take.flac", tone(500, 0.2), RATE)
+    assert run() == ["done"]
+    assert ratio_db(tone(500, 0.2), sf.read("out/take.wav")[0]) > 60
+    assert (run(factor=2), sf.info("out/take.wav").duration) == (["done"], 0.4)
+    shutil.copytree("a", "moved")
+    assert run("moved", factor=2) == ["skipped"]
+    sf.write("a/take.wav", tone(600, 0.2), RATE)
+    assert "was made from" in run(factor=2)[1]
+    Path("out/take.wav").write_text("the user's own")
+    assert "add --force" in run()[1]
+    assert Path("out/take.wav").read_text() == "the user's own"
+    assert run("a", "-f") == ["done", "done"]
+
+
+def test_links_and_other_extensions_are_taken_or_listed(cli):
+    for folder in ("in", "elsewhere"):
+        Path(folder).mkdir()
+        sf.write(f"{folder}/a.au", tone(440, 0.1), RATE)
+    Path("in/linked").symlink_to("../elsewhere")
+    Path("in/loop").symlink_to("..")
+    Path("in/film.mp4").write_text("")
+    facts = cli("stretch", "in", "-o", "out", "--factor", 1, "--json").json
+    assert (facts["done"], facts["left_out"]) == (2, ["in/film.mp4"])
+    assert Path("out/linked/a.wav").exists()
+
+
+def test_a_cluster_that_loses_its_last_worker_ends_the_run(cli, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("additive.batch.workers.WORKER_SECONDS", 2)
+    Path("in").mkdir()
+    sf.write("in/a.wav", tone(440, 0.1), RATE)
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        # The last worker was there when the run began.
+        monkeypatch.setattr(distributed.Client, "wait_for_workers", lambda *_, **__: None)
+        outcome = cli("resynth", "in", "-o", "out", "--scheduler", cluster.scheduler_address)
+    assert (outcome.status, outcome.err.count("no workers left")) == (1, 2)
 
 
 def test_a_dask_cluster_survives_a_killed_worker(cli):

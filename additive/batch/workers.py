@@ -1,0 +1,159 @@
+"""Running a folder's tasks, on threads or on a Dask cluster."""
+
+import contextlib
+import hashlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from typing import Any
+
+from ..files.atomic import check_targets
+from ..jobs.report import Report, explain
+from ..machine.threads import limited_to, thread_count
+from ..model.checks import InputError
+from . import records
+from .tasks import Runner, Task
+
+Outcome = dict[str, Any]  # a report's facts, with a status: done, skipped or failed
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 1
+WORKER_SECONDS = 60.0  # that a run waits for a cluster without workers
+
+
+def _outcome(task: Task, status: str, **facts: Any) -> Outcome:
+    return {**facts, "input": str(task.source), "output": str(task.targets["out"]), "status": status}
+
+
+def _recipe(runner: Runner, task: Task) -> str:
+    """A digest of everything besides the source that decides the outputs."""
+    job, options = getattr(runner, "func", runner), getattr(runner, "keywords", {})
+    parts = (
+        job.__name__,
+        options,
+        task.sample_type,
+        sorted(task.targets),
+        list(map(records.digest, task.also_read)),
+    )
+    return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()
+
+
+def _make(runner: Runner, task: Task, report: Report) -> bool:
+    """Whether there was anything to do."""
+    recipe, targets = _recipe(runner, task), task.targets.values()
+    if task.source.exists() and not task.overwrite:
+        states = {records.state_of(target, task.source, recipe) for target in targets}
+        if states == {"finished"}:
+            return False
+        report.notes += ["Made again, since the source or the options changed."] * ("outdated" in states)
+    made_from = records.fingerprint(task.source)
+    drafts = {name: records.draft_of(target) for name, target in task.targets.items()}
+    check_targets(targets, (task.source, *task.also_read), overwrite=True)
+    try:
+        runner(replace(task, targets=drafts, overwrite=True), report)
+        for target in targets:
+            records.publish(target, task.source, made_from, recipe)
+    except InputError as error:
+        message = str(error)
+        for name, draft in drafts.items():
+            message = message.replace(str(draft), str(task.targets[name]))
+        raise InputError(message) from None
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+    return True
+
+
+def attempt(runner: Runner, task: Task, threads: int, stop: threading.Event | None = None) -> Outcome:
+    """Never raises for a bad file."""
+
+    def progress(label: str, done: float) -> None:
+        if stop and stop.is_set():
+            raise KeyboardInterrupt
+
+    report = Report(progress=progress)
+    try:
+        with limited_to(threads):
+            made = _make(runner, task, report)
+    except Exception as error:
+        return _outcome(task, "failed", error=explain(error))
+    return _outcome(task, "done", **report.facts, notes=report.notes) if made else _outcome(task, "skipped")
+
+
+def _size(task: Task) -> int:
+    return task.source.stat().st_size if task.source.is_file() else 0
+
+
+def on_threads(runner: Runner, tasks: list[Task]) -> Iterator[Outcome]:
+    """The cores are shared out among the files, largest first. A file as long as many others gets them all."""
+    cores, stop, waiting = thread_count(), threading.Event(), sorted(tasks, key=_size)
+    left = sum(map(_size, waiting))
+    while waiting and _size(waiting[-1]) * cores > left:
+        left -= _size(waiting[-1])
+        yield attempt(runner, waiting.pop(), cores)
+    pool = ThreadPoolExecutor(cores)
+    try:
+        for future in as_completed(
+            [pool.submit(attempt, runner, task, 1, stop) for task in reversed(waiting)]
+        ):
+            yield future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Any, task: Task) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:
+        return _outcome(task, "failed", error=f"the cluster failed on it ({type(error).__name__}: {error})")
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(client.nthreads())
+    except OSError:
+        return False
+
+
+def on_dask(
+    runner: Runner, tasks: list[Task], address: str, tell: Callable[[str], None]
+) -> Iterator[Outcome]:
+    """Each file takes one worker thread. Dask runs a lost worker's files again elsewhere."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the `dask` extra: pip install 'dask[distributed]'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler at {address} has no workers") from None
+        futures = {
+            client.submit(attempt, runner, task, 1, pure=False): task
+            for task in sorted(tasks, key=_size, reverse=True)
+        }
+        staffed, told = time.monotonic(), False
+        while futures:
+            with contextlib.suppress(TimeoutError, distributed.CancelledError):
+                distributed.wait(list(futures), _POLL_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in futures if future.done()]:
+                yield _result(future, futures.pop(future))
+                future.release()  # or Dask would run it again if its worker died
+            if not futures or _has_workers(client):
+                staffed, told = time.monotonic(), False
+            elif time.monotonic() - staffed > WORKER_SECONDS:
+                yield from (
+                    _outcome(task, "failed", error="the cluster has no workers left")
+                    for task in futures.values()
+                )
+                return
+            elif not told:
+                tell(f"The cluster has no workers left. Waiting {WORKER_SECONDS:g} s for one.")
+                told = True
