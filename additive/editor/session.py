@@ -23,6 +23,7 @@ from ..jobs.voices import describe_voices, grouped
 from ..model.checks import MAX_HZ, MAX_SECONDS, Array, InputError, check_number
 from ..model.noise import Noise
 from ..model.notes import Notes
+from ..model.source import Filtered, Source
 from ..plots import shapes
 
 _CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
@@ -80,12 +81,30 @@ def _words(edit: mix.Edit) -> str:
     return " ".join(words + ["solo"] * edit.solo)
 
 
+class _Cleaned(Filtered):
+    """The recording without its hiss, worked out a few seconds at a time as they are asked for."""
+
+    def __init__(self, source: Source, noise: Callable[[], Noise]) -> None:
+        super().__init__(source)
+        self._size = size = round(_CHUNK_SECONDS * source.rate)
+        self._piece = lru_cache(32)(
+            lambda index: denoise.cleaned(
+                source, index * size, (index + 1) * size, noise(), denoise.Options()
+            )
+        )
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        pieces = [self._piece(index) for index in range(start // self._size, (stop - 1) // self._size + 1)]
+        return np.concatenate(pieces)[start % self._size :][: stop - start]
+
+
 class Session:
     def __init__(self, source: FileSource) -> None:
         self.source, self.stopping = source, threading.Event()
         self.status: dict[str, Any] = {"ready": False, "label": "Starting", "done": 0.0, "error": None}
-        self._layer, self._clean = lru_cache(64)(self._make_layer), lru_cache(32)(self._make_clean)
-        self._noise = lru_cache(1)(lambda: denoise.noise_of(source, None))
+        self._changes = lru_cache(32)(self._make_changes)
+        self._noise = lru_cache(1)(lambda: denoise.profile_of(source, None, Report()).noise)
+        self._cleaned = _Cleaned(source, self._noise)
 
     def _progress(self, label: str, done: float) -> None:
         if self.stopping.is_set():
@@ -150,13 +169,11 @@ class Session:
         ]
         return image + np.concatenate([[], *numbers]).astype("<f4").tobytes()
 
-    def _make_layer(self, span: tuple[int, int], choice: Choice, semitones: float) -> mix.Layer:
-        return mix.layer_of(
-            self.source, Report(), mix.Edit(choice, semitones=semitones), self._notes, span, io.BytesIO
-        )
-
-    def _make_clean(self, span: tuple[int, int]) -> Array:
-        return denoise.cleaned(self.source, *span, self._noise(), denoise.Options())
+    def _make_changes(
+        self, span: tuple[int, int], edits: tuple[mix.Edit, ...], remove_hiss: bool
+    ) -> list[Source]:
+        source = self._cleaned if remove_hiss else self.source
+        return mix.changes_to(source, Report(), edits, self._notes, span, io.BytesIO) if edits else []
 
     def chunk(self, index: int, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> bytes:
         """A few seconds, and a little of the next few: float32 (original and result, channels, frames)."""
@@ -167,10 +184,10 @@ class Session:
             round(_MARGIN_SECONDS * rate),
         )
         span, original = (max(start - margin, 0), min(stop + margin, frames)), self.source.read(start, stop)
-        layers = [self._layer(span, edit.choice, edit.semitones) for edit in edits]
-        result = mix.combined(
-            self._clean((start, stop)) if remove_hiss else original, start - span[0], edits, layers
-        )
+        changes = [
+            change.read(start - span[0], stop - span[0]) for change in self._changes(span, edits, remove_hiss)
+        ]
+        result = sum(changes, self._cleaned.read(start, stop) if remove_hiss else original)
         return np.array([original.T[:2], result.T[:2]], "<f4").tobytes()
 
     def command(self, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> str:

@@ -1,11 +1,14 @@
 """From a command's options to selections."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..files import curves
 from ..model.selections import Band, Pan, PitchRange, Selection, Span, Voice, all_of, any_of
+
+_WELL_PAST = 1.2
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,15 @@ class Choice:
     def files(self) -> tuple[Path, ...]:
         return tuple(path for path in (self.pitch, self.labels) if path)
 
+    def remarks(self, duration: float) -> list[str]:
+        """On a span that runs well past the end, as 1:30 does when it was meant for a minute and a half."""
+        if not self.time or not _WELL_PAST * duration < self.time[1] < math.inf:
+            return []
+        return [
+            f"The span runs from {self.time[0]:g} to {self.time[1]:g} s, but the sound ends at {duration:.1f} s. "
+            "START:END is in seconds; clock times are written 1:30-2:05."
+        ]
+
     def selections(self, rate: int, lead: bool) -> list[tuple[Selection, float | None]]:
         """With `lead`, options that name only times, or none at all, mean the lead voice."""
         kinds: tuple[tuple[Any, Any], ...] = (
@@ -38,10 +50,11 @@ class Choice:
             regions, spectral = curves.read_labels(self.labels)
             limits.append(regions)
         subjects: list[tuple[Selection, float | None]] = [
-            (Voice(number), gain) for number, gain in dict(self.voices).items()
+            (Voice(number), gain) for number, gain in self.voices if gain is not None
         ]
-        if self.pitch:
-            subjects.append((curves.read_pitch(self.pitch, rate), None))
+        sharing: list[Selection] = [Voice(number) for number, gain in self.voices if gain is None]
+        if sharing := sharing + ([curves.read_pitch(self.pitch, rate)] if self.pitch else []):
+            subjects.append((any_of(sharing), None))
         if not subjects:
             subjects = [
                 (

@@ -1,18 +1,19 @@
-"""Several edits at once, as the editor page makes them. Each is made by difference against the recording."""
+"""Several edits at once, as the editor page makes them. They are made by difference against the recording."""
 
-import math
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
+from ..files.atomic import scratch_file
+from ..model.blending import Blend, Change
 from ..model.checks import Array, InputError
 from ..model.noise import Noise
 from ..model.notes import Notes
-from ..model.selections import Selection, all_of, any_of
+from ..model.selections import Place, Selection, all_of, edges_in
 from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..model.warp import Warp
@@ -20,11 +21,11 @@ from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
 from . import denoise, modifiers
 from .choice import Choice
-from .parts import BLOCK, NOTHING_MATCHES, notes_for, separated
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, parts_of, places_of
 from .report import Blocks, Report
-from .warp import warped_blocks
+from .warp import with_part_warped
 
-Layer = tuple[Source, Source]  # a selected part, and the same part after its shift
+_PROBED_FREQUENCIES = 1000
 
 
 @dataclass(frozen=True)
@@ -42,67 +43,84 @@ class Edit:
         return self.choice.selection(rate) or all_of([])
 
 
-def layer_of(
+def _changes(edits: tuple[Edit, ...], rate: int) -> tuple[Change, ...]:
+    return tuple(
+        Change(edit.selection(rate), check_gain(edit.gain_db), edit.semitones, edit.solo) for edit in edits
+    )
+
+
+def _check_matches(source: Source, changes: tuple[Change, ...], notes: Notes) -> None:
+    """Each edit must select something: a moment of some note, or some of the sound between them."""
+    hz = np.geomspace(1, source.rate / 2, _PROBED_FREQUENCIES)
+    for where, *_ in changes:
+        time = np.r_[0, edges_in(where)].clip(0, source.frames / source.rate)
+        places = [Place(time[:, None], hz, 0.0), *places_of(notes, hz)]
+        if not any(where._weight(place._replace(time=place.time.reshape(-1, 1))).any() for place in places):
+            raise InputError(NOTHING_MATCHES)
+
+
+def changes_to(
     source: Source,
     report: Report,
-    edit: Edit,
+    edits: tuple[Edit, ...],
     notes: Notes,
     span: tuple[int, int],
     new_file: Callable[[], BinaryIO],
-) -> tuple[Scratch, Source]:
-    part = separated(source, report, edit.selection(source.rate), notes, span, new_file())
-    if not edit.semitones or part.silent:
-        return part, part
-    shifted = warped_blocks(part, report, Warp(part.frames / part.rate, edit.semitones))
-    return part, Scratch(new_file(), part.rate, part.channels, shifted)
+) -> list[Source]:
+    """What the edits add to a span of frames: one recording for all that keeps its pitch, and one for each total shift."""
+    changes, added = _changes(edits, source.rate), list[Source]()
+
+    def parts(*values: Callable[[Array, Array, Array], Array]) -> Iterator[list[Array]]:
+        blends: list[Selection] = [Blend(changes, value) for value in values]
+        return (each for _, each in parts_of(source, report, "Separating", blends, notes, span))
+
+    near = notes.take((notes.end > span[0] / source.rate - 1) & (notes.start < span[1] / source.rate + 1))
+    places = [
+        Place(np.zeros(1), np.zeros(1), 0.0),
+        *(place._replace(time=np.zeros(1)) for place in places_of(near, np.zeros(1))),
+    ]
+    shifts = Blend(changes, lambda *_: np.zeros(())).shifts(places)
+    if any(change.gain != 1 or change.solo for change in changes):
+        levelled = parts(lambda gain, shift, _: (gain - 1) * ~np.isin(shift, shifts))
+        added.append(Scratch(new_file(), source.rate, source.channels, (part for (part,) in levelled)))
+    for total in shifts:
+        moving = parts(partial(_leaving, total), partial(_arriving, total))
+        warp = Warp((span[1] - span[0]) / source.rate, total)
+        added.append(
+            with_part_warped(source, report, ((gone, new) for gone, new in moving), warp, new_file)[0]
+        )
+    return added
 
 
-def combined(base: Array, start: int, edits: tuple[Edit, ...], layers: list[Layer]) -> Array:
-    """The frames from `start` on, of which `base` is the unedited sound."""
-    soloing, stop = any(edit.solo for edit in edits), start + len(base)
-    out = np.zeros(base.shape) if soloing else base.astype(float)
-    for edit, (part, shifted) in zip(edits, layers):
-        if edit.solo or not soloing:
-            out += check_gain(edit.gain_db) * shifted.read(start, stop) - (not soloing) * part.read(
-                start, stop
-            )
-    return out
+def _leaving(total: float, gain: Array, shift: Array, selected: Array) -> Array:
+    return -1.0 * (shift == total)
+
+
+def _arriving(total: float, gain: Array, shift: Array, selected: Array) -> Array:
+    return gain * (shift == total)
 
 
 def mix(
     source: Source, report: Report, *, edits: tuple[Edit, ...], remove_hiss: bool, notes: Notes | None = None
 ) -> Blocks:
-    """Output: out."""
-    notes, done = notes_for(source, [edit.selection(source.rate) for edit in edits], report, notes), 0
+    """Output: out. Hiss goes first, so that an edit does not bring any back."""
+    notes = notes_for(source, [edit.selection(source.rate) for edit in edits], report, notes)
+    _check_matches(source, _changes(edits, source.rate), notes)
     with ExitStack() as stack:
-        layers = [
-            layer_of(
-                source,
-                report,
-                edit,
-                notes,
-                (0, source.frames),
-                lambda: stack.enter_context(tempfile.TemporaryFile()),
-            )
-            for edit in edits
-        ]
-        if any(part.silent for part, _ in layers):
-            raise InputError(NOTHING_MATCHES)
-        plain = (source.read(*span) for span in source.balanced_spans(BLOCK.seconds))
-        cleaned = (block["out"] for block in denoise.denoise(source, report, options=denoise.Options()))
-        for base in cleaned if remove_hiss else plain:
-            yield {"out": combined(base, done, edits, list(layers))}
-            done += len(base)
+
+        def new_file() -> BinaryIO:
+            return stack.enter_context(scratch_file())
+
+        if remove_hiss:
+            cleaned = (block["out"] for block in denoise.denoise(source, report, options=denoise.Options()))
+            source = Scratch(new_file(), source.rate, source.channels, cleaned)
+        layers = [source, *changes_to(source, report, edits, notes, (0, source.frames), new_file)]
+        for span in source.balanced_spans(BLOCK.seconds):
+            yield {"out": np.sum([layer.read(*span) for layer in layers], axis=0)}
 
 
 def mixed_model(tracks: Tracks, edits: tuple[Edit, ...], noise: Noise | None, rate: int) -> Tracks:
     """The same edits, made to a model."""
-    if solos := [edit.selection(rate) for edit in edits if edit.solo]:
-        tracks = modifiers.gain(tracks, -math.inf, ~any_of(solos))
-        edits = tuple(edit for edit in edits if edit.solo)
-    tracks = tracks if noise is None else denoised_tracks(tracks, noise)
-    for edit in edits:
-        tracks = modifiers.gain(tracks, edit.gain_db, edit.selection(rate))
-        if edit.gain_db > -math.inf:
-            tracks = modifiers.warp(tracks, Warp(tracks.duration, edit.semitones), edit.selection(rate))
-    return tracks
+    return modifiers.changed(
+        tracks if noise is None else denoised_tracks(tracks, noise), _changes(edits, rate)
+    )

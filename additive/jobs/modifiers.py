@@ -1,9 +1,11 @@
 """Modifiers for models, which find the voices first if a selection needs them."""
 
+import math
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from ..model.blending import Blend, Change
 from ..model.selections import Selection, check_selection, curves_in, needs_notes
 from ..model.tracks import DEFAULT_RATE, Tracks
 from ..model.warp import Warp
@@ -33,6 +35,16 @@ def warp(tracks: Tracks, amounts: Warp, where: Selection | None = None) -> Track
     return tracks if amounts.neutral else warped(_ready_for(tracks, where), amounts, where)
 
 
+def changed(tracks: Tracks, changes: tuple[Change, ...]) -> Tracks:
+    """Every selection is judged on the model as it was before any shift."""
+    if any(change.gain != 1 or change.solo for change in changes):
+        tracks = gain(tracks, -math.inf, Blend(changes, lambda factor, _, __: 1 - factor))
+    if widest := min(max((abs(change.semitones) for change in changes if change.gain), default=0), 48):
+        shifts = Blend(changes, lambda _, shift, __: shift / widest)
+        tracks = warp(tracks, Warp(tracks.duration, widest), shifts)
+    return tracks
+
+
 @dataclass(frozen=True)
 class Edits:
     """What a command was asked to change."""
@@ -43,10 +55,19 @@ class Edits:
     keep_formants: bool = False
     choice: Choice = Choice()  # noqa: RUF009
 
+    def gains(self, rate: int, lead: bool) -> tuple[tuple[Selection, float], ...]:
+        chosen = self.choice.selections(rate, lead)
+        return tuple((selection, (self.gain_db or 0) if own is None else own) for selection, own in chosen)
+
     def applied_to(self, tracks: Tracks) -> Tracks:
         rate = tracks.sample_rate or DEFAULT_RATE
         where = self.choice.selection(rate)
-        for selection, own in self.choice.selections(rate, lead=False):
-            tracks = gain(tracks, (self.gain_db or 0) if own is None else own, where and selection)
+        gains = self.gains(rate, lead=False)
+        if where is None:
+            tracks = gain(tracks, gains[0][1], None)
+        else:
+            tracks = changed(
+                tracks, tuple(Change(selection, levels.check_gain(db)) for selection, db in gains)
+            )
         tracks = warp(tracks, Warp(tracks.duration, self.semitones, keep_formants=self.keep_formants), where)
         return warp(tracks, Warp(tracks.duration, factor=self.factor))

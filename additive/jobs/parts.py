@@ -1,13 +1,15 @@
 """Taking the selected part out of a recording, so that an edit can be made by difference."""
 
-from typing import BinaryIO
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.checks import Array, InputError
 from ..model.notes import Notes, no_notes, pan_of
-from ..model.selections import Pan, Place, Selection, Voice, curves_in, needs_notes
-from ..model.source import Excerpt, Scratch, Source
+from ..model.selections import Band, Pan, Pitch, Place, Selection, Voice, needs_notes
+from ..model.source import Excerpt, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
 from ..voices.comb import Phrase
@@ -21,6 +23,7 @@ from .voices import find_notes, partials_for_pitch
 BLOCK = Size(seconds=10.0, megabytes=170)
 _MARGIN_SECONDS = 0.6
 _MOST_ASIDE = 3
+_EDGE_SECONDS = 0.04  # by which a note's sound outlasts its curve
 NOTHING_MATCHES = "nothing in the recording matches the selection"
 
 
@@ -46,104 +49,146 @@ def check_voices(selections: list[Selection], notes: Notes) -> None:
             )
 
 
+class _Layer(NamedTuple):
+    """A voice that must be drawn out."""
+
+    phrases: list[Phrase]
+    kinds: list[
+        tuple[Place, Array | float]
+    ]  # of sound, each with its share at every frame; none if it is only set aside
+
+
 class _Block:
-    def __init__(self, source: Source, start: int, stop: int, selection: Selection) -> None:
-        self.rate, self.origin, self.selection = source.rate, start / source.rate, selection
+    def __init__(self, source: Source, start: int, stop: int, selections: list[Selection]) -> None:
+        self.rate, self.origin, self.selections = source.rate, start / source.rate, selections
         self.frames = stft.Frames(stop - start, 0.046, source.rate)
         self.time = (start + self.frames.centres[:, None]) / source.rate
         self.at, self.hz = np.arange(start, stop) / source.rate, self.frames.frequencies
+        self.parts = list(dict.fromkeys(part for selection in selections for part in selection._parts()))
+        self.leaves = [leaf for part in self.parts for leaf in part._leaves()]
 
     def weighed(self, samples: Array, place: Place, by_pan: bool = False) -> Array:
-        """What of the samples the selection takes, if they are sound of this kind."""
-        spectra, scale = None, abs(samples).max() + 1e-30
+        """What of the samples each selection takes, if they are sound of this kind. Shaped (selections, frames, channels)."""
+        scale, taken = abs(samples).max() + 1e-30, []
+        spectra = cache(lambda: self.frames.forward(stft.planar(samples / scale)))
         if by_pan:
-            spectra = self.frames.forward(stft.planar(samples / scale))
             place = place._replace(
-                pan=pan_of(np.stack([blur(abs(channel) ** 2, 3, 3) for channel in spectra[:2]], axis=-1))
+                pan=pan_of(np.stack([blur(abs(channel) ** 2, 3, 3) for channel in spectra()[:2]], axis=-1))
             )
-        weight = self.selection._weight(place._replace(time=self.time, frequency=self.hz))
-        if (
-            weight.ndim == 0 or weight.shape[1:] == (1,) or not np.ptp(weight)
-        ):  # no filter, so edges stay exact
-            return samples * self.selection._weight(
-                place._replace(time=self.at[:, None], frequency=self.hz[1], pan=float(np.mean(place.pan)))
+        by_cell = by_pan or any(isinstance(leaf, Band) for leaf in self.leaves)
+        for selection in self.selections:
+            weight = selection._weight(
+                place._replace(time=self.time, frequency=self.hz if by_cell else self.hz[1:2])
             )
-        spectra = self.frames.forward(stft.planar(samples / scale)) if spectra is None else spectra
-        return self.frames.inverse(spectra * weight.astype(np.float32)).T * scale
+            if not np.ptp(weight):
+                taken.append(samples * weight.flat[0])
+            elif weight.shape[-1] == 1 or not np.ptp(weight, axis=-1).any():  # no filter, so edges stay exact
+                exact = place._replace(
+                    time=self.at[:, None], frequency=self.hz[1], pan=float(np.mean(place.pan))
+                )
+                taken.append(samples * selection._weight(exact))
+            else:
+                taken.append(self.frames.inverse(spectra() * weight.astype(np.float32)).T * scale)
+        return np.stack(taken)
 
     def treatment(self, place: Place) -> bytes:
-        weight = self.selection._weight(place._replace(time=self.time[::4], frequency=self.hz[::8]))
-        return weight.round(1).tobytes()
+        place = place._replace(time=self.time[::4], frequency=self.hz[::8])
+        return b"".join(part._weight(place).round(1).tobytes() for part in self.parts)
 
     def differs(self, place: Place) -> bool:
         """Whether such sound is taken otherwise than sound that belongs to no note."""
         place = place._replace(time=place.time[:, None], frequency=self.hz[::4])
-        return bool((self.selection._weight(place) != self.selection._weight(Place(*place[:3]))).any())
+        return any((part._weight(place) != part._weight(Place(*place[:3]))).any() for part in self.parts)
 
 
-def _voices(
-    source: Source, start: int, stop: int, block: _Block, notes: Notes
-) -> list[tuple[list[Phrase], Place | None]]:
-    """The voices that must be drawn out, each with the kind of sound that it is, or None if it is only set aside."""
-    span = (start / source.rate, stop / source.rate)
-    voices: list[tuple[list[Phrase], Place | None]] = []
-    for curve in curves_in(block.selection):
-        if curve._at(np.arange(*span, 0.01)).any():
-            slices = slices_of(partials_for_pitch(source, start, stop), *span)
-            voices.append(
-                (
-                    phrases_of_curve(slices, curve._at(slices.time)),
-                    Place(slices.time, block.hz, 0.0, curve=curve),
-                )
-            )
-    near = notes.take((notes.end > span[0]) & (notes.start < span[1]) & (notes.voice > 0))
-    places = [
-        Place(near.curves.time[a:b], block.hz, pan, voice, pitch)
-        for a, b, pan, voice, pitch in zip(
-            near.curves.first, near.curves.last + 1, near.pan, near.voice, near.pitch
-        )
+def places_of(notes: Notes, hz: Array) -> list[Place]:
+    curves = notes.curves
+    return [
+        Place(curves.time[a:b], hz, pan, voice, pitch)
+        for a, b, pan, voice, pitch in zip(curves.first, curves.last + 1, notes.pan, notes.voice, notes.pitch)
     ]
-    wanted = np.array([block.differs(place) for place in places], bool)
-    kinds: dict[tuple[int, bytes], list[int]] = {}  # the notes of one voice that the selection treats alike
+
+
+def _curve_layer(
+    source: Source, span: tuple[int, int], block: _Block, curve: Pitch, near: Notes, places: list[Place]
+) -> tuple[_Layer, Array]:
+    """The voice along a curve, and a mask of the notes that are the same sound. It counts as those while they last."""
+    slices = slices_of(partials_for_pitch(source, *span), span[0] / source.rate, span[1] / source.rate)
+    on_curve = curve._weight(
+        Place(near.curves.time, near.curves.frequency, 0.0, pitch=near.curves.frequency, by_harmonicity=True)
+    )
+    same, plain = (
+        near.curves.sum(on_curve) > near.curves.lengths / 2,
+        Place(slices.time, block.hz, 0.0, curve=curve),
+    )
+    kinds, kind_of_step = {block.treatment(plain): plain}, np.zeros(len(slices.time), int)
+    for n in np.flatnonzero(same):
+        place = places[n]._replace(curve=curve)
+        kinds.setdefault(treatment := block.treatment(place), place)
+        kind_of_step[
+            (slices.time > near.start[n] - _EDGE_SECONDS) & (slices.time < near.end[n] + _EDGE_SECONDS)
+        ] = list(kinds).index(treatment)
+    shares = [np.interp(block.at, slices.time, kind_of_step == kind)[:, None] for kind in range(len(kinds))]
+    return _Layer(phrases_of_curve(slices, curve._at(slices.time)), list(zip(kinds.values(), shares))), same
+
+
+def _layers(source: Source, start: int, stop: int, block: _Block, notes: Notes) -> list[_Layer]:
+    span, layers = (start / source.rate, stop / source.rate), []
+    near = notes.take((notes.end > span[0]) & (notes.start < span[1]) & (notes.voice > 0))
+    places = places_of(near, block.hz)
+    drawn = np.zeros(len(places), bool)
+    for curve in dict.fromkeys(leaf for leaf in block.leaves if isinstance(leaf, Pitch)):
+        if curve._at(np.arange(*span, 0.01)).any():
+            layer, same = _curve_layer(source, (start, stop), block, curve, near, places)
+            layers.append(layer)
+            drawn |= same
+    wanted = np.array([block.differs(place) for place in places], bool) & ~drawn
+    drawn |= wanted
+    kinds: dict[tuple[int, bytes], list[int]] = {}  # the notes of one voice that the selections treat alike
     for n in np.flatnonzero(wanted):
         kinds.setdefault((near.voice[n], block.treatment(places[n])), []).append(int(n))
     for (voice, _), own in sorted(kinds.items()):
         # A high voice's fundamental may be a low one's harmonic; a part of it is set aside first, to share that out.
         for other in np.unique(near.voice[(near.voice < voice) & (near.voice <= _MOST_ASIDE)]):
-            theirs = (near.voice == other) & ~wanted & (near.pitch > near.pitch[own].max())
-            voices.append((phrases_of_notes(near.take(theirs), 0.6 * near.confidence[theirs]), None))
-            wanted |= theirs
-        voices.append((phrases_of_notes(near.take(np.array(own)), near.confidence[own]), places[own[0]]))
-    return voices
+            theirs = (near.voice == other) & ~drawn & (near.pitch > near.pitch[own].max())
+            layers.append(_Layer(phrases_of_notes(near.take(theirs), 0.6 * near.confidence[theirs]), []))
+            drawn |= theirs
+        layers.append(
+            _Layer(phrases_of_notes(near.take(np.array(own)), near.confidence[own]), [(places[own[0]], 1.0)])
+        )
+    return layers
 
 
-def selected(source: Source, start: int, stop: int, selection: Selection, notes: Notes) -> Array:
-    """The part of these frames that the selection names."""
+def selected(source: Source, start: int, stop: int, selections: list[Selection], notes: Notes) -> Array:
+    """The part of these frames that each selection names, from one separation. Shaped (selections, frames, channels)."""
     margin = round(_MARGIN_SECONDS * source.rate)
     low, high = start - margin, stop + margin
-    source, block = source.held(low - margin, high + margin), _Block(source, low, high, selection)
+    source, block = source.held(low - margin, high + margin), _Block(source, low, high, selections)
     rest = source.read(low, high)
-    part, aside = np.zeros(rest.shape), np.zeros(rest.shape)
-    for phrases, place in _voices(source, low, high, block, notes):
+    parts, aside = np.zeros((len(selections), *rest.shape)), np.zeros(rest.shape)
+    for phrases, kinds in _layers(source, low, high, block, notes):
         voice = voice_in(rest, source.rate, block.origin, phrases)
         rest -= voice
-        if place is None:
-            aside += voice
-        elif place.curve is None:
-            part += block.weighed(voice, place)
-        else:
-            part += block.weighed(voice, place._replace(pan=float(pan_of(np.square(voice).sum(axis=0)))))
-    by_pan = any(isinstance(leaf, Pan) for leaf in selection._leaves())
-    return (part + block.weighed(rest + aside, Place(block.time, block.hz, 0.0), by_pan))[margin:-margin]
+        aside += voice * (not kinds)
+        for place, share in kinds:
+            pan = place.pan if place.curve is None else float(pan_of(np.square(voice).sum(axis=0)))
+            parts += block.weighed(voice * share, place._replace(pan=pan))
+    by_pan = any(isinstance(leaf, Pan) for leaf in block.leaves)
+    return (parts + block.weighed(rest + aside, Place(block.time, block.hz, 0.0), by_pan))[:, margin:-margin]
 
 
-def separated(
-    source: Source, report: Report, selection: Selection, notes: Notes, span: tuple[int, int], file: BinaryIO
-) -> Scratch:
-    """The selected part of a span of frames, as a recording of its own in a scratch file."""
+def parts_of(
+    source: Source,
+    report: Report,
+    label: str,
+    selections: list[Selection],
+    notes: Notes,
+    span: tuple[int, int],
+) -> Iterator[tuple[Array, list[Array]]]:
+    """Consecutive blocks of a span of frames, each with its selected parts."""
 
     def work(start: int, stop: int) -> Array:
-        return selected(source, span[0] + start, span[0] + stop, selection, notes)
+        return np.hstack(list(selected(source, span[0] + start, span[0] + stop, selections, notes)))
 
-    blocks = crossfaded(Excerpt(source, *span), report, "Separating", work, BLOCK)
-    return Scratch(file, source.rate, source.channels, (part for _, part in blocks))
+    for original, parts in crossfaded(Excerpt(source, *span), report, label, work, BLOCK):
+        yield original, np.hsplit(parts, len(selections))

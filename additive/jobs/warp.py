@@ -1,22 +1,24 @@
 """Shifting and stretching a recording: its partials, its attacks and the noise that is left."""
 
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import BinaryIO
 
 import numpy as np
 
 from ..analysis.settings import FOR_WARP
+from ..files.atomic import scratch_file
 from ..model.checks import Array, InputError
 from ..model.partials import Partials
 from ..model.selections import Selection
-from ..model.source import Source
+from ..model.source import Channels, Scratch, Source
 from ..model.warp import Warp
 from ..modify.warp import Timing, timing_of, warped_noise, warped_partials
 from ..spectrum.resampling import read_at
 from ..synthesis import bank
 from ..synthesis.cutting import crop
 from ..synthesis.residual import envelope_of, play_noise
-from .parts import BLOCK, NOTHING_MATCHES, notes_for, separated
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, parts_of
 from .report import Blocks, Report
 from .resynth import windows
 
@@ -98,6 +100,28 @@ def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Array]
         done = until
 
 
+def with_part_warped(
+    source: Source,
+    report: Report,
+    blocks: Iterable[tuple[Array, Array]],
+    warp: Warp,
+    new_file: Callable[[], BinaryIO],
+) -> tuple[Source, bool]:
+    """From blocks of (what stays, what moves), the sum once the second is warped; and whether anything moved."""
+    both = Scratch(new_file(), source.rate, 2 * source.channels, map(np.hstack, blocks))
+    stays, moves = (Channels(both, slice(at, at + source.channels)) for at in (0, source.channels))
+    if not any(moves.read(*span).any() for span in moves.balanced_spans(BLOCK.seconds)):
+        return stays, False
+
+    def summed() -> Iterator[Array]:
+        done = 0
+        for block in warped_blocks(moves, report, warp):
+            yield stays.read(done, done + len(block)) + block
+            done += len(block)
+
+    return Scratch(new_file(), source.rate, source.channels, summed()), True
+
+
 def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | None = None) -> Blocks:
     """Output: out. A selection is shifted alone, by difference."""
     if warp.neutral:
@@ -105,11 +129,17 @@ def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | N
     elif where is None:
         yield from ({"out": block} for block in warped_blocks(source, report, warp))
     else:
-        found, done = notes_for(source, [where], report), 0
-        with tempfile.TemporaryFile() as file:
-            part = separated(source, report, where, found, (0, source.frames), file)
-            if part.silent:
+        parts = parts_of(
+            source, report, "Separating", [where], notes_for(source, [where], report), (0, source.frames)
+        )
+        with ExitStack() as stack:
+            blocks = ((-part, part) for _, (part,) in parts)
+            change, moved = with_part_warped(
+                source, report, blocks, warp, lambda: stack.enter_context(scratch_file())
+            )
+            if not moved:
                 raise InputError(NOTHING_MATCHES)
-            for block in warped_blocks(part, report, warp):
-                span, done = (done, done + len(block)), done + len(block)
-                yield {"out": source.read(*span) - part.read(*span) + block}
+            yield from (
+                {"out": source.read(*span) + change.read(*span)}
+                for span in source.balanced_spans(BLOCK.seconds)
+            )

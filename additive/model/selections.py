@@ -13,8 +13,10 @@ from .checks import MAX_HZ, MAX_SECONDS, Array, InputError, check_number
 from .pitches import note_hz
 
 FADE_SECONDS = 0.02
-_FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
-_LOWEST_PITCH, _HIGHEST_PITCH = 20.0, 5000.0
+FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
+LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ = 20.0, 5000.0
+DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
+_NOTE_STEP_SECONDS = 0.01
 
 
 class Place(NamedTuple):
@@ -27,6 +29,8 @@ class Place(NamedTuple):
     pitch: Array | float = 0.0  # of its note
     curve: "Pitch | None" = None  # that it was drawn out along
     by_harmonicity: bool = False  # it is a partial, which lies on a curve if it is a multiple of it
+    edge_time: Array | None = None  # what spans and bands are judged by, if not by `time` and `frequency`
+    edge_frequency: Array | None = None
 
 
 def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
@@ -47,6 +51,10 @@ class Selection(ABC):
 
     def _leaves(self) -> Iterator["Selection"]:
         yield self
+
+    def _parts(self) -> tuple["Selection", ...]:
+        """The selections that decide which sounds must be told apart."""
+        return (self,)
 
     def __and__(self, other: "Selection") -> "Selection":
         return _Both((self, check_selection(other)))
@@ -156,7 +164,8 @@ class Span(Selection):
         )
 
     def _weight(self, place: Place) -> Array:
-        return _inside(place.time, self.start or -math.inf, self.end, FADE_SECONDS)
+        time = place.time if place.edge_time is None else place.edge_time
+        return _inside(time, self.start or -math.inf, self.end, FADE_SECONDS)
 
 
 @dataclass(frozen=True)
@@ -175,7 +184,8 @@ class Band(Selection):
 
     def _weight(self, place: Place) -> Array:
         low = math.log2(self.low_hz) if self.low_hz else -math.inf
-        return _inside(np.log2(place.frequency + 1e-9), low, math.log2(self.high_hz), _FADE_OCTAVES)
+        hz = place.frequency if place.edge_frequency is None else place.edge_frequency
+        return _inside(np.log2(hz + 1e-9), low, math.log2(self.high_hz), FADE_OCTAVES)
 
 
 @dataclass(frozen=True)
@@ -204,12 +214,16 @@ class Pitch(Selection):
             raise InputError("a pitch curve is two or more rows of (seconds, Hz)")
         self._time, hz = rows[np.argsort(rows[:, 0], kind="stable")].T
         self._hz = np.where(hz > 0, hz, 0.0)
-        for value in (self._hz.max(), self._hz[self._hz > 0].min(initial=math.inf)) if self._hz.any() else ():
-            check_number("a pitch", value, _LOWEST_PITCH, _HIGHEST_PITCH, "Hz")
+        stray = (self._hz > 0) & ((self._hz < LOWEST_PITCH_HZ) | (self._hz > _HIGHEST_PITCH_HZ))
+        if (
+            stray.sum() > np.count_nonzero(self._hz) / 2
+        ):  # a tracker errs now and then; these are no pitches at all
+            check_number("a pitch", self._hz[stray][0], LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ, "Hz")
+        self._hz[stray] = 0
         steps = np.diff(self._time)
         usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
         # In a tracker's dense rows a long step is a rest; sparse rows are the corners of a drawn line.
-        self._longest = max(2.5 * usual, 0.03) if usual <= 0.05 else math.inf
+        self._longest = max(2.5 * usual, 0.03) if usual <= DENSE_SECONDS else math.inf
 
     def __repr__(self) -> str:
         return f"<Pitch: {len(self._time)} rows>"
@@ -235,6 +249,16 @@ class Pitch(Selection):
         ratio = place.frequency / (hz + 1e-3)
         on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(0.015 * ratio, 0.15)
         return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
+
+
+def pitch_of_notes(notes: Array) -> Pitch:
+    """From rows of (start, end, Hz). Of notes that sound together, the latest is taken; of a chord, its top."""
+    check_number("the time of a note", float(abs(notes[:, :2]).max(initial=0)), 0, MAX_SECONDS, "s")
+    time = np.arange(0, notes[:, 1].max(initial=0) + 2 * _NOTE_STEP_SECONDS, _NOTE_STEP_SECONDS)
+    hz = np.zeros(len(time))
+    for start, end, pitch in notes[np.lexsort((notes[:, 2], (notes[:, 0] / DENSE_SECONDS).round()))]:
+        hz[slice(*np.searchsorted(time, [start - 1e-9, end - 1e-9]))] = pitch
+    return Pitch(np.c_[time, hz])
 
 
 def needs_notes(selection: Selection) -> bool:

@@ -74,6 +74,15 @@ class Excerpt(Filtered):
         return self._source.read(self._start + start, self._start + stop)
 
 
+class Channels(Filtered):
+    def __init__(self, source: Source, which: slice) -> None:
+        super().__init__(source)
+        self._which, self.channels = which, len(range(source.channels)[which])
+
+    def _fetch(self, start: int, stop: int) -> Array:
+        return self._source.read(start, stop)[:, self._which]
+
+
 class _Minus(Filtered):
     def __init__(self, source: Source, other: Source, start: int) -> None:
         super().__init__(source)
@@ -102,7 +111,7 @@ class Scratch(Source):
         self._file, self._lock, self.silent = file, threading.Lock(), True
         for block in blocks:
             self.frames, self.silent = self.frames + len(block), self.silent and not block.any()
-            check_size(self.frames, channels, rate)
+            check_size(self.frames, 1, rate)
             file.write(block.astype(np.float32).tobytes())
 
     def _fetch(self, start: int, stop: int) -> Array:

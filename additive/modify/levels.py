@@ -33,7 +33,8 @@ def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
             voice=np.append(tracks.notes.voice, 0)[note], pitch=np.append(tracks.notes.pitch, 0)[note]
         )
     weight = np.broadcast_to(selection._weight(place), owner.shape)
-    if not (weight @ squares).any():
+    # Edits may cancel, so what must match is the selection of each.
+    if not any((abs(part._weight(place)) * squares).any() for part in selection._parts()):
         raise InputError("nothing in the model matches the selection")
     return tracks.with_partials(partials), weight
 

@@ -137,7 +137,7 @@ def warped_partials(
     )
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
-        amplitude = amplitude * formant_gains(partials, ratio, partials.sum(weight) > 0)[:, None]
+        amplitude = amplitude * formant_gains(partials, ratio, partials.sum(abs(weight)) > 0)[:, None]
     phase = np.where(offset[:, None] == 0, partials.phase, wrap(partials.phase + 2 * np.pi * offset[:, None]))
     return make_partials(partials.offsets, time, np.minimum(hz * ratio, MAX_HZ), amplitude, phase), offset[
         partials.last
