@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -64,7 +64,7 @@ def _cached(dispatcher: Any) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _cached(numba.njit(**_OPTIONS)(function))
+    return _cached(numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
@@ -73,18 +73,18 @@ def inline(function: Function) -> Function:
     return numba.njit(**options, **_OPTIONS)(function)
 
 
-def when_compiling(callback: Callable[[], None]) -> None:
-    """Call back once, when the first kernel turns out not to be in the cache."""
+@contextlib.contextmanager
+def when_compiling(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back for each kernel that turns out not to be in the cache."""
     from numba.core import event
 
-    pending = [callback]
-
     class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            with contextlib.suppress(IndexError):
-                pending.pop()()
+        def on_start(self, happened: Any) -> None:
+            if isinstance(happened.data["dispatcher"]._cache, _ForgivingCache):
+                callback()
 
         def on_end(self, _: object) -> None:
             pass
 
-    event.register("numba:compile", Listener())
+    with event.install_listener("numba:compile", Listener()):
+        yield

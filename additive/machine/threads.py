@@ -22,16 +22,16 @@ _MOST_BY_DEFAULT = 8
 _MEGABYTES = 400  # for the blocks in hand, so that a job stays under 1 GB on any number of cores
 
 
-def thread_count(megabytes: int = 1) -> int:
+def thread_count(megabytes: int = 1, of_all: bool = False) -> int:
     """How many threads the calling thread may use: ADDITIVE_THREADS, or else the usable cores,
-    or fewer if each thread takes so much memory."""
+    or fewer if each thread takes so much memory. With `of_all`, how many the whole process may."""
     setting = os.environ.get("ADDITIVE_THREADS", "")
     if setting.isdecimal() and int(setting) > 0:
         count = int(setting)
     else:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         count = min(cores or 1, _MOST_BY_DEFAULT, max(_MEGABYTES // megabytes, 1))
-    return min(count, getattr(_local, "limit", 0) or count)
+    return count if of_all else min(count, getattr(_local, "limit", 0) or count)
 
 
 @contextmanager

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ..model.checks import Array, InputError, check_number
+from ..model.arrays import Array
+from ..model.checks import InputError, check_number
 from .parabola import qint
 from .windows import Window
 

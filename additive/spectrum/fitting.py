@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array, InputError, check_number
+from ..model.arrays import Array
+from ..model.checks import InputError, check_number
 from .floor import LOWEST_BIN, periodogram
 from .frame import check_frame
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array
 from .windows import Window
 
 LOWEST_BIN = 3  # below it a sinusoid cannot be told from a drift

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array, InputError, check_finite, check_number, check_samples
+from ..model.arrays import Array
+from ..model.checks import InputError, check_finite, check_number, check_samples
 from ..model.partials import wrap
 from . import qifft, stft
 from .bias import corrections, min_zero_padding

@@ -3,10 +3,12 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Samples
 from ..model.source import Source
 
 _MOST_TAPS = 1024
+_STRIKE_HISTORY = 24  # times those frames, to foretell them from
+_STRIKE_SECONDS, _FORETOLD = 0.001, 0.05  # the first frames, and the share of their power that may be missed
 
 
 @kernel
@@ -38,13 +40,23 @@ def _continued(history: Array, count: int) -> Array:
     return out[order:]
 
 
-def _continuation(history: Array, count: int) -> Array:
+def continuation(history: Array, count: int) -> Samples:
+    """The frames that follow samples shaped (frames, channels)."""
     limit = 1.5 * abs(history).max()
     columns = [_continued(np.ascontiguousarray(column), count) for column in history.T]
     return np.stack(columns, axis=1).clip(-limit, limit)
 
 
-def read_continued(source: Source, start: int, stop: int, history: int) -> Array:
+def _prelude(opening: Array, count: int, strike: int) -> Samples:
+    """What came before. If the rest cannot foretell the first frames, they are an attack, and it was silence."""
+    if len(opening) > _STRIKE_HISTORY * strike:
+        foretold = continuation(opening[strike : _STRIKE_HISTORY * strike][::-1], strike)[::-1]
+        if np.square(foretold - opening[:strike]).sum() > _FORETOLD * np.square(opening[:strike]).sum():
+            return np.zeros((count, opening.shape[1]))
+    return continuation(opening[::-1], count)[::-1]
+
+
+def read_continued(source: Source, start: int, stop: int, history: int) -> Samples:
     """Like `source.read`, but outside the recording lies its continuation, predicted from `history` frames.
 
     A window that overhangs an end then sees no cut, so the first and last milliseconds measure true.
@@ -52,8 +64,10 @@ def read_continued(source: Source, start: int, stop: int, history: int) -> Array
     block = source.read(start, stop)
     history = min(history, source.frames)
     if start < 0 < history:
-        block[:-start] = _continuation(source.read(0, history)[::-1], -start)[::-1]
+        block[:-start] = _prelude(
+            source.read(0, history), -start, max(round(_STRIKE_SECONDS * source.rate), 1)
+        )
     if history and stop > source.frames:
         last = source.read(source.frames - history, source.frames)
-        block[source.frames - stop :] = _continuation(last, stop - source.frames)
+        block[source.frames - stop :] = continuation(last, stop - source.frames)
     return block

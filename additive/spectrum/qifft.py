@@ -13,7 +13,7 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH, Lanes
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Power, Spectra
 from .parabola import compiled_qint
 from .windows import Window
 
@@ -32,7 +32,7 @@ def side_lobe_limit(window: Window) -> float:
 class Peaks(NamedTuple):
     """Peaks sorted by time, then frequency. Time is in samples, and frequency in cycles per sample."""
 
-    time: Array
+    time: Places
     frequency: Array
     glide: Array  # frequency change per sample
     growth: Array  # change of log amplitude per sample
@@ -61,7 +61,7 @@ def _within(value: Lanes, limit: float) -> Lanes:
 
 
 @inline
-def _highest(power: Array) -> float:
+def _highest(power: Power) -> float:
     top = np.int32(0)  # positive floats sort as integers, whose maximum vectorizes
     for k in range(len(power)):
         top = max(top, np.float32(power[k]).view(np.int32))
@@ -69,7 +69,7 @@ def _highest(power: Array) -> float:
 
 
 @kernel
-def local_maxima(power: Array, spans: Array, side_lobes: float, floors: Array, edges: Array) -> Array:
+def local_maxima(power: Power, spans: Array, side_lobes: float, floors: Array, edges: Array) -> Array:
     """Rows of (frame, bin) of the maxima in spans of (frame, low bin, high bin). Bin 0 counts: it holds DC.
 
     A maximum must pass `side_lobes` times the highest power of its frame, and `floors[frame, band]`,
@@ -95,14 +95,14 @@ def local_maxima(power: Array, spans: Array, side_lobes: float, floors: Array, e
     return found[:count]
 
 
-def all_maxima(power: Array, spans: Array, window: Window) -> Array:
+def all_maxima(power: Power, spans: Array, window: Window) -> Array:
     """`local_maxima` with no floor but the window's side lobes."""
     floors, edges = np.zeros((len(power), 1), np.float32), np.array([0.0, power.shape[1] - 1])
     return local_maxima(power, spans, side_lobe_limit(window), floors, edges)
 
 
 @inline
-def _gather(spectra: Array, power: Array, frame: int, k: int, table: Array, lane: int) -> None:
+def _gather(spectra: Spectra, power: Power, frame: int, k: int, table: Array, lane: int) -> None:
     """A peak's three powers, its two steps of phase as complex numbers, and its value in each channel."""
     down = up = np.complex64(0)
     for c in range(len(spectra)):
@@ -153,7 +153,7 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
 
 @kernel
 def measure(
-    spectra: Array, power: Array, found: Array, centres: Array, length: int, fit: tuple[float, ...]
+    spectra: Spectra, power: Power, found: Array, centres: Places, length: int, fit: tuple[float, ...]
 ) -> Peaks:
     """Interpolate the maxima of spectra whose window sums to 2. `fit` comes from `bias.corrections`."""
     count, channels, size = len(found), spectra.shape[0], 2 * (spectra.shape[2] - 1)

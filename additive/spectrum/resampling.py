@@ -1,16 +1,19 @@
 """Reading samples at any times, by windowed sinc interpolation."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..machine import lanes
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar
 
 _TAPS = 2 * WIDTH
 _PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
 
 
+@lru_cache(64)
 def _table(cutoff: float, taps: int) -> Array:
     offset = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     window = np.i0(8.5 * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(8.5)
@@ -21,7 +24,7 @@ _FULL_BAND = _table(1.0, _TAPS)
 
 
 @kernel
-def _read(padded: Array, places: Array, table: Array) -> Array:
+def _read(padded: Array, places: Places, table: Array) -> Array:
     out, taps = np.zeros((len(padded), len(places)), np.float32), table.shape[1]
     for n in range(len(places)):
         place = places[n] + taps // 2 + 1  # of the first tap, in the padded samples
@@ -43,8 +46,27 @@ def inverse_of(clock: Array) -> Array:
     return np.interp(np.arange(int(clock[-1]) + 1), clock, np.arange(len(clock)))
 
 
-def read_at(samples: Array, places: Array, cutoff: float = 1.0) -> Array:
+def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
     """Samples shaped (channels, frames) at fractional indices, keeping this share of the band below Nyquist."""
-    table = _FULL_BAND if cutoff == 1 else _table(cutoff, WIDTH * int(np.ceil(4 / cutoff)))
+    table = _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), WIDTH * int(np.ceil(4 / cutoff)))
     padded = np.pad(samples.astype(np.float32, copy=False), ((0, 0), (table.shape[1], table.shape[1])))
     return _read(np.ascontiguousarray(padded), places, table)
+
+
+@kernel
+def _decimated(padded: Array, factor: int, taps: Array, count: int) -> Array:
+    out = np.empty((len(padded), count), np.float32)
+    for channel in range(len(padded)):
+        for n in range(count):
+            total, first = lanes.splat(0), channel * padded.shape[1] + n * factor
+            for k in range(0, len(taps), WIDTH):
+                total = total + lanes.load(taps, k) * lanes.load(padded, first + k)
+            out[channel, n] = lanes.total(total)
+    return out
+
+
+def decimated(samples: Planar, factor: int, share: float) -> Planar:
+    """Every `factor`-th of samples shaped (channels, frames), keeping this share of the new band."""
+    taps = _table(share / factor, WIDTH * factor)[0]
+    padded = np.pad(samples.astype(np.float32, copy=False), ((0, 0), (len(taps) // 2 - 1, len(taps))))
+    return _decimated(padded, factor, taps, -(-samples.shape[1] // factor))

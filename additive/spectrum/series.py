@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array, InputError
+from ..model.arrays import Array
+from ..model.checks import InputError
 
 _LOWEST_HZ = 20.0
 _STIFFEST = 0.02

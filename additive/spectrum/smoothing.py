@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Power
+from ..model.noise import interpolated
 
 
 @kernel
@@ -58,7 +59,15 @@ def _along_rows(values: Array, taps: Array) -> Array:
     return out
 
 
-def blur(power: Array, frames: float, bins: float) -> Array:
+def smooth_widely(values: Array, width: float) -> Array:
+    """As `smooth`, for a width of many rows: taken at every few, and interpolated."""
+    step = max(int(width / 8), 1)
+    return interpolated(
+        smooth(values, width, step), np.arange(0, len(values), step), np.arange(len(values)), 0
+    )
+
+
+def blur(power: Power, frames: float, bins: float) -> Array:
     """Smooth a spectrogram shaped (frames, bins) both ways."""
     taps = _taps(bins)
     return _along_rows(smooth(power, frames), taps / taps.sum())

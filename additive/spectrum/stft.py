@@ -4,13 +4,13 @@ import numpy as np
 import scipy.fft
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar, Power, Spectra
 
 _BATCH_SAMPLES = 1 << 19
 
 
 @kernel
-def _cut(samples: Array, centres: Array, window: Array, size: int) -> Array:
+def _cut(samples: Planar, centres: Places, window: Array, size: int) -> Array:
     frames = np.empty((samples.shape[0], len(centres), size), np.float32)
     lead = size // 2 - len(window) // 2
     for channel in range(samples.shape[0]):
@@ -27,7 +27,7 @@ def _cut(samples: Array, centres: Array, window: Array, size: int) -> Array:
     return frames
 
 
-def transform(samples: Array, centres: Array, window: Array, size: int) -> Array:
+def transform(samples: Planar, centres: Places, window: Array, size: int) -> Spectra:
     """Spectra shaped (channels, centres, bins), of an odd window centred in an even FFT size.
 
     Odd bins come out negated against a zero-centred transform. Outside the samples lies silence.
@@ -36,7 +36,7 @@ def transform(samples: Array, centres: Array, window: Array, size: int) -> Array
 
 
 @kernel
-def power_of(spectra: Array) -> Array:
+def power_of(spectra: Spectra) -> Power:
     """Squared magnitude, summed over channels."""
     power = np.zeros(spectra.shape[1:], np.float32)
     flat = power.reshape(-1)
@@ -52,7 +52,7 @@ def batch_frames(channels: int, size: int) -> int:
     return max(_BATCH_SAMPLES // (channels * size), 4)
 
 
-def spectrogram(samples: Array, centres: Array, window: Array, size: int) -> Array:
+def spectrogram(samples: Planar, centres: Places, window: Array, size: int) -> Array:
     """The power of `transform`, summed over channels."""
     power, batch = np.empty((len(centres), size // 2 + 1), np.float32), batch_frames(len(samples), size)
     for at in range(0, len(centres), batch):
@@ -61,7 +61,7 @@ def spectrogram(samples: Array, centres: Array, window: Array, size: int) -> Arr
 
 
 @kernel
-def _overlap_add(frames: Array, centres: Array, window: Array, out: Array) -> None:
+def _overlap_add(frames: Array, centres: Places, window: Array, out: Array) -> None:
     for channel in range(len(out)):
         for i in range(len(centres)):
             start = centres[i] - len(window) // 2
@@ -86,10 +86,10 @@ class Frames:
         window = np.sin(np.pi * np.arange(1, self.size) / self.size) ** 2
         self.window = (window / np.sqrt(window @ window)).astype(np.float32)
 
-    def forward(self, samples: Array) -> Array:
+    def forward(self, samples: Planar) -> Spectra:
         return transform(samples, self.centres, self.window, self.size)
 
-    def inverse(self, spectra: Array) -> Array:
+    def inverse(self, spectra: Spectra) -> Array:
         out = np.zeros((len(spectra), self.length), np.float32)
         _overlap_add(scipy.fft.irfft(spectra), self.centres, self.window * np.float32(self.hop), out)
         return out
@@ -99,6 +99,6 @@ def even_fast_size(at_least: float) -> int:
     return 2 * scipy.fft.next_fast_len(max(int(np.ceil(at_least / 2)), 1), real=True)
 
 
-def planar(samples: Array) -> Array:
+def planar(samples: Planar) -> Planar:
     """From (frames, channels) to the float32 (channels, frames) that the transforms take."""
     return np.ascontiguousarray(samples.T, np.float32)

@@ -10,7 +10,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..model.checks import Array, InputError, check_choice, check_number
+from ..model.arrays import Array
+from ..model.checks import InputError, check_choice, check_number
 
 # Minimum side-lobe cosine sums: Harris (1978) for 3 and 4 terms.
 _BLACKMAN_HARRIS = {
