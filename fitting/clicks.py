@@ -1,0 +1,88 @@
+"""Fit the weights that tell clicks from music, to any folders of clean recordings with clicks added."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import soxr
+import torch
+from torch import Tensor
+
+from additive.machine.network import WEIGHTS
+from additive.model.arrays import Array
+from additive.restore import clicks
+from sounds import instruments
+
+from .hiss import recordings_in
+from .network import Network, fit
+from .transfers import Generator, Recording, clicks_of, gain_of, hiss_of
+
+SECONDS, RATES = 2.0, (44100, 44100, 44100, 48000, 22050, 96000)
+HARM = 25.0  # what a repair of clean music costs, against what the repair of an equal click gains
+
+
+def _music(rng: Generator, folders: list[list[Recording]], rate: int) -> Array:
+    if rng.random() < 0.08:  # plucks and strokes in the open
+        times = np.sort(rng.uniform(0.1, SECONDS, 6))
+        plucks = instruments.piano(
+            [(t, rng.uniform(0.1, 2), rng.integers(36, 84)) for t in times[::2]], SECONDS, rate=rate
+        )
+        return (
+            plucks.samples
+            + rng.uniform(0, 1) * instruments.drums(list(times[1::2]), SECONDS, rate=rate).samples
+        )
+    folder = folders[rng.integers(len(folders))]
+    samples, own_rate = folder[rng.integers(len(folder))]
+    speed = 2 ** rng.uniform(-0.4, 0.6)
+    length = min(int(SECONDS * own_rate * speed), len(samples))
+    start = rng.integers(len(samples) - length + 1)
+    return soxr.resample(samples[start : start + length].astype(float), own_rate * speed, rate)
+
+
+def case(seed: int, folders: list[list[Recording]]) -> tuple[Array, Array]:
+    """Each candidate's cues, and what its repair gains: positive if it lessens the error."""
+    rng = np.random.default_rng(seed)
+    rate = int(rng.choice(RATES))
+    music = _music(rng, folders, rate)
+    music = music[: len(music) // 2 * 2] / (music.std() + 1e-6)
+    music = music + gain_of(-rng.uniform(20, 65)) * hiss_of(rng, len(music), rate, grain=False)
+    added = clicks_of(rng, len(music), rate) * (rng.random() < 0.55)
+    scale = abs(music + added).max()
+    samples = (music + added) / scale
+    found = clicks.candidates_in(samples, music / scale if rng.random() < 0.4 else samples, rate)
+    if not len(found.start):
+        return np.zeros((0, 0), np.float32), np.zeros(0)
+    left, gains = added / scale, []
+    for start, wave in zip(found.start, np.split(found.waves, np.cumsum(found.length)[:-1])):
+        own = left[start : start + len(wave)]
+        gains.append((own @ own - (own - wave) @ (own - wave)) * scale**2)
+        own -= wave * (gains[-1] > 0)
+    worth = np.array(gains) * np.where(added.any(), 1, HARM)
+    return clicks.cues_of(found, samples, rate), np.sign(worth) * (0.03 + np.minimum(abs(worth), 100) ** 0.5)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", type=Path, nargs="+", help="each is drawn from equally often")
+    parser.add_argument("--cases", type=int, default=1500)
+    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--out", type=Path, default=WEIGHTS / "clicks.npz")
+    given = parser.parse_args()
+    folders = [recordings_in(folder) for folder in given.folders]
+    cases = [made for seed in range(given.cases) if len((made := case(seed, folders))[1])]
+    cues, worth = (torch.from_numpy(np.concatenate(column)).float() for column in zip(*cases))
+    rng = np.random.default_rng(0)
+    torch.manual_seed(0)
+    network = Network(cues.shape[-1], 1, 32, [(1, 0)] * 3)  # on a grid of one row, these are plain layers
+
+    def loss_of_batch() -> Tensor:
+        rows = rng.integers(len(cues), size=2048)
+        odds = network(cues[rows][None, None])[0, 0, :, 0]
+        return (worth[rows].abs() * torch.nn.functional.softplus(-worth[rows].sign() * odds)).mean()
+
+    fit(network, loss_of_batch, given.steps)
+    network.save(given.out)
+
+
+if __name__ == "__main__":
+    main()
