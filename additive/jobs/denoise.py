@@ -1,44 +1,68 @@
 """Removing hiss and hum."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analysis.analyzer import analyse_block
 from ..analysis.settings import FAINT, FOR_FILTER, IN_NOISE, Settings
-from ..model.checks import Array, InputError, check_choice, check_number
-from ..model.noise import Noise
+from ..files.atomic import scratch_file
+from ..model.arrays import Array, Samples
+from ..model.checks import InputError, check_number
+from ..model.noise import NO_TONES, Noise, Profile
 from ..model.partials import Partials
-from ..model.source import ArraySource, Source
+from ..model.source import ArraySource, Scratch, Source
 from ..modify.denoising import denoised
 from ..restore import hiss_filter
+from ..restore.floor_meter import FloorMeter
 from ..restore.glide import shared_clock
-from ..restore.hum import WithoutHum, find_hum
-from ..restore.noise_estimate import estimate_noise, measure_noise
+from ..restore.hum import without_hum
+from ..restore.hum_search import Hum, find_hum
+from ..restore.lasting import Lasting, lasting_spectrum
+from ..restore.noise_estimate import Estimate, estimate_noise
+from ..restore.noise_sample import measure_noise
+from ..restore.tones import lone_tones, without_tones
 from ..synthesis import bank
 from .blocks import Size, crossfaded
+from .declick import clicks_per_second, declick
 from .report import Blocks, Report, decibels
 
 _BLOCK, _MARGIN_SECONDS = Size(seconds=8.0, megabytes=100), 0.4
 _REDUCTION_DB = 30.0
-_RUMBLE_DOUBT_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
+_RUMBLE_MARGIN_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
 _GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
-_MAINS = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,)}
+_HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
+_LEAST_SECONDS_FOR_HUM, _LEAST_SECONDS_FOR_TONES = 1.0, 2.0
+_CRACKLE = 4.0  # clicks in a second
+_LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
 
 
 @dataclass(frozen=True)
 class Options:
-    noise: Noise | tuple[float, float] | None = None  # a profile, a span of seconds, or blind
+    noise: Profile | tuple[float, float] | None = None  # a profile, a span of seconds, or blind
     reduction_db: float | None = None
     pure: bool = False
-    hum: str | None = None
+    hum: str | float | None = None  # "auto", or Hz
+    tones: bool = False
+    clicks: bool = False
     use_model: bool = True  # off only to measure what the model contributes
 
     def __post_init__(self) -> None:
         if self.reduction_db is not None:
             check_number("the reduction", self.reduction_db, 0, 120, "dB")
-        if self.hum is not None:
-            check_choice("hum", self.hum, _MAINS)
+        if self.hum_hz is not None:
+            check_number("the hum's frequency", self.hum_hz, *_HUM_RANGE_HZ, "Hz")
+
+    @property
+    def hum_hz(self) -> float | None:
+        try:
+            return None if self.hum in (None, "auto") else float(str(self.hum))
+        except ValueError:
+            raise InputError(
+                f"hum must be auto, or a frequency such as 50 or 60, not {self.hum!r:.40}"
+            ) from None
 
     @property
     def floor(self) -> float:
@@ -48,48 +72,69 @@ class Options:
         return 10 ** (-self.reduction_db / 20)
 
 
-def noise_of(source: Source, noise: Noise | tuple[float, float] | None) -> Noise:
-    if noise is None:
-        return estimate_noise(source)
-    if isinstance(noise, Noise):  # another recording's drift says nothing of this one's
-        return noise.steady().for_channels(source.channels)
+def profile_of(source: Source, region: tuple[float, float] | None, report: Report) -> Profile:
+    """Measured over a region of seconds, or found blind."""
+    if region is None:
+        return Profile(estimate_noise(source).noise)
     duration = source.frames / source.rate
-    start, stop = (check_number("the noise region", t, 0, duration + 1e-3, "s") for t in noise)
+    start, stop = (check_number("the noise region", t, 0, duration + 1e-3, "s") for t in region)
     if stop <= start:
         raise InputError(f"the noise region {start:g}:{stop:g} ends before it starts")
-    return measure_noise(source, round(start * source.rate), min(round(stop * source.rate), source.frames))
+    profile, warnings = measure_noise(
+        source, round(start * source.rate), min(round(stop * source.rate), source.frames)
+    )
+    report.notes += warnings
+    return profile
 
 
-def _without_hum(source: Source, report: Report, asked: str | None) -> Source:
-    hum = find_hum(source, _MAINS[asked or "auto"])
+def _hum(spectrum: Lasting | None, report: Report, options: Options) -> Hum | None:
+    found, asked = spectrum and find_hum(spectrum, options.hum_hz), options.hum is not None
+    hum = None if found is None or found.doubtful else found
     report.facts.update(
         hum_hz=hum and round(hum.hz, 2),
         hum_db=hum and decibels(hum.mean_square),
         hum_removed=bool(hum and asked),
     )
-    if hum and asked:
-        return WithoutHum(source, hum.hz)
-    if hum:
+    if hum and not asked and options.noise is None:
         report.notes.append(
             f"Mains hum at {hum.hz:.1f} Hz ({decibels(hum.mean_square):.0f} dBFS) was kept; --hum auto removes it."
         )
-    elif asked:
+    elif asked and found and not hum:
         report.notes.append(
-            "No mains hum was found." if asked == "auto" else f"No hum was found at {asked} Hz."
+            f"Steady lines on {found.hz:.2f} Hz cannot be told from music, and were kept; --hum {found.hz:.2f} removes them."
         )
-    return source
+    elif asked and not hum:
+        report.notes.append(
+            f"No hum was found at {options.hum_hz:g} Hz." if options.hum_hz else "No mains hum was found."
+        )
+    return hum
+
+
+def _tones(lone: Array, known: Array, report: Report, options: Options) -> Array:
+    """The tones that are to go."""
+    new = lone[~(abs(lone[:, :1] / known[:, 0] - 1) < 0.005).any(axis=1)]
+    going = np.r_[known, new] if options.tones else known
+    report.facts.update(tones_hz=np.sort(np.r_[known, new][:, 0]).round(1).tolist(), tones_removed=len(going))
+    if len(new) and not options.tones:
+        hz, level_db = new[new[:, 1].argmax()]
+        report.notes.append(
+            f"A steady tone at {hz:,.0f} Hz ({level_db:.0f} dBFS) was kept; --tones removes it."
+        )
+    elif options.tones and not len(going):
+        report.notes.append("No steady tone was found.")
+    return going
 
 
 def _partials(
     source: Source, start: int, stop: int, noise: Noise, settings: Settings, caution: float = 1.0
 ) -> Partials:
-    doubt = _RUMBLE_DOUBT_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
-    noise = Noise(noise.time, noise.frequency, noise.level + doubt.astype(np.float32))
+    margin_db = _RUMBLE_MARGIN_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
+    noise = Noise(noise.time, noise.frequency, noise.level + margin_db.astype(np.float32))
     found = analyse_block(source, max(start, 0), min(stop, source.frames), settings, noise)
     return denoised(found.partials, noise, caution)[0]
 
 
-def _pure(source: Source, start: int, stop: int, noise: Noise) -> Array:
+def _pure(source: Source, start: int, stop: int, noise: Noise) -> Samples:
     played = np.zeros((stop - start, source.channels))
     for settings in (IN_NOISE, FAINT):
         left = source.minus(ArraySource(played, source.rate), start)
@@ -105,39 +150,104 @@ def _guide(source: Source, start: int, stop: int, noise: Noise) -> hiss_filter.G
     )
 
 
-def cleaned(source: Source, start: int, stop: int, noise: Noise, options: Options) -> Array:
-    """One span of the result."""
+def _raised(noise: Noise, rise: Noise) -> Noise:
+    return Noise(rise.time, noise.frequency, noise.level + rise.level)
+
+
+def hiss_between(
+    source: Source, start: int, stop: int, noise: Noise, options: Options, rise: Noise | None = None
+) -> Samples:
+    """What of one span is noise. `rise` is how far a steady noise is raised at each time."""
     margin = round(_MARGIN_SECONDS * source.rate)
     low, high = start - margin, stop + margin
-    near = source.held(low - margin, high + margin)
-    samples = near.read(low, high)
+    around = (low - margin) / source.rate, (high + margin) / source.rate
+    samples, noise = source.read(low, high), noise.between(*around)
+    if rise is not None:
+        noise = _raised(noise, rise.between(*around))
     if options.pure:
-        hiss = samples - _pure(near, low, high, noise)
+        hiss = samples - _pure(source, low, high, noise)
     else:
-        guide = _guide(near, low, high, noise) if options.use_model else None
+        guide = _guide(source, low, high, noise) if options.use_model else None
         hiss = hiss_filter.hiss_in(samples, guide, source.rate, noise, low / source.rate)
-    return (samples - (1 - options.floor) * hiss)[margin:-margin]
+    return hiss[margin:-margin]
 
 
-def prepared(source: Source, report: Report, options: Options) -> tuple[Source, Noise]:
-    """The first pass: the recording less any hum that is to go, and its noise."""
+def _first_pass(source: Source, report: Report, options: Options) -> tuple[Source, Profile, Estimate]:
+    """The recording less any hum and tones that are to go, its noise, and the blind estimate."""
     report.progress("Finding the noise", 0.0)
-    steady = _without_hum(source, report, options.hum)
-    noise = noise_of(steady, options.noise)
-    power = noise.mean_square(source.rate / 2)
-    report.facts.update(noise_db=decibels(power.mean()) if power.mean() > 1e-24 else None)
+    seconds = source.frames / source.rate
+    wanted = report.advises or options.hum is not None or options.tones
+    spectrum = lasting_spectrum(source) if wanted and seconds >= _LEAST_SECONDS_FOR_HUM else None
+    hum, given = _hum(spectrum, report, options), options.noise
+    if hum and options.hum is not None:
+        source = without_hum(source, hum.hz)
+    if isinstance(given, Profile):  # another recording's drift says nothing of this one's
+        given = Profile(given.noise.steady().for_channels(source.channels), given.tones)
+    elif given is not None:
+        given = profile_of(source, given, report)
+    lone = (
+        lone_tones(spectrum, hum and hum.hz) if spectrum and seconds >= _LEAST_SECONDS_FOR_TONES else NO_TONES
+    )
+    tones = _tones(lone, given.tones if given else NO_TONES, report, options)
+    source = without_tones(source, tones)
+    estimate = estimate_noise(source, given and given.noise)
+    return source, Profile((given or estimate).noise, tones), estimate
+
+
+def _summarize(report: Report, down_db: float | None, estimate: Estimate, options: Options) -> None:
+    report.facts["hiss_down_db"] = down_db
     if report.facts["noise_db"] is None:
-        report.notes.append(
-            "No noise could be measured: the recording is silent or under a quarter of a second long."
+        report.notes.append("No noise could be measured: the recording is silent or under 0.3 s long.")
+    elif (down_db is None or down_db < _LITTLE_DB) and options.floor < 10 ** (-2 * _LITTLE_DB / 20):
+        cause = (
+            "the given noise lies far under the recording's floor"
+            if options.noise
+            else "no steady floor shows under the music"
         )
-    return steady, noise
+        advice = (
+            " If there is hiss, try the quietest span: --noise {:g}:{:g}".format(*estimate.quietest)
+            if estimate.quietest
+            else ""
+        )
+        report.notes.append(f"Next to nothing was removed: {cause}.{advice}")
+
+
+def _denoised(source: Source, report: Report, options: Options) -> Iterator[Array]:
+    steady, profile, estimate = _first_pass(source, report, options)
+    noise, report.products["profile"] = profile.noise, profile
+    power = noise.mean_square(source.rate / 2).mean()
+    report.facts["noise_db"] = decibels(power) if power > 1e-24 else None
+    rise = (
+        Noise(estimate.noise.time, np.zeros(1), estimate.rise_db[..., None].astype(np.float32))
+        if options.noise
+        else None
+    )
+    meter = FloorMeter(source.rate)
+
+    def cleaned(start: int, stop: int) -> Samples:
+        margin = round(2 * _MARGIN_SECONDS * source.rate)
+        near = steady.held(start - margin, stop + margin)
+        return near.read(start, stop) - (1 - options.floor) * hiss_between(
+            near, start, stop, noise, options, rise
+        )
+
+    for original, out in crossfaded(source, report, "Denoising", cleaned, _BLOCK):
+        meter.add(original, out)
+        yield out
+    _summarize(report, meter.fall_db(), estimate, options)
 
 
 def denoise(source: Source, report: Report, *, options: Options) -> Blocks:
-    """Outputs: out, removed. Leaves the noise that it found in `report.products`."""
-    steady, noise = prepared(source, report, options)
-    report.products["noise"] = noise
-    for original, out in crossfaded(
-        source, report, "Denoising", lambda a, b: cleaned(steady, a, b, noise, options), _BLOCK
-    ):
-        yield {"out": out, "removed": original - out}
+    """Outputs: out, removed. Leaves the profile that it used in `report.products`."""
+    with ExitStack() as stack:
+        repaired, done = source, 0
+        if options.clicks:
+            blocks = (block["out"] for block in declick(source, report))
+            repaired = Scratch(stack.enter_context(scratch_file()), source.rate, source.channels, blocks)
+        elif report.advises and (crackle := clicks_per_second(source)) >= _CRACKLE:
+            report.notes.append(
+                f"About {crackle:.0f} clicks a second were kept; --clicks repairs them first."
+            )
+        for out in _denoised(repaired, report, options):
+            yield {"out": out, "removed": source.read(done, done + len(out)) - out}
+            done += len(out)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array
 from ..model.noise import Noise
 from ..model.partials import Partials
 from ..spectrum.smoothing import smooth
@@ -34,8 +34,8 @@ def shared_clock(partials: Partials, noise: Noise, rate: int, start: int, stop: 
     if partials.size:
         step, slope, weight = _steps(partials, noise, start / rate, count)
         for tolerance in _AGREEMENT * np.array([30, 4, 2, 1, 1]):
-            say = weight / (1 + ((slope - glide[step]) / tolerance) ** 2)
-            glide = np.bincount(step, say * slope, count) / (np.bincount(step, say, count) + 0.003)
+            agreeing = weight / (1 + ((slope - glide[step]) / tolerance) ** 2)
+            glide = np.bincount(step, agreeing * slope, count) / (np.bincount(step, agreeing, count) + 0.003)
     speed = np.cumsum(glide) - glide / 2
     speed = np.exp((speed - smooth(speed, _MEMORY_SECONDS / _STEP_SECONDS)).clip(-_FURTHEST, _FURTHEST))
     speed = np.interp(np.arange(stop - start), np.arange(count) * _STEP_SECONDS * rate, speed)

@@ -1,10 +1,10 @@
-"""A Wiener filter against known noise, at several resolutions at once.
+"""A Wiener filter against known noise, at several resolutions at once, in two steps (as in Plapous et al. 2006).
 
 A first pass gates each spectrogram firmly, which gives a pilot: clean, but lacking what was weak. The
 partials fill the pilot in, and the second pass is a Wiener filter that takes the pilot for the truth.
 Each resolution's artefacts differ, so their mean has no watery chirps, while the short window keeps
 attacks sharp. The longer windows run by a clock that follows the partials' shared glide, so that a
-harmonic with vibrato stays in one bin. Last, bands that still hold more than noise get some of their air back.
+harmonic with vibrato stays in one bin. Last, bands that still hold more than noise get some of their breath back.
 """
 
 from collections.abc import Callable
@@ -14,24 +14,33 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Power, Samples, Spectra
 from ..model.noise import Noise
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
-from ..spectrum.smoothing import blur, regridded, smooth
+from ..spectrum.smoothing import blur, regridded, smooth_widely
+from .noise_spectrogram import whitening
 
-_SECONDS, _SAY = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
+_SECONDS, _WEIGHTS = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
 _OVERLAP = 3  # the least at which squared Hann windows sum to a constant
 _RESAMPLED_BAND = (0.35, 0.4)  # of the sample rate; here the longer windows hand over to the shortest
-_RESOLVED_CYCLES = 7  # a window has little say at frequencies of which it holds fewer cycles
+_RESOLVED_CYCLES = 7  # a window has little weight at frequencies of which it holds fewer cycles
 # How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
-# Rumble is less steady than hiss, and needs more; so does a window that has most of the say, whose
+# Rumble is less steady than hiss, and needs more; so does a window that has most of the weight, whose
 # mistakes the others do not dilute. Amid music the factor falls to 1.
 _GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 3.5, 0.3, 400, 7.0
-_PARTIALS_SAY = 0.8
-_LEVEL_DOUBT = 0.02  # the relative error of a noise estimate
-_AIR, _AIR_SECONDS, _AIR_DEVIATIONS = 0.7, 0.2, 2.5
-_AROUND_SECONDS, _AROUND_BANDS, _SURE_DEVIATIONS = 1.5, 14, 0.5
+_PARTIALS_WEIGHT = 0.8  # of what they hold beyond the pilot, in the a priori SNR
+_BREATH_SHARE = 0.7  # of the amplitude that a band can be shown to have lost
+_MOST_BREATH = 0.16  # as a gain: however wrong the estimate, the floor stays 15 dB down
+# Over which it is judged, in a band with music and in one without.
+_BREATH_SECONDS, _STEADY_SECONDS = 0.2, 8.0
+_OWN_BANDS, _BREATH_BANDS = 8, 40  # how far around a band music is its own, and how far it vouches for it
+_LEAST_MUSIC = 0.03  # power against the noise's, from which it does
+_LEVEL_ERROR = 0.03  # the relative error of a noise estimate
+_BREATH_FROM_HZ = 800  # below lies rumble rather than breath
+
+
+Whitener = Callable[[Array, int, Array], Array]  # from frames' centres, bins and clock speeds to `whitening`
 
 
 @dataclass(frozen=True)
@@ -45,62 +54,76 @@ class Guide:
     def places(self) -> Array:
         return inverse_of(self.clock)
 
+    @cached_property
+    def speed(self) -> Array:
+        return np.diff(self.clock)
 
-def _power(spectra: Array) -> Array:
+
+def _power(spectra: Spectra) -> Power:
     return stft.power_of(spectra[None])
 
 
 @kernel
-def _gated_away(spectra: Array, near: Array, around: Array, firmness: Array, share: Array) -> Array:
+def _gated_away(spectra: Spectra, near: Array, around: Array, firmness: Array, share: Array) -> Spectra:
     out, one = np.empty_like(spectra), np.float32(1)
     for i in range(len(out)):
-        say, firm = share[i % len(share)], firmness[i % len(firmness)]
+        weight, firm = share[i % len(share)], firmness[i % len(firmness)]
         for k in range(out.shape[1]):
             gate = one + firm[k] / max(around[i, k], one)
-            out[i, k] = spectra[i, k] * (say[k] * gate / max(near[i, k], gate))
+            out[i, k] = spectra[i, k] * (weight[k] * gate / max(near[i, k], gate))
     return out
 
 
 @kernel
-def _filtered_away(spectra: Array, pilot: Array, partials: Array, whitening: Array, share: Array) -> Array:
+def _filtered_away(
+    spectra: Spectra, pilot: Array, partials: Array, whitening: Array, share: Array
+) -> Spectra:
     out = np.empty_like(spectra)
     for i in range(len(out)):
-        say = share[i % len(share)]
+        weight = share[i % len(share)]
         for k in range(out.shape[1]):
-            music = pilot[i, k] + np.float32(_PARTIALS_SAY) * max(partials[i, k] - pilot[i, k], np.float32(0))
-            out[i, k] = spectra[i, k] * (say[k] / (np.float32(1) + music * whitening[0, k]))
+            music = pilot[i, k] + np.float32(_PARTIALS_WEIGHT) * max(
+                partials[i, k] - pilot[i, k], np.float32(0)
+            )
+            out[i, k] = spectra[i, k] * (weight[k] / (np.float32(1) + music * whitening[i, k]))
     return out
 
 
 class _View:
     """One channel under one window."""
 
-    def __init__(self, samples: Array, window: int, rate: int, variance: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, samples: Samples, window: int, rate: int, whitener: Whitener, guide: Guide | None = None
+    ) -> None:
         self.frames = stft.Frames(len(samples), _SECONDS[window], rate, _OVERLAP)
         self.spectra, hz = self.transform(samples), self.frames.frequencies
-        # The window blurs the noise's spectrum as it does the sound's.
-        fine = variance(np.linspace(0, rate / 2, 4 * len(hz) - 3))
-        self.whitening = 1 / blur(fine.clip(1e-20, 1e10), 1, 16)[:, ::4]
-        say = _SAY[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
-        self.share = (say[[window]] / say.sum(axis=0)).astype(np.float32)  # one row, or one for each frame
+        centres, speed = self.frames.centres, np.ones(len(self.frames.centres))
+        if guide is not None:
+            centres = guide.places.take(centres, mode="clip")
+            speed = guide.speed.take(centres.astype(int), mode="clip")
+        self.whitening = whitener(centres, len(hz), speed)
+        weight = _WEIGHTS[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
+        self.share = (weight[[window]] / weight.sum(axis=0)).astype(
+            np.float32
+        )  # one row, or one for each frame
 
-    def transform(self, samples: Array) -> Array:
+    def transform(self, samples: Samples) -> Spectra:
         return self.frames.forward(samples[None])[0]
 
-    def _heard(self, samples: Array) -> Array:
+    def _heard(self, samples: Samples) -> Power:
         return blur(_power(self.transform(samples)), 1, 2.5)
 
-    def inverse(self, spectra: Array) -> Array:
+    def inverse(self, spectra: Spectra) -> Array:
         return self.frames.inverse(spectra[None])[0]
 
-    def gated_away(self) -> Array:
+    def gated_away(self) -> Spectra:
         """This window's share of the spectra of what the gate removes."""
         power = _power(self.spectra) * self.whitening
         bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
         firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
         return _gated_away(self.spectra, blur(power, 3.8, 4), blur(power, 18, 10), firmness, self.share)
 
-    def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
+    def filtered_away(self, pilot: Array, partials: Array | None) -> Spectra:
         heard = self._heard(pilot)
         return _filtered_away(
             self.spectra,
@@ -121,47 +144,57 @@ def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
     return wide.T.astype(np.float32, order="C"), hat.astype(np.float32), 1 / (wide * wide).sum(axis=0)
 
 
-def _air(view: _View, taken: Array, rate: int) -> Array:
-    """The share of the spectra that were taken away to give back.
+def _presence(music: Array) -> Array:
+    return music**2 / (music**2 + _LEAST_MUSIC**2)
 
-    Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener
-    filter dulls them; this gives back a part of the energy that the band can be shown to have lost.
+
+def _breath_gain(view: _View, removed: Array, rate: int) -> Array:
+    """The share of the removed spectra to give back, shaped (frames, bins).
+
+    Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener filter
+    dulls them; this restores a part of the energy that a band has lost, where music sounds in or near it.
+    In a band without music of its own the gain changes only slowly, so that the floor stays even.
     """
-    hz, per_second = view.frames.frequencies, rate / view.frames.hop
+    hz, width = view.frames.frequencies, _BREATH_SECONDS * rate / view.frames.hop
     gather, spread, bins = _band_means(len(hz), hz[1])
-    gather, width = gather * view.whitening, _AIR_SECONDS * per_second
-    before, after, gone = (
-        smooth(regridded(_power(s), gather), width) for s in (view.spectra, view.spectra - taken, taken)
+    whole, kept, gone = (
+        regridded(_power(spectra) * view.whitening, gather)
+        for spectra in (view.spectra, view.spectra - removed, removed)
     )
-    chance = np.hypot(1 / np.sqrt(bins * width * 0.25), _LEVEL_DOUBT)
-    # One band's excess may be luck, and would come back as a patch of hiss. Its surroundings must bear it out.
-    # It is capped, so that a loud note does not vouch for the bands beside it.
-    excess = np.minimum((before - 1) / chance, 4)
-    around = blur(excess, _AROUND_SECONDS * per_second, _AROUND_BANDS)
-    doubt = _AIR_DEVIATIONS / (1 + (np.maximum(around, 0) / _SURE_DEVIATIONS) ** 4)
-    lost = np.maximum(before - 1 - doubt * chance - after, 0)
-    music = smooth(after.mean(axis=1, keepdims=True), 2 * width)  # where there is none, there is no air
-    gain = np.minimum(_AIR * music**2 / (music**2 + 0.01) * np.sqrt(lost / (gone + 1e-6)), 0.6)
-    return regridded(gain.astype(np.float32), (spread * (hz / (hz + 800))[:, None]).astype(np.float32))
+    music, lost, spell = np.minimum(kept, 1), whole - kept - 1, _STEADY_SECONDS / _BREATH_SECONDS * width
+    within, around = (
+        _presence(blur(smooth_widely(music, frames), 1, bands))
+        for frames, bands in ((2 * width, _OWN_BANDS), (spell, _BREATH_BANDS))
+    )
+
+    def gain_over(frames: float, error: Array | float) -> Array:
+        excess = np.maximum(smooth_widely(lost, frames) - error, 0)
+        return np.minimum(
+            _BREATH_SHARE * np.sqrt(excess / (smooth_widely(gone, frames) + 1e-6)), _MOST_BREATH
+        )
+
+    quick = gain_over(width, 0.0)
+    steady = gain_over(spell, _LEVEL_ERROR + 2 / np.sqrt(bins * spell))
+    gain = within * quick + (1 - within) * around * steady
+    to_bins = spread * (hz / (hz + _BREATH_FROM_HZ))[:, None]
+    return regridded(gain.astype(np.float32), to_bins.astype(np.float32))
 
 
 class _Views:
     """One channel under every window: the shortest by the recording's clock, the others by the guide's."""
 
-    def __init__(
-        self, samples: Array, guide: Guide | None, rate: int, variance: Callable[[Array], Array]
-    ) -> None:
+    def __init__(self, samples: Samples, guide: Guide | None, rate: int, whitener: Whitener) -> None:
         self.guide = guide
-        self.short, still = _View(samples, 0, rate, variance), self.steadied(samples)
-        self.longer = [_View(still, window, rate, variance) for window in (1, 2)]
+        self.short, still = _View(samples, 0, rate, whitener), self.steadied(samples)
+        self.longer = [_View(still, window, rate, whitener, guide) for window in (1, 2)]
         frames = self.short.frames
-        speed = np.ones(1) if guide is None else np.diff(guide.clock).take(frames.centres, mode="clip")
+        speed = np.ones(1) if guide is None else guide.speed.take(frames.centres, mode="clip")
         # Resampling loses the top of the band, and more of it while the clock runs slow.
         top = np.outer(1 / np.minimum(speed, 1), frames.frequencies / rate).astype(np.float32)
         self.resampled = ((_RESAMPLED_BAND[1] - top) / np.ptp(_RESAMPLED_BAND).item()).clip(0, 1)
         self.short.share = 1 - self.resampled * (1 - self.short.share)
 
-    def steadied(self, samples: Array) -> Array:
+    def steadied(self, samples: Samples) -> Array:
         return samples if self.guide is None else read_at(samples[None], self.guide.places)[0]
 
     def _joined(self, short: Array, longer: list[Array]) -> Array:
@@ -169,29 +202,30 @@ class _Views:
         restored = still if self.guide is None else read_at(still[None], self.guide.clock)[0]
         return short + self.resampled * self.short.transform(restored)
 
-    def gated_away(self) -> Array:
+    def gated_away(self) -> Spectra:
         return self._joined(self.short.gated_away(), [view.gated_away() for view in self.longer])
 
-    def filtered_away(self, pilot: Array, partials: Array | None) -> Array:
-        still = self.steadied(pilot), None if partials is None else self.steadied(partials)
-        return self._joined(
-            self.short.filtered_away(pilot, partials), [view.filtered_away(*still) for view in self.longer]
-        )
+    def filtered_away(self, pilot: Array, partials: Array | None) -> Spectra:
+        """The partials fill in the pilot under the middle window, which is the one that found them."""
+        still, (middle, long) = self.steadied(pilot), self.longer
+        guided = middle.filtered_away(still, None if partials is None else self.steadied(partials))
+        return self._joined(self.short.filtered_away(pilot, None), [guided, long.filtered_away(still, None)])
 
 
-def hiss_in(samples: Array, guide: Guide | None, rate: int, noise: Noise, origin: float) -> Array:
+def hiss_in(samples: Samples, guide: Guide | None, rate: int, noise: Noise, origin: float) -> Samples:
     """What of samples shaped (frames, channels) is noise. They begin at `origin` seconds."""
-    hiss, middle = np.zeros(samples.shape), np.array([origin + len(samples) / rate / 2])
+    hiss = np.zeros(samples.shape)
     for c, channel in enumerate(samples.T):
         if (scale := abs(channel).max()) < 1e-30:
             continue
 
-        def variance(hz: Array, c: int = c, scale: float = scale) -> Array:
-            return noise.density(middle, hz)[c] * rate / 2 / scale**2
+        def whitener(centres: Places, bins: int, speed: Array, c: int = c, scale: float = scale) -> Array:
+            own = Noise(noise.time, noise.frequency, noise.level[c : c + 1])
+            return whitening(own, 1 / scale, rate, origin + centres / rate, bins, speed)
 
         x = (channel / scale).astype(np.float32)
-        views = _Views(x, guide, rate, variance)
+        views = _Views(x, guide, rate, whitener)
         played = None if guide is None else (guide.partials[:, c] / scale).astype(np.float32)
         taken = views.filtered_away(x - views.short.inverse(views.gated_away()), played)
-        hiss[:, c] = views.short.inverse(taken * (1 - _air(views.short, taken, rate))) * scale
+        hiss[:, c] = views.short.inverse(taken * (1 - _breath_gain(views.short, taken, rate))) * scale
     return hiss

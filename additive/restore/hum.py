@@ -1,86 +1,33 @@
-"""Mains hum: finding it, following its drift, and rebuilding it so that it can be subtracted."""
+"""Rebuilding mains hum, so that it can be subtracted.
 
-from typing import NamedTuple
+1. The recording is read cycle by cycle, so that one FFT gives all of a cycle's harmonics.
+2. It is cut wherever the hum's phase jumps, as at a splice.
+3. In each piece the lines' shared drift is followed, and then each line's own slow course.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import scipy.fft
 
-from ..machine.threads import in_order
-from ..model.checks import Array
+from ..model.arrays import Array, Samples
 from ..model.noise import interpolated
 from ..model.source import Filtered, Source
 from ..spectrum import stft
 from ..spectrum.resampling import read_at
 from ..spectrum.smoothing import smooth
 
-_TOLERANCE = 0.012  # for a tape that runs off speed; G1 and B1, the nearest notes, lie 2% and 3% away
-_DRIFT = 0.003
 _HIGHEST_HZ = 10_000
-_PROBES, _PROBE_SECONDS = 24, 1.5
 _CELL_CYCLES = 5
+_LEAST_CYCLES = 8 * _CELL_CYCLES
 _MARGIN_SECONDS = 4.0
+_FOLLOWED_LINES = 48
+_SIDE_CYCLES, _ABRUPT_CYCLES = 20, 6  # averaged on each side of a possible splice
+_JUMP_AGREEMENT = 0.25  # of the lines, on a jump of phase, beyond their agreement on none
 
 
-class Hum(NamedTuple):
-    hz: float
-    lines: int  # harmonics that stand clear of the noise
-    mean_square: float
-
-
-def _standing_spectrum(source: Source) -> tuple[Array, Array, Array, float]:
-    """The power that lasts through most of the recording, the floor around it, the median
-    power bin by bin, and the Hz of a bin."""
-    size = stft.even_fast_size(min(_PROBE_SECONDS * source.rate, source.frames / 2))
-    window, bins = np.hanning(size), int(min(2000, 0.45 * source.rate) * 2 * size / source.rate)
-
-    def probe(start: int) -> Array:
-        spectrum = scipy.fft.rfft(source.read(start, start + size).T * window, 2 * size)[:, :bins]
-        return (abs(spectrum) ** 2).mean(axis=0) * 2 / window.sum() ** 2
-
-    starts = np.linspace(0, source.frames - size, min(_PROBES, 3 * source.frames // size)).astype(int)
-    powers = np.array(list(in_order(probe, starts)))
-    sharp = np.median(powers, axis=0) + 1e-60
-    # Drift moves a line from probe to probe, so each bin takes the highest power near it.
-    moved = (
-        np.rint(np.outer(1 + np.linspace(-_DRIFT, _DRIFT, 9), np.arange(bins))).astype(int).clip(0, bins - 1)
-    )
-    powers = powers[:, moved].max(axis=1)
-    power = np.percentile(powers[powers.any(axis=1)] if powers.any() else powers, 20, axis=0)
-    reach = max(round(24 * size / source.rate), 8)
-    floor = np.median(
-        np.lib.stride_tricks.sliding_window_view(np.pad(power, reach, "reflect"), 2 * reach + 1), axis=1
-    )
-    return power, floor + 1e-9 * power.max() + 1e-60, sharp, source.rate / (2 * size)
-
-
-def find_hum(source: Source, nominals: tuple[float, ...] = (50, 60)) -> Hum | None:
-    """The comb of lasting lines near a mains frequency, if there is one."""
-    if source.frames < source.rate:
-        return None
-    power, floor, sharp, bin_hz = _standing_spectrum(source)
-    grid = np.concatenate(
-        [hz * (1 + np.linspace(-2.5 * _TOLERANCE, 2.5 * _TOLERANCE, 601)) for hz in nominals]
-    )
-    places = np.outer(grid, np.arange(1, min(int(len(power) * bin_hz / grid.max()), 24) + 1)) / bin_hz
-    rise = np.interp(places, np.arange(len(power)), 10 * np.log10(power / floor + 1e-9))
-    # Low harmonics count most: a held note has lines too, and some always fall on a fine comb.
-    score = (np.maximum(rise - 6, 0) / np.sqrt(np.arange(1, rise.shape[1] + 1))).sum(axis=1)
-    best = int(smooth(score, 2 * _DRIFT / 1e-4).argmax())  # the middle of the plateau that the drift allows
-    numbers = np.flatnonzero(rise[best] > 10) + 1
-    near = np.flatnonzero(abs(grid / grid[best] - 1) < _DRIFT)
-    best = near[
-        np.interp(places[near][:, numbers - 1], np.arange(len(sharp)), np.log(sharp)).sum(axis=1).argmax()
-    ]
-    off = min(abs(grid[best] / hz - 1) for hz in nominals)
-    exact = off < _DRIFT
-    comb = np.sum(numbers <= 8) >= 2 and np.gcd.reduce(numbers) <= 2 and (exact or len(numbers) >= 3)
-    if off > _TOLERANCE or not (comb or (exact and rise[best, :2].max() > 18)):
-        return None
-    levels = np.interp(places[best, numbers - 1], np.arange(len(power)), power)
-    return Hum(float(grid[best]), len(numbers), float(levels.sum()))
-
-
-def _smooth(values: Array, width: float) -> Array:
+def smooth_complex(values: Array, width: float) -> Array:
     return smooth(np.stack([values.real, values.imag], axis=-1), width).view(np.complex64)[..., 0]
 
 
@@ -92,7 +39,9 @@ def _drift(lines: Array, cell_seconds: float) -> Array:
     numbers, phase = np.arange(1, lines.shape[2] + 1), np.zeros(len(lines))
     for highest in (6, 10, 16, 48, 48):
         k = numbers[:highest]
-        held = _smooth(lines[..., :highest] * np.exp(-1j * np.outer(phase, k))[:, None], 0.6 / cell_seconds)
+        held = smooth_complex(
+            lines[..., :highest] * np.exp(-1j * np.outer(phase, k))[:, None], 0.6 / cell_seconds
+        )
         level = np.log(abs(held) + 1e-20)
         stray = level - np.median(level, axis=0)
         turns = np.angle(held[1:] * held[:-1].conj())
@@ -106,7 +55,7 @@ def _drift(lines: Array, cell_seconds: float) -> Array:
     return phase
 
 
-def _steady_part(lines: Array, cell_seconds: float) -> Array:
+def steady_part(lines: Array, cell_seconds: float) -> Array:
     """Each line's slow course, bridged wherever music lies on it."""
     course = np.median(lines.real, axis=0) + 1j * np.median(lines.imag, axis=0) + 0 * lines
     quiet = np.percentile(abs(lines) ** 2, 25, axis=0)
@@ -115,7 +64,7 @@ def _steady_part(lines: Array, cell_seconds: float) -> Array:
         error = smooth(abs(lines - course) ** 2, 0.6 / cell_seconds)
         usual = np.maximum(np.percentile(error, 25, axis=0), 0.1 * abs(course) ** 2) + 1e-30
         weight = np.minimum(3 * usual / (error + 1e-30), 1) ** 2
-        course += _smooth(weight * (lines - course), seconds / cell_seconds) / (
+        course += smooth_complex(weight * (lines - course), seconds / cell_seconds) / (
             smooth(weight, seconds / cell_seconds) + 0.02
         )
     # Where there is no line, the course is noise that the smoothing let through.
@@ -124,40 +73,90 @@ def _steady_part(lines: Array, cell_seconds: float) -> Array:
     return course * np.clip(lasting / (leak + 1e-30) - 1.5, 0, 1)
 
 
-def hum_in(samples: Array, rate: int, hz: float) -> Array:
-    """The hum in samples shaped (frames, channels). Read cycle by cycle, one FFT gives all its harmonics."""
-    period, scale = stft.even_fast_size(rate / hz), abs(samples).max(initial=0)
-    cycles, harmonics = int(len(samples) * hz / rate), int(min(_HIGHEST_HZ, 0.45 * rate) / hz)
-    if cycles < 8 * _CELL_CYCLES or scale < 1e-30:
-        return np.zeros(samples.shape)
-    even = read_at(stft.planar(samples / scale), np.arange(cycles * period) * (rate / hz / period))
-    by_cycle = scipy.fft.rfft(even.reshape(-1, cycles, period))[..., 1 : harmonics + 1].transpose(1, 0, 2)
-    cells, cell_seconds, numbers = (
-        np.arange(0, cycles, _CELL_CYCLES),
-        _CELL_CYCLES / hz,
-        np.arange(1, harmonics + 1),
+def _jumps(lines: Array, side: int) -> Array:
+    """At each cycle, how far the lines agree that each turns by its number times one angle, between so many cycles on each side."""
+    means = smooth_complex(lines, side)
+    after, before = means[side:], means[:-side]
+    # A line whose level changes has had a note laid on it, and its turn counts for little.
+    turns = (
+        2 * (after * before.conj()).sum(axis=1) / ((abs(after) ** 2 + abs(before) ** 2).sum(axis=1) + 1e-30)
     )
-    phase = _drift(_smooth(by_cycle[..., :48], 2 * _CELL_CYCLES)[cells], cell_seconds)
-    turn = np.exp(1j * np.outer(np.interp(np.arange(cycles), cells, phase), numbers))[:, None]
-    course = _steady_part(_smooth(by_cycle / turn, 2 * _CELL_CYCLES)[cells], cell_seconds)
-    shapes = np.zeros((len(cells), len(even), period // 2 + 1), np.complex64)
-    shapes[..., 1 : harmonics + 1] = course
-    clock = np.arange(len(samples)) * hz / rate
-    clock += np.interp(clock, cells + 0.5, phase) / (2 * np.pi)  # in cycles of the hum itself
+    turns *= abs(turns) ** 3
+    weight = abs(turns.mean(axis=0)) ** 4  # a line counts by how steadily it turns elsewhere
+    votes = turns * np.exp(-1j * np.angle(turns.mean(axis=0))) * weight / (weight.sum() + 0.5)
+    agreement = scipy.fft.fft(np.pad(votes, ((0, 0), (1, 0))), 16 * lines.shape[2]).real
+    still = np.maximum(agreement[:, :3].max(axis=1), agreement[:, -2:].max(axis=1))
+    return np.pad(agreement.max(axis=1) - still, side // 2)
+
+
+def _splices(by_cycle: Array) -> list[int]:
+    """The cycles near which the hum's phase jumps, from lines shaped (cycles, channels, lines)."""
+    lines, cuts = by_cycle[..., :_FOLLOWED_LINES], [0, len(by_cycle)]
+    # Drift turns the lines in the same way, but not within a few cycles.
+    excess, abrupt = smooth(_jumps(lines, _SIDE_CYCLES), _SIDE_CYCLES / 2), _jumps(lines, _ABRUPT_CYCLES)
+    for cycle in np.argsort(-excess)[: np.sum(excess > _JUMP_AGREEMENT)]:
+        sudden = abrupt[max(cycle - _SIDE_CYCLES // 2, 0) : cycle + _SIDE_CYCLES // 2].max() > _JUMP_AGREEMENT
+        if sudden and min(abs(cycle - cut) for cut in cuts) >= _LEAST_CYCLES:
+            cuts.append(int(cycle))
+    return sorted(cuts)
+
+
+def _rebuilt(by_cycle: Array, hz: float, period: int, clock: Array) -> Array:
+    """The hum of an unbroken run of cycles, at times counted in those cycles. Shaped (times, channels)."""
+    cycles, channels, harmonics = by_cycle.shape
+    cells, cell_seconds = np.arange(0, cycles, _CELL_CYCLES), _CELL_CYCLES / hz
+    phase = _drift(smooth_complex(by_cycle[..., :_FOLLOWED_LINES], 2 * _CELL_CYCLES)[cells], cell_seconds)
+    turn = np.exp(1j * np.outer(np.interp(np.arange(cycles), cells, phase), np.arange(1, harmonics + 1)))[
+        :, None
+    ]
+    shapes = np.zeros((len(cells), channels, period // 2 + 1), np.complex64)
+    shapes[..., 1 : harmonics + 1] = steady_part(
+        smooth_complex(by_cycle / turn, 2 * _CELL_CYCLES)[cells], cell_seconds
+    )
+    clock = clock + np.interp(clock, cells + 0.5, phase) / (2 * np.pi)  # in cycles of the hum itself
     played = np.arange(np.floor(clock[0]) - 1, clock[-1] + 2)
     waves = interpolated(scipy.fft.irfft(shapes, period), cells + phase / (2 * np.pi), played, 0)
-    return read_at(waves.transpose(1, 0, 2).reshape(len(even), -1), (clock - played[0]) * period).T * scale
+    return read_at(waves.transpose(1, 0, 2).reshape(channels, -1), (clock - played[0]) * period).T
 
 
-class WithoutHum(Filtered):
-    """A recording with its hum subtracted as it is read."""
+def _switch(samples: Samples, before: Array, after: Array) -> int:
+    """The frame at which to pass from one hum to the other. Differences weigh the treble, where music is weakest."""
+    first, second = (np.square(np.diff(samples - hum, axis=0)).sum(axis=1) for hum in (before, after))
+    return int(np.cumsum(first - second).argmin()) + 1
 
-    def __init__(self, source: Source, hz: float) -> None:
+
+def hum_in(samples: Samples, rate: int, hz: float) -> Samples:
+    """The hum in samples shaped (frames, channels)."""
+    period, scale = stft.even_fast_size(rate / hz), abs(samples).max(initial=0)
+    cycles, harmonics = int(len(samples) * hz / rate), int(min(_HIGHEST_HZ, 0.45 * rate) / hz)
+    out, clock = np.zeros(samples.shape), np.arange(len(samples)) * hz / rate
+    if cycles < _LEAST_CYCLES or scale < 1e-30:
+        return out
+    even = read_at(stft.planar(samples / scale), np.arange(cycles * period) * (rate / hz / period))
+    by_cycle = scipy.fft.rfft(even.reshape(-1, cycles, period))[..., 1 : harmonics + 1].transpose(1, 0, 2)
+    unsure = _SIDE_CYCLES // 4  # cycles on each side of a splice that may belong to the other
+    for first, last in pairwise(_splices(by_cycle)):
+        begin, end = first + unsure * (first > 0), last - unsure * (last < cycles)
+        start, shared, stop = np.searchsorted(clock, [first - unsure, first + unsure, last + unsure])
+        hum = _rebuilt(by_cycle[begin:end], hz, period, clock[start:stop] - begin) * scale
+        skipped = _switch(samples[start:shared], out[start:shared], hum[: shared - start]) if first else 0
+        out[start + skipped : stop] = hum[skipped:]
+    return out
+
+
+class Subtracting(Filtered):
+    """A recording, less something steady that is found anew in each span that is read, with its surroundings."""
+
+    def __init__(self, source: Source, find: Callable[[Array], Array]) -> None:
         super().__init__(source)
-        self._hz = hz
+        self._find = find
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         margin = round(_MARGIN_SECONDS * self.rate)
         low, high = max(start - margin, 0), min(stop + margin, self.frames)
         block = self._source.read(low, high)
-        return (block - hum_in(block, self.rate, self._hz))[start - low : stop - low]
+        return (block - self._find(block))[start - low : stop - low]
+
+
+def without_hum(source: Source, hz: float) -> Source:
+    return Subtracting(source, lambda block: hum_in(block, source.rate, hz))

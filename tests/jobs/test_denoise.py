@@ -11,6 +11,7 @@ from tests.signals import (
     RATE,
     SOUNDS,
     amplitude_at,
+    hum,
     level_db,
     needs_corpus,
     noise,
@@ -21,12 +22,6 @@ from tests.signals import (
 
 TAPE = pieces.hissy_tape()
 MUSIC = TAPE.stems[0].samples
-
-
-def hum(hz, seconds, drift=0.0):
-    time = np.arange(round(seconds * RATE)) / RATE
-    cycles = np.cumsum(hz + drift * np.sin(2 * np.pi * time / 9)) / RATE
-    return sum(0.02 / k * np.cos(2 * np.pi * k * cycles + k) for k in range(1, 21))
 
 
 @pytest.mark.parametrize(("pure", "gain_db"), [(False, 6), (True, 4)])
@@ -119,7 +114,7 @@ def test_hum_is_reported_and_a_note_is_no_hum(cli):
     outcome = cli("denoise", "hum.wav", "-o", "a.wav", "--json")
     assert outcome.json["hum_hz"] == pytest.approx(60, abs=0.05)
     assert "--hum auto" in outcome.err
-    assert "No mains hum" in cli("denoise", "bass.wav", "-o", "b.wav", "--hum", "auto").err
+    assert "cannot be told from music" in cli("denoise", "bass.wav", "-o", "b.wav", "--hum", "auto").err
 
 
 def test_the_noise_may_be_given_in_three_ways(cli):
@@ -153,7 +148,8 @@ def test_the_noise_may_be_given_in_three_ways(cli):
         ("--noise", "0:99", "region"),
         ("--noise", "0:0.01", "at least"),
         ("--noise", "no.wav", "does not exist"),
-        ("--hum", "55", "auto, 50, 60"),
+        ("--hum", "5", "from 15"),
+        ("--hum", "mains", "auto, or a frequency"),
         ("--reduction", "-3", "from 0"),
     ],
 )

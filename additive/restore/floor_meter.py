@@ -1,0 +1,39 @@
+"""Measuring how far a recording's floor went down, from the sound before and after."""
+
+import numpy as np
+
+from ..model.arrays import Array, Places, Samples
+from ..spectrum import stft
+
+_FRAME_SECONDS, _EVERY_SECONDS = 0.046, 0.15
+_BAND_BINS = 8
+_LOWEST_HZ = 500
+_FLOOR_PERCENTILE = 25
+_LIVE = 1e-3  # of the midrange's floor: a band below this lies past the recording's bandwidth
+
+
+class FloorMeter:
+    def __init__(self, rate: int) -> None:
+        self._frames, self._rate = stft.Frames(0, _FRAME_SECONDS, rate), rate
+        self._falls: list[float] = []
+
+    def _floor(self, samples: Samples, centres: Places) -> Array:
+        power = stft.spectrogram(stft.planar(samples), centres, self._frames.window, self._frames.size)
+        power = power[:, self._frames.frequencies > min(_LOWEST_HZ, self._rate / 8)]
+        bands = np.add.reduceat(power, np.arange(0, power.shape[1], _BAND_BINS), axis=1)
+        return np.percentile(bands, _FLOOR_PERCENTILE, axis=0) + 1e-30
+
+    def add(self, before: Array, after: Array) -> None:
+        """One block of each, shaped (frames, channels)."""
+        half = self._frames.size // 2
+        centres = np.arange(half, len(before) - half, round(_EVERY_SECONDS * self._rate))
+        centres = centres[before[centres - half].any(axis=1) | before[centres + half].any(axis=1)]
+        if len(centres):
+            scale = abs(before).max()
+            was, now = (self._floor(samples / scale, centres) for samples in (before, after))
+            live = was > _LIVE * np.median(was[: len(was) // 8 + 1])
+            self._falls.append(float(np.median(10 * np.log10(was[live] / now[live]))))
+
+    def fall_db(self) -> float | None:
+        """The median over bands and blocks, of the level that a band's quietest quarter reaches."""
+        return round(float(np.median(self._falls)), 1) + 0.0 if self._falls else None

@@ -1,0 +1,101 @@
+"""Finding mains hum: the comb of lasting lines near a mains frequency, and whether it might be music."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..spectrum.smoothing import smooth
+from .lasting import DRIFT, Lasting
+
+MAINS_HZ = (50.0, 60.0)
+_OFF_SPEED = 0.042  # how far a tape may run from the speed at which it was recorded
+_NAMED = 0.006  # how far hum may lie from a frequency that the user names
+_GRID_STEP = 1e-4
+_HIGHEST_HZ, _MOST_LINES = 2000, 24
+_LINE_DB, _LONE_LINE_DB = 10.0, 18.0  # over the floor
+_STEADY_DB = 4.0  # between a line's usual and lasting levels; notes that keep returning vary more
+_PRIMES = (5, 7, 11, 13)  # harmonics that a chord of fifths and octaves above the comb's root lacks
+_PROMINENT_SHARE, _PROMINENT_DB = 0.1, -30.0  # of the whole sound, and against full scale
+
+
+class Hum(NamedTuple):
+    hz: float
+    mean_square: float
+    doubtful: bool  # it may as well be a held note or a drone
+
+
+def _best_comb(spectrum: Lasting, centre: float, reach: float) -> tuple[float, float, Array]:
+    """Its score, its fundamental, and the numbers of its lines."""
+    grid = centre * (1 + np.arange(-reach - DRIFT, reach + DRIFT, _GRID_STEP))
+    top = min(max(_HIGHEST_HZ, 5 * centre), 0.9 * len(spectrum.power) * spectrum.bin_hz)
+    numbers, bins = np.arange(1, min(int(top / grid[-1]), _MOST_LINES) + 1), np.arange(len(spectrum.power))
+    places = np.outer(grid, numbers) / spectrum.bin_hz
+    rise = np.interp(places, bins, spectrum.rise_db)
+    steady = np.interp(places, bins, spectrum.unsteadiness_db) < 2 * _STEADY_DB
+    # Low harmonics count most: a held note has lines too, and some always fall on a fine comb.
+    score = ((rise - 6).clip(0, 20) * (0.3 + 0.7 * steady) / np.sqrt(numbers)).sum(axis=1)
+    best = int(
+        smooth(score, 2 * DRIFT / _GRID_STEP).argmax()
+    )  # the middle of the plateau that the drift allows
+    lines = rise[best] > _LINE_DB
+    near = np.flatnonzero(abs(grid / grid[best] - 1) < DRIFT)
+    exact = near[np.interp(places[near][:, lines], bins, np.log(spectrum.sharp)).sum(axis=1).argmax()]
+    return float(score[best]), float(grid[exact]), numbers[lines]
+
+
+def _off_comb(spectrum: Lasting, hz: float) -> float:
+    """The mean square of the lasting lines that are no harmonics."""
+    bins = spectrum.lines(_LINE_DB)
+    ratio = bins * spectrum.bin_hz / hz
+    beside = abs(ratio - np.rint(ratio)) > DRIFT * ratio + 2 * spectrum.bin_hz / hz
+    return float(spectrum.power[bins[beside & (ratio * hz < _HIGHEST_HZ)]].sum())
+
+
+def _judged(spectrum: Lasting, nominal: float, hz: float, numbers: Array) -> Hum | None:
+    bins = np.rint(numbers * hz / spectrum.bin_hz).astype(int)
+    mean_square, exact = float(spectrum.power[bins].sum()), abs(hz / nominal - 1) < DRIFT
+    root = np.gcd.reduce(numbers)  # 2 for a rectifier's buzz
+    comb = np.sum(numbers <= 8) >= 2 and root <= 2 and (exact or len(numbers) >= 3)
+    lone = exact and (spectrum.rise_db[bins[numbers <= 2]] > _LONE_LINE_DB).any()
+    if not (comb or lone) or not (exact or np.median(spectrum.unsteadiness_db[bins]) < _STEADY_DB):
+        return None
+    primes = np.isin(numbers // root, _PRIMES).sum()
+    chord = 0.1 < _off_comb(spectrum, hz) / mean_square < 10
+    share = mean_square / spectrum.mean_square
+    if numbers[0] != root and not primes:  # notes above a root that does not sound
+        doubtful = share > 1e-3
+    elif exact and primes >= 2 and not chord:
+        doubtful = False
+    elif share > _PROMINENT_SHARE and mean_square > 10 ** (_PROMINENT_DB / 10):
+        doubtful = True
+    else:
+        doubtful = not exact and ((chord and share > _PROMINENT_SHARE) or (share > 0.5 and primes < 2))
+    return Hum(hz, mean_square, bool(doubtful))
+
+
+def find_hum(spectrum: Lasting, named_hz: float | None = None) -> Hum | None:
+    """Lines at a named frequency are hum by the user's word. Naming 50 or 60 also allows for a tape off speed."""
+    if named_hz is not None:
+        _, hz, numbers = _best_comb(spectrum, named_hz, _NAMED)
+        if (
+            len(numbers)
+            and abs(hz / named_hz - 1) < _NAMED
+            and (named_hz not in MAINS_HZ or np.gcd.reduce(numbers) <= 2)
+        ):
+            return Hum(
+                hz, float(spectrum.power[np.rint(numbers * hz / spectrum.bin_hz).astype(int)].sum()), False
+            )
+    combs = [
+        (nominal, *_best_comb(spectrum, nominal, reach))
+        for nominal in MAINS_HZ
+        for reach in (DRIFT, _OFF_SPEED)
+        if named_hz in (None, nominal)
+    ]
+    found = [
+        (score, _judged(spectrum, nominal, hz, numbers))
+        for nominal, score, hz, numbers in combs
+        if len(numbers)
+    ]
+    ranked = [(not hum.doubtful, score, hum) for score, hum in found if hum]
+    return max(ranked)[2] if ranked else None

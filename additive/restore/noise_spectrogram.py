@@ -1,0 +1,71 @@
+"""What a window reads of a known noise, frame by frame and bin by bin."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..machine.jit import kernel
+from ..model.arrays import Array, Indices, Seconds
+from ..model.noise import Noise, interpolated
+from ..spectrum.smoothing import smooth
+
+_FINE = 4  # points of the noise's spectrum in a bin
+_LEAKAGE_BINS = 64  # past these a Hann window's side lobes lie 118 dB down
+# Beside a cliff all the bins rise and fall together, so that averaging them steadies nothing. A skirt allows for that.
+_SKIRT, _SKIRT_BINS = 0.03, 3.0
+_VARIANCE_RANGE = (1e-20, 1e10)  # for samples with a peak of 1, so that float32 holds the inverse
+
+
+@lru_cache(16)
+def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Array]:
+    """For each point of a spectrum, the bins that it reaches through the window: first bins, offsets, weights."""
+    points, reach = np.frombuffer(frequency) * (2 * (bins - 1) * _FINE / rate), _FINE * _LEAKAGE_BINS
+    distance = np.arange(-reach, reach + 1) / _FINE + 1e-6
+    leakage = (np.sinc(distance) / (1 - distance**2)) ** 2 + _SKIRT / (1 + (distance / _SKIRT_BINS) ** 2) ** 3
+    # The spectrum mirrors at both ends, and is level past its own first and last points.
+    top = (bins - 1) * _FINE
+    fine = top - abs(top - abs(np.arange(-reach, top + reach + 1)))
+    place = np.interp(fine, points, np.arange(len(points)))
+    firsts, runs = [], []
+    for point in range(len(points)):
+        hat = np.maximum(1 - abs(place - point), 0)
+        low, high = np.flatnonzero(hat)[[0, -1]] if hat.any() else (reach, reach)
+        first, last = max(-(-(low - 2 * reach) // _FINE), 0), min(high // _FINE, bins - 1)
+        seen = np.convolve(
+            hat[first * _FINE : last * _FINE + 2 * reach + 1], leakage / leakage.sum(), "valid"
+        )
+        firsts.append(first)
+        runs.append(seen[::_FINE].astype(np.float32))
+    return np.array(firsts), np.cumsum([0, *map(len, runs)]), np.concatenate(runs)
+
+
+@kernel
+def _inverse_variance(
+    variance: Array, firsts: Array, offsets: Indices, weights: Array, speed: Array, bins: int
+) -> Array:
+    out, row = np.empty((len(variance), bins), np.float32), np.empty(bins, np.float32)
+    for frame in range(len(out)):
+        row[:] = _VARIANCE_RANGE[0]
+        for point in range(len(firsts)):
+            run, target = weights[offsets[point] : offsets[point + 1]], row[firsts[point] :]
+            value = variance[frame, point] * speed[frame]
+            for k in range(len(run)):
+                target[k] += value * run[k]
+        for k in range(bins):
+            row[k] = np.float32(1) / row[k]
+        for k in range(bins):
+            out[frame, k] = row[np.uint64(min(int(k * speed[frame] + 0.5), bins - 1))]
+    return out
+
+
+def whitening(noise: Noise, gain: float, rate: int, time: Seconds, bins: int, speed: Array) -> Array:
+    """1 over the variance of one channel's noise times `gain`, shaped (frames, bins), for frames at these seconds.
+
+    `speed` is how many samples each frame's clock counts for one of the recording's.
+    """
+    variance = (10 ** (noise.level[0].astype(float) / 10) * (gain**2 * rate / 2)).clip(*_VARIANCE_RANGE)
+    if len(noise.time) > 1:  # a long window holds several steps of the noise
+        variance = smooth(variance, 4 * (bins - 1) / rate / np.diff(noise.time).mean())
+    at_frames = np.ascontiguousarray(interpolated(variance.astype(np.float32), noise.time, time, 0))
+    responses = _responses(noise.frequency.astype(float).tobytes(), bins, rate)
+    return _inverse_variance(at_frames, *responses, speed.astype(np.float32), bins)

@@ -1,0 +1,134 @@
+"""Steady tones, such as a whistle or a television's line whine: finding them, and subtracting them.
+
+Each is shifted down to 0 Hz, where its phase is followed as slowly as its wobble allows. Its level is
+bridged wherever music lies on it, and never rises far above the level at which it was measured.
+"""
+
+import numpy as np
+import scipy.fft
+
+from ..model.arrays import Array, Indices, Samples
+from ..model.source import Source
+from ..spectrum import stft
+from .hum import Subtracting, smooth_complex, steady_part
+from .lasting import DRIFT, Lasting
+
+_RISE_DB, _LONE_RISE_DB = 12.0, 15.0  # over the floor; blind, a tone must be plainer
+_MOST_TONES = 200
+_LONE_STEADY_DB = 2.0
+_IN_TUNE = 0.002  # of a ratio
+_LOWEST_LONE_HZ = 200  # lower lines are hum's or the music's
+_HEADROOM_DB = 6.0
+_REACH_HZ, _WOBBLE = 24.0, 0.006  # the band that is followed: so many Hz, and this share of the frequency
+_FOLLOWING_SECONDS = (0.5, 0.12, 0.03)
+_WORTH_FOLLOWING = 0.25  # faster following must leave this share of the error; fitting noise would leave half
+_PADDING_SECONDS = 0.5
+
+
+def _rows(spectrum: Lasting, bins: Indices) -> Array:
+    """Rows of (Hz, dB). A wobbling tone is spread over the bins around its peak."""
+    rows = np.zeros((len(bins), 2))
+    for row, k in zip(rows, bins):
+        reach = max(round(DRIFT * k), 6)
+        near = np.arange(k - reach, min(k + reach + 1, len(spectrum.sharp)))
+        power = spectrum.sharp[near]
+        row[:] = (
+            near @ power**2 / (power @ power) * spectrum.bin_hz,
+            10 * np.log10(max(power.sum() / 3.3, spectrum.usual[k])),
+        )
+    return rows
+
+
+def tones_among(spectrum: Lasting) -> Array:
+    """Every lasting line, as rows of (Hz, dB against full scale)."""
+    bins = spectrum.lines(_RISE_DB)
+    return _rows(spectrum, np.sort(bins[np.argsort(-spectrum.power[bins])[:_MOST_TONES]]))
+
+
+def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
+    """The lasting lines that hold their level and are no harmonics of anything else that lasts."""
+    bins = spectrum.lines(_RISE_DB)
+    hz, power = bins * spectrum.bin_hz, spectrum.power[bins]
+    if hum_hz:
+        free = (abs(hz / hum_hz - np.rint(hz / hum_hz)) > 0.1) | (hz > 100 * hum_hz)
+        bins, hz, power = bins[free], hz[free], power[free]
+    ratio = np.maximum.outer(hz, hz) / np.minimum.outer(hz, hz)
+    # Notes stand in small whole ratios to one another, and so do a note's harmonics.
+    related = np.any(
+        [abs(ratio * n - np.rint(ratio * n)) < _IN_TUNE * ratio * n for n in (1, 2, 3, 4)], axis=0
+    )
+    related &= (
+        (ratio > 1.02)
+        & (ratio < 6.5)
+        & (power > 0.003 * power[:, None])
+        & (
+            (spectrum.unsteadiness_db[bins] < 2 * _LONE_STEADY_DB)
+            | (spectrum.unsteadiness_db[bins, None] > _LONE_STEADY_DB / 4)
+        )
+    )
+    lone = ~related.any(axis=1) & (hz > _LOWEST_LONE_HZ)
+    plain = (spectrum.rise_db[bins] > _LONE_RISE_DB) & (spectrum.unsteadiness_db[bins] < _LONE_STEADY_DB)
+    return _rows(spectrum, bins[lone & plain])
+
+
+def _mean_turn(line: Array, cell_seconds: float, reach_hz: float) -> float:
+    """Radians a cell, of the peak that lasts, in a line shaped (cells, channels)."""
+    size = min(round(1 / cell_seconds), len(line))
+    frames = np.lib.stride_tricks.sliding_window_view(line, size, axis=0)[:: max(size // 2, 1)]
+    power = np.median((abs(scipy.fft.fft(frames * np.hanning(size), 16 * size)) ** 2).sum(axis=1), axis=0)
+    hz = np.fft.fftfreq(16 * size, cell_seconds)
+    return float(2 * np.pi * cell_seconds * hz[np.where(abs(hz) <= reach_hz, power, -1).argmax()])
+
+
+def _followed(line: Array, cell_seconds: float, most: float) -> Array:
+    """The tone in a line shaped (cells, channels), with an amplitude of `most` at most."""
+    limited = line / (1 + (abs(line) / most) ** 4)
+    axis = np.linalg.eigh(limited.conj().T @ limited)[1][:, -1]
+    best = steady_part(line, cell_seconds)
+    for seconds in _FOLLOWING_SECONDS:
+        if seconds > 4 * cell_seconds:
+            carrier = np.exp(1j * np.angle(smooth_complex(limited @ axis, seconds / cell_seconds)))[:, None]
+            tone = steady_part(line / carrier, cell_seconds) * carrier
+            if np.median(abs(line - tone)) ** 2 < _WORTH_FOLLOWING * np.median(abs(line - best)) ** 2:
+                best = tone
+    return best * np.minimum(most / (abs(best) + 1e-30), 1)
+
+
+def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
+    """What samples shaped (frames, channels) hold of tones given as rows of (Hz, dB)."""
+    size = stft.even_fast_size(len(samples) + 2 * _PADDING_SECONDS * rate)
+    spectrum = scipy.fft.rfft(samples, size, axis=0)
+    taken = np.zeros_like(spectrum)
+    for hz, level_db in tones[np.argsort(-tones[:, 1])]:
+        centre = round(hz * size / rate)
+        reach = min(round((_REACH_HZ + _WOBBLE * hz) * size / rate), centre, len(spectrum) - centre)
+        band, cell_seconds = slice(centre - reach, centre + reach), size / rate / (2 * max(reach, 1))
+        count = int(len(samples) / rate / cell_seconds)
+        if count < 8:
+            continue
+        taper = np.minimum(2 - abs(np.linspace(-2, 2, 2 * reach, endpoint=False)), 1)[:, None]
+        to_amplitude = 4 * reach / size
+        line = (
+            scipy.fft.ifft(np.fft.ifftshift((spectrum[band] - taken[band]) * taper, 0), axis=0) * to_amplitude
+        )
+        # Cells in the padding count from the nearer end, where the tone is carried on and fades.
+        cells = np.arange(2 * reach)
+        cells[cells > (count + 2 * reach) // 2] -= 2 * reach
+        turning = np.exp(1j * _mean_turn(line[:count], cell_seconds, DRIFT * hz + 0.3) * cells)[:, None]
+        most = np.sqrt(2 * samples.shape[1]) * 10 ** ((level_db + _HEADROOM_DB) / 20)
+        tone = _followed((line / turning)[2 : count - 1] / most, cell_seconds, 1.0) * most
+        inside = cells.clip(2, count - 2)
+        fade = (
+            np.cos(np.pi / 2 * (abs(cells - inside) * cell_seconds / _PADDING_SECONDS * 2 - 1).clip(0, 1))
+            ** 2
+        )
+        taken[band] += (
+            np.fft.fftshift(scipy.fft.fft(tone[inside - 2] * turning * fade[:, None], axis=0), 0)
+            / to_amplitude
+        )
+    return scipy.fft.irfft(taken, size, axis=0)[: len(samples)]
+
+
+def without_tones(source: Source, tones: Array) -> Source:
+    """The recording, with these tones subtracted as it is read."""
+    return Subtracting(source, lambda block: tones_in(block, source.rate, tones)) if len(tones) else source

@@ -1,0 +1,115 @@
+"""Fit the noise estimate's weights to transfers made from any folders of clean recordings."""
+
+import argparse
+import pickle
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+import torch
+from torch import Tensor
+
+from additive.machine.network import WEIGHTS
+from additive.model.arrays import Array
+from additive.restore.noise_cues import cues_of, grid_for, levels_of
+from additive.restore.noise_estimate import OFFSET_DB
+from additive.spectrum.smoothing import smooth
+
+from .network import Network, fit
+from .transfers import Recording, transfer
+
+RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
+LENGTHS = (12, 32, 64, 64, 128, 128, 128, 160)  # steps
+STEPS = ((1, 0), (0, 1), (2, 0), (0, 2), (4, 0), (0, 4), (8, 0), (0, 8), (16, 0), (0, 1), (1, 0), (0, 2))
+CELLS_IN_A_BATCH = 24_000
+Case = tuple[Array, ...]  # cues, guesses, then in dB: the noise, the total, the floor
+
+
+def recordings_in(folder: Path) -> list[Recording]:
+    """Every channel of every file, and the sum of the stems that share a subfolder."""
+    found, stems = [], defaultdict(list)
+    for path in sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".wav", ".flac")):
+        samples, rate = sf.read(path, dtype="float32", always_2d=True)
+        found += [(channel.copy(), rate) for channel in samples.T]
+        stems[path.parent, rate, len(samples)].append(samples.mean(axis=1))
+    sums = [
+        (sum(parts), rate)
+        for (parent, rate, _), parts in stems.items()
+        if len(parts) > 1 and parent != folder
+    ]
+    return found + 2 * sums
+
+
+def case(seed: int, folders: list[list[Recording]]) -> tuple[int, Case]:
+    rng = np.random.default_rng(seed)
+    rate = int(rng.choice(RATES))
+    grid = grid_for(rate)
+    recordings = [folder[i] for folder in folders for i in rng.integers(len(folder), size=8)]
+    made = transfer(rng, recordings, int(rng.choice(LENGTHS)) * grid.step, rate)
+    levels, scale = levels_of(made.samples, rate), abs(made.noise).max() + 1e-9
+    # A narrow band of noise scatters from step to step, and what is wanted is its mean.
+    power = 10 ** (levels_of(made.noise / scale, rate).total.astype(float) / 10)
+    narrow = np.minimum(12 / np.diff(grid.edges), 1)
+    noise = 10 * np.log10(narrow * smooth(power, 8) + (1 - narrow) * power) + 20 * np.log10(scale)
+    noise = np.maximum(noise, levels.floor - 50)
+    return rate, tuple(each.astype(np.float16) for each in (*cues_of(levels, grid), noise, *levels[:2]))
+
+
+def loss_of(network: Network, widths: Tensor, cues: Tensor, guesses: Tensor, *levels_db: Tensor) -> Tensor:
+    """What a Wiener filter loses by the estimate, in dB; and the estimate's error where the noise can be heard."""
+    out = network(cues)
+    estimate_db = (out[..., 1:].softmax(dim=-1) * guesses).sum(dim=-1) + OFFSET_DB * out[..., 0]
+    estimate, noise, total, floor = (10 ** (each.double() / 10) for each in (estimate_db, *levels_db))
+    floor = torch.maximum(floor, noise)
+    # A filter can take no more than there is. Noise under music stays whatever the estimate.
+    excess = (
+        torch.minimum(estimate, floor + 0.15 * (estimate - floor).clamp(max=total)) - noise
+    ) ** 2 / floor
+    unavoidable = noise * (0.1 + 0.6 * (1 - noise / torch.maximum(total, noise))) + 2e-6 * total
+    lost = 10 * torch.log10(1 + (excess * widths).sum(dim=(1, 2)) / (unavoidable * widths).sum(dim=(1, 2)))
+    error, heard = estimate_db - levels_db[0], (noise / floor).float()
+    size = torch.nn.functional.smooth_l1_loss(error, 0 * error, reduction="none", beta=1.0)
+    # Where nothing else sounds, too low a guess leaves blips, and too high a one does no harm.
+    weight = 0.015 + torch.where(error < 0, 0.45 * heard, 0.1 + 0.1 * heard)
+    return lost.mean() + (weight * size).mean()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", type=Path, nargs="+", help="each is drawn from equally often")
+    parser.add_argument("--cases", type=int, default=5000)
+    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--cache", type=Path, help="keep the cases in this file, for another run")
+    parser.add_argument("--out", type=Path, default=WEIGHTS / "noise.npz")
+    given = parser.parse_args()
+    if given.cache and given.cache.exists():
+        cases = pickle.loads(given.cache.read_bytes())
+    else:
+        folders = [recordings_in(folder) for folder in given.folders]
+        with ThreadPoolExecutor(2) as pool:
+            cases = list(pool.map(lambda seed: case(seed, folders), range(given.cases)))
+        if given.cache:
+            given.cache.write_bytes(pickle.dumps(cases))
+    alike = defaultdict(list)
+    for rate, made in cases:
+        alike[rate, len(made[0])].append(made)
+    rng = np.random.default_rng(0)
+    torch.manual_seed(0)
+    cues, guesses = (each.shape[-1] for each in cases[0][1][:2])
+    network = Network(cues, 1 + guesses, 32, STEPS, means=(0, 1))
+
+    def loss_of_batch() -> Tensor:
+        rate, (first, *_) = cases[rng.integers(len(cases))]
+        group = alike[rate, len(first)]
+        chosen = rng.integers(len(group), size=min(round(CELLS_IN_A_BATCH / first[..., 0].size), 12))
+        columns = (torch.from_numpy(np.stack(column)).float() for column in zip(*(group[i] for i in chosen)))
+        return loss_of(network, torch.from_numpy(np.diff(grid_for(rate).edges)), *columns)
+
+    fit(network, loss_of_batch, given.steps)
+    network.save(given.out)
+
+
+if __name__ == "__main__":
+    main()
