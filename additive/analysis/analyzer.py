@@ -1,14 +1,21 @@
-"""The analysis from end to end. Blocks are analysed alone, with margins, and joined at their seams."""
+"""The analysis from end to end. Blocks are analysed alone, with margins, and joined at their seams.
+
+1. Where one pitch dominates, its harmonics are followed together (`periodicity`, `harmonics`).
+2. What they leave is surveyed under several windows, and each zone gets the one that resolves it (`resolution`).
+3. Its peaks (`maxima`) are linked into partials (`tracking`), which get fades and attacks (`fades`).
+4. All the partials are thinned to the budget (`thinning`) and refined against the waveform (`refinement`).
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..machine import lanes
 from ..machine.jit import kernel
 from ..machine.threads import in_order
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar
 from ..model.noise import Noise
-from ..model.partials import Partials, no_partials, wrap
+from ..model.partials import BlockPartials, concatenate, in_seconds, no_partials
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..spectrum.prediction import read_continued
@@ -16,15 +23,17 @@ from ..synthesis.cutting import crop
 from . import thinning, tracking
 from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
-from .fades import shape
+from .fades import ATTACK_SECONDS, shape
+from .harmonics import breath, harmonics_along, tuned
 from .masking import Masking, masking_by_noise, masking_of, weigh_points
 from .maxima import pick
-from .onsets import NO_ONSETS, find_onsets
-from .refinement import refine
+from .onsets import NO_ONSETS, Onsets, find_onsets
+from .periodicity import contours_of, dominates, extended, narrowed
+from .refinement import refine, residual_of
 from .resolution import choose
 from .seams import HALF_SEAM_SECONDS, Piece, join
 from .settings import Settings
-from .survey import band_edges, lenses, survey
+from .survey import Layer, framings, survey
 
 _BLOCK_SECONDS = 7.5
 _STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points
@@ -47,30 +56,71 @@ def _normalized(block: Array) -> tuple[Array, float]:
     return samples, peak
 
 
+def _harmonic(samples: Planar, rate: int, attacks: Places) -> BlockPartials:
+    """The harmonics of whatever pitch dominates."""
+    band = narrowed(samples, rate)
+    clear = (
+        contour
+        for contour, clarity in contours_of(band, rate, attacks)
+        if dominates(contour, clarity, band, rate)
+    )
+    contours = extended([series for contour in clear if (series := tuned(contour, band, rate))], rate)
+    padded = np.pad(samples, ((0, 0), (0, lanes.WIDTH))) if contours else samples
+    found = (harmonics_along(contour, padded, rate, attacks)[0] for contour in contours)
+    return BlockPartials(concatenate([no_partials(len(samples)), *found]))
+
+
+def _tracked(
+    samples: Planar,
+    layers: list[Layer],
+    rate: int,
+    settings: Settings,
+    masking: Masking,
+    onsets: Onsets,
+    most: int,
+) -> BlockPartials:
+    peaks = pick(samples, layers, choose(layers, rate, settings), masking, most)
+    following = tracking.link(peaks, settings.overlap, layers[0].framing.hop, layers[-1].framing.hop)
+    uncross(peaks, following)
+    return shape(peaks, *tracking.chains(following), onsets, rate, settings.fade)
+
+
 def _track(
-    samples: Array, rate: int, settings: Settings, margin: int, hiss: Array | None
-) -> tuple[Partials, Masking, Array]:
-    layers = survey(samples, rate, settings, margin)
-    masking = masking_of(layers[len(layers) // 2], rate) if hiss is None else masking_by_noise(hiss, rate)
+    samples: Planar, rate: int, settings: Settings, margin: int, hiss: Masking | None
+) -> tuple[BlockPartials, Masking, Array]:
+    """The partials before thinning, the weight of an error in them, and the attacks."""
+    ladder = framings(settings, rate)
+    layers = [survey(samples, framing, settings, rate, margin) for framing in ladder[:2]]
+    masking = hiss or masking_of(layers[-1], rate)
+    onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
+    harmonic = (
+        _harmonic(samples, rate, onsets.time)
+        if settings.harmonic
+        else BlockPartials(no_partials(len(samples)))
+    )
+    if harmonic.size:
+        samples, layers = np.ascontiguousarray(residual_of(harmonic, samples)[:, : samples.shape[1]]), []
+    layers += [survey(samples, framing, settings, rate, margin) for framing in ladder[len(layers) :]]
     seconds = max((samples.shape[1] - 2 * margin) / rate, _SHORTEST_BUDGET_SECONDS)
     most = round(settings.surplus * settings.points_per_second * seconds)
-    peaks = pick(samples, layers, choose(layers, rate, settings), masking, most)
-    following = tracking.link(peaks, settings.overlap, layers[0].lens.hop)
-    uncross(peaks, following)
-    onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
-    return shape(peaks, *tracking.chains(following), onsets, rate, settings.fade), masking, onsets.time
+    free = _tracked(
+        samples, layers, rate, settings, masking, onsets, max(most - len(harmonic.time), most // 2)
+    )
+    if harmonic.size:
+        free = BlockPartials(concatenate([harmonic, free.take(~breath(free, harmonic, rate))]))
+    return free, masking, onsets.time
 
 
 def _fit(
-    partials: Partials,
-    samples: Array,
+    partials: BlockPartials,
+    samples: Planar,
     masking: Masking,
     rate: int,
     settings: Settings,
     cuts: tuple[float, float],
     budget: float,
     trusted: slice,
-) -> Partials:
+) -> BlockPartials:
     """Spend the budget between the cuts, and refine what it buys."""
     floor = masking.least
     if not settings.stages:
@@ -90,7 +140,7 @@ def analyse_block(
     source: Source, start: int, stop: int, settings: Settings, noise: Noise | None = None
 ) -> Piece:
     """The partials of one span. Told of noise, it spends points only on what stands out from that."""
-    rate, longest = source.rate, lenses(settings, source.rate)[-1]
+    rate, longest = source.rate, framings(settings, source.rate)[-1]
     # Frames lie on one grid for the whole recording, so neighbours measure the same peaks at their seam.
     margin, cell, context = longest.length // 2, settings.cell * longest.hop, round(_CONTEXT_SECONDS * rate)
     origin = max(start - context, -margin) // cell * cell - margin
@@ -100,30 +150,18 @@ def analyse_block(
     samples, peak = _normalized(read_continued(source, origin, end, longest.length))
     if peak < 1e-30:
         return Piece(no_partials(source.channels), begin / rate, finish / rate, np.zeros(0))
-    hiss, edges = None, band_edges(rate) * rate
-    if noise is not None:
-        hiss = (
-            noise.density(np.array([(start + stop) / 2 / rate]), (edges[1:] + edges[:-1]) / 2)[:, 0]
-            * rate
-            / 2
-            / peak**2
-        )
+    hiss = None if noise is None else masking_by_noise(noise, rate, origin, end - origin, peak)
     partials, masking, onsets = _track(samples, rate, settings, margin, hiss)
     budget = settings.points_per_second * max((stop - start) / rate, _SHORTEST_BUDGET_SECONDS)
     trusted = slice(max(start - context // 2, 0) - origin, min(stop + context // 2, source.frames) - origin)
     cuts = (float(begin - origin), float(finish - origin))
-    offsets, time, frequency, amplitude, phase = crop(
-        _fit(partials, samples, masking, rate, settings, cuts, budget, trusted), *cuts
-    )
-    scaled = Partials(
-        offsets,
-        (time + origin) / rate,
-        np.minimum(frequency, 0.4999) * rate,
-        amplitude * np.float32(peak),
-        wrap(phase),
+    inside = BlockPartials(
+        crop(_fit(partials, samples, masking, rate, settings, cuts, budget, trusted), *cuts)
     )
     onsets = onsets + origin
-    return Piece(scaled, begin / rate, finish / rate, onsets[(onsets >= start) & (onsets < stop)] / rate)
+    onsets[(onsets < 0) & (onsets > -ATTACK_SECONDS * rate)] = 0  # a hit on the very first frame
+    attacks = onsets[(onsets >= start) & (onsets < stop)] / rate
+    return Piece(in_seconds(inside, rate, origin, peak), begin / rate, finish / rate, attacks)
 
 
 def block_spans(source: Source) -> list[tuple[int, int]]:

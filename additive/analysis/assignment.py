@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..machine.jit import inline
-from ..model.checks import Array
+from ..model.arrays import Array, Indices
 
 
 @inline
@@ -67,7 +67,7 @@ def assign(
         chosen[row] = chosen[row] if chosen[row] < width else -1
 
 
-def best_pairs(left: Array, right: Array, cost: Array) -> Array:
+def best_pairs(left: Array, right: Array, cost: Array) -> Indices:
     """Indices of candidate pairs of finite cost that share no member, the cheaper preferred."""
     order = np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]
     for side in (left, right):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
-from ..model.partials import Partials
+from ..model.arrays import Array
+from ..model.partials import BlockPartials, Partials
 
 _SHIFT = 16  # leaves a float32's exponent and 7 bits of its mantissa: steps of under 1%
 
@@ -28,7 +28,7 @@ ONCE = np.zeros(0, np.int64)
 
 
 @kernel
-def _costs_within(partials: Partials, worth: Array, start: float, stop: float) -> Array:
+def _costs_within(partials: BlockPartials, worth: Array, start: float, stop: float) -> Array:
     """The worth of every point that the partials could have once they are cut and faded at both times."""
     offsets, time = partials.offsets, partials.time
     out, count = np.empty(len(worth) + 4 * len(offsets)), 0
@@ -51,7 +51,7 @@ def _costs_within(partials: Partials, worth: Array, start: float, stop: float) -
 
 
 @kernel
-def _thin(partials: Partials, worth: Array, least: float) -> Partials:
+def _thin(partials: BlockPartials, worth: Array, least: float) -> Partials:
     """Keep the points worth more than `least`, with silent ends."""
     offsets, time, frequency, amplitude, phase = partials
     bounds, count, n = np.zeros_like(offsets), 0, 0
@@ -78,8 +78,8 @@ def _thin(partials: Partials, worth: Array, least: float) -> Partials:
 
 
 def within_budget(
-    partials: Partials, worth: Array, floor: float, budget: float, start: float, stop: float
-) -> Partials:
+    partials: BlockPartials, worth: Array, floor: float, budget: float, start: float, stop: float
+) -> BlockPartials:
     """Thin so that at most `budget` points remain once the partials are cut and faded at both times."""
     least = threshold(_costs_within(partials, worth, start, stop), ONCE, budget)
-    return _thin(partials, worth, max(least, floor))
+    return BlockPartials(_thin(partials, worth, max(least, floor)))

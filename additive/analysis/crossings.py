@@ -8,7 +8,7 @@ begins on the same line, provided that another such bridge crosses it. Nothing e
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Indices
 from ..spectrum.qifft import Peaks
 from .assignment import best_pairs
 from .tracking import DROPPED, chains
@@ -18,7 +18,7 @@ _LONGEST_WINDOWS = 12.0
 
 
 @kernel
-def _run_ends(peaks: Peaks, offsets: Array, order: Array) -> tuple[Array, Array]:
+def _run_ends(peaks: Peaks, offsets: Indices, order: Indices) -> tuple[Array, Array]:
     """Rows of (outer peak, inner peak) for the starts and for the ends of the straight, clean runs."""
     time, frequency, glide, _, _, sharpness, length, _, _ = peaks
     starts, ends = (
@@ -64,7 +64,7 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
     return left[i[order]], right[j[order]]
 
 
-def uncross(peaks: Peaks, following: Array) -> None:
+def uncross(peaks: Peaks, following: Indices) -> None:
     """Relink `following` in place."""
     left, right = _bridges(peaks, *_run_ends(peaks, *chains(following)))
     t0, t1, f0, f1 = peaks.time[left], peaks.time[right], peaks.frequency[left], peaks.frequency[right]

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
-from ..model.partials import Partials
+from ..model.arrays import Array, Indices
+from ..model.partials import BlockPartials, Partials
 from ..spectrum.qifft import Peaks
 from ..synthesis.segment import TURN, fraction
 from .onsets import Onsets
 
-_REACH = 0.35  # in window lengths: how far ahead of its centre a window feels an attack
+_REACH = 0.45  # in window lengths: how far ahead of its centre a window feels an attack
 _SETTLED = 0.1  # and how long after the attack its measurement is usable
-_ATTACK_SECONDS = 0.001
+ATTACK_SECONDS = 0.001
 # A partial takes part in an attack if it jumps by this much, and if little sounded near it just before.
 _JUMP = math.log(2.5)
 _OVER_SILENCE = math.log(15)
@@ -21,7 +21,7 @@ _OVER_SILENCE = math.log(15)
 
 @kernel
 def _plan(
-    peaks: Peaks, offsets: Array, order: Array, attacks: Onsets, attack: float, fade: float
+    peaks: Peaks, offsets: Indices, order: Indices, attacks: Onsets, attack: float, fade: float
 ) -> tuple[Array, Array, Array, Array]:
     """For every point of the partials: the peak that it is drawn from, its time, and a gain."""
     time, level, length, onsets = peaks.time, peaks.level, peaks.length, attacks.time
@@ -75,7 +75,7 @@ def _plan(
 
 
 @kernel
-def _draw(peaks: Peaks, offsets: Array, source: Array, at: Array, gain: Array) -> Partials:
+def _draw(peaks: Peaks, offsets: Indices, source: Array, at: Array, gain: Array) -> Partials:
     frequency, amplitude = np.empty(len(at)), np.empty((len(at), peaks.phase.shape[1]), np.float32)
     phase = np.empty_like(amplitude)
     for n in range(len(at)):
@@ -89,5 +89,7 @@ def _draw(peaks: Peaks, offsets: Array, source: Array, at: Array, gain: Array) -
     return Partials(offsets, at, frequency, amplitude, phase)
 
 
-def shape(peaks: Peaks, offsets: Array, order: Array, onsets: Onsets, rate: int, fade: float) -> Partials:
-    return _draw(peaks, *_plan(peaks, offsets, order, onsets, _ATTACK_SECONDS * rate, fade))
+def shape(
+    peaks: Peaks, offsets: Indices, order: Indices, onsets: Onsets, rate: int, fade: float
+) -> BlockPartials:
+    return BlockPartials(_draw(peaks, *_plan(peaks, offsets, order, onsets, ATTACK_SECONDS * rate, fade)))

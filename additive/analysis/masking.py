@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.checks import Array
-from ..model.partials import Partials
+from ..model.arrays import Array, Places, Power
+from ..model.noise import Noise
+from ..model.partials import BlockPartials
 from ..spectrum.smoothing import smooth
 from .survey import Layer, band_edges
 
-_POWER = 0.55
+_POWER = 0.65
 _MEMORY_SECONDS = 0.08
 _UPWARD_DB, _DOWNWARD_DB = 12, 20  # per band: sound masks what lies above it more than what lies below
-_BELOW_FRAME, _BELOW_BLOCK = 1e-5, 3e-8  # floors, against the loudest band of each
+_BELOW_FRAME, _BELOW_BLOCK = 1e-6, 2e-9  # floors, against the loudest band of each
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 
@@ -31,7 +32,7 @@ class Masking(NamedTuple):
     least: float  # the weighted error that a point must save
     faintest: float  # and the weighted energy that a peak must stand for
 
-    def frames_at(self, time: Array) -> Array:
+    def frames_at(self, time: Places) -> Array:
         return np.minimum((time - self.start + self.step // 2) // self.step, len(self.weights) - 1)
 
 
@@ -42,7 +43,7 @@ def _weight(masking: Masking, time: float, frequency: float) -> float:
 
 
 @kernel
-def weigh_maxima(masking: Masking, power: Array, found: Array, centres: Array, size: int, hop: int) -> Array:
+def weigh_maxima(masking: Masking, power: Power, found: Array, centres: Places, size: int, hop: int) -> Array:
     """The weighted energy that each (frame, bin) stands for."""
     out = np.empty(len(found), np.float32)
     for i in range(len(found)):
@@ -52,7 +53,7 @@ def weigh_maxima(masking: Masking, power: Array, found: Array, centres: Array, s
 
 
 @kernel
-def weigh_points(masking: Masking, partials: Partials) -> Array:
+def weigh_points(masking: Masking, partials: BlockPartials) -> Array:
     """The weight of a squared error at each point, over the time that the point stands for."""
     offsets, time, frequency, _, _ = partials
     out = np.empty(len(time))
@@ -67,18 +68,21 @@ def _bands(rate: int) -> Array:
     return np.searchsorted(band_edges(rate), (np.arange(_STEPS) + 0.5) / (2 * _STEPS)) - 1
 
 
-def masking_by_noise(variance: Array, rate: int) -> Masking:
-    """Errors weighed against noise of this variance, shaped (channels, bands).
+def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: float) -> Masking:
+    """Errors weighed against noise, in frames from `origin` on that were divided by `scale`.
 
     A weighted error is then twice a likelihood-ratio statistic, and a point is kept only if it
     explains more than fitting it to noise would.
     """
-    weights = 1 / (variance.mean(axis=0, keepdims=True) + 1e-12)
+    edges, step = band_edges(rate) * rate, round(_MEMORY_SECONDS * rate)
+    time = (origin + np.arange(0, frames + step, step)) / rate
+    variance = noise.density(time, (edges[1:] + edges[:-1]) / 2) * (rate / 2 / scale**2)
+    weights = np.ascontiguousarray(1 / (variance.mean(axis=0) + 1e-12))
     return Masking(
         weights.astype(np.float32),
         _bands(rate),
         0,
-        1 << 30,
+        step,
         12 * (2 * len(variance) + 1) / 3,
         2.5 * (len(variance) + 1) / 2,
     )

@@ -1,14 +1,14 @@
-"""Picking the peaks that are worth tracking, each through the lens that suits its place."""
+"""Picking the peaks that are worth tracking, each under the window that suits its place."""
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar
 from ..spectrum import qifft, stft
 from ..spectrum.qifft import Peaks
 from .budget import threshold
 from .masking import Masking, weigh_maxima
 from .resolution import Choice
-from .survey import Layer, Lens
+from .survey import Framing, Layer
 
 _SIDE_LOBES = qifft.side_lobe_limit(qifft.WINDOW)
 
@@ -17,43 +17,49 @@ def _least_worth(layers: list[Layer], choice: Choice, masking: Masking, most: in
     """The weighted energy that about `most` peaks pass, judged from one surveyed frame in each cell."""
     worth, stands_for = [], []
     for index, layer in enumerate(layers):
-        lens, frames = layer.lens, np.arange(len(choice.path)) * (choice.cell // layer.step)
+        framing, frames = layer.framing, np.arange(len(choice.path)) * (choice.cell // layer.step)
         found = qifft.all_maxima(
-            layer.power, choice.spans(index, frames, layer.step, lens.size), qifft.WINDOW
+            layer.power, choice.spans(index, frames, layer.step, framing.size), qifft.WINDOW
         )
-        worth.append(weigh_maxima(masking, layer.power, found, layer.centres, lens.size, lens.hop))
-        stands_for.append(np.full(len(found), choice.cell // lens.hop))
+        worth.append(weigh_maxima(masking, layer.power, found, layer.centres, framing.size, framing.hop))
+        stands_for.append(np.full(len(found), choice.cell // framing.hop))
     return threshold(np.concatenate(worth, dtype=float), np.concatenate(stands_for), float(most))
 
 
 def _measure(
-    samples: Array, lens: Lens, centres: Array, spans: Array, masking: Masking, least: float
+    samples: Planar, framing: Framing, centres: Places, spans: Array, masking: Masking, least: float
 ) -> Peaks:
-    spectra = stft.transform(samples, centres, lens.window, lens.size)
+    spectra = stft.transform(samples, centres, framing.window, framing.size)
     power = stft.power_of(spectra)
-    floors = (least / lens.hop) / masking.weights[masking.frames_at(centres)]
-    found = qifft.local_maxima(power, spans, _SIDE_LOBES, floors, lens.edges)
-    return qifft.measure(spectra, power, found, centres, lens.length, lens.fit)
+    floors = (least / framing.hop) / masking.weights[masking.frames_at(centres)]
+    found = qifft.local_maxima(power, spans, _SIDE_LOBES, floors, framing.edges)
+    return qifft.measure(spectra, power, found, centres, framing.length, framing.fit)
 
 
-def pick(samples: Array, layers: list[Layer], choice: Choice, masking: Masking, most: int) -> Peaks:
+def pick(samples: Planar, layers: list[Layer], choice: Choice, masking: Masking, most: int) -> Peaks:
     """About `most` peaks at most: those that stand for the most weighted energy."""
     least, measured = max(_least_worth(layers, choice, masking, most), masking.faintest), []
     for index, layer in enumerate(layers):
-        lens = layer.lens
+        framing = layer.framing
         spans = choice.spans(
-            index, np.arange((len(choice.path) - 1) * choice.cell // lens.hop + 1), lens.hop, lens.size
+            index,
+            np.arange((len(choice.path) - 1) * choice.cell // framing.hop + 1),
+            framing.hop,
+            framing.size,
         )
         fresh = np.diff(spans[:, 0], prepend=-1) > 0
         centres, rows = (
-            layer.centres[0] + spans[fresh, 0] * lens.hop,
+            layer.centres[0] + spans[fresh, 0] * framing.hop,
             np.append(np.flatnonzero(fresh), len(spans)),
         )
-        batch = stft.batch_frames(len(samples), lens.size)
+        batch = stft.batch_frames(len(samples), framing.size)
         spans[:, 0] = (np.cumsum(fresh) - 1) % batch
         for at in range(0, len(centres), batch):
             these = spans[rows[at] : rows[min(at + batch, len(centres))]]
-            measured.append(_measure(samples, lens, centres[at : at + batch], these, masking, least))
+            measured.append(_measure(samples, framing, centres[at : at + batch], these, masking, least))
     peaks = Peaks(*map(np.concatenate, zip(*measured)))
     order = np.argsort(peaks.time + peaks.frequency, kind="stable")
+    order = order[
+        np.isfinite(peaks.phase[:, 0])[order]
+    ]  # a lone impulse has a flat spectrum, which no parabola fits
     return Peaks(*(column.take(order, axis=0) for column in peaks))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar
 from ..spectrum import stft
 from .survey import Layer
 
@@ -14,7 +14,7 @@ _MEMORY_SECONDS = 0.025  # longer than a low voice's period, so that its pulses 
 
 
 class Onsets(NamedTuple):
-    time: Array  # the last sample before each attack
+    time: Places  # the last sample before each attack
     before: Array  # (onsets, bins): the power spectrum just ahead of it
 
 
@@ -39,7 +39,7 @@ def _rise(energy: Array, lag: int, memory: int, floor: float) -> Array:
     return rise
 
 
-def _change_point(samples: Array) -> int:
+def _change_point(samples: Planar) -> int:
     """Where the variance of the first difference most likely steps up."""
     running = np.cumsum((np.diff(samples.astype(float)) ** 2).sum(axis=0))
     count = np.arange(1, len(running))
@@ -49,9 +49,9 @@ def _change_point(samples: Array) -> int:
     return int(np.argmin(np.where(after > before, cost, np.inf))) + 1
 
 
-def find_onsets(samples: Array, layer: Layer, rate: int) -> Onsets:
+def find_onsets(samples: Planar, layer: Layer, rate: int) -> Onsets:
     """From the layer with the shortest window."""
-    step, length = layer.step, layer.lens.length
+    step, length = layer.step, layer.framing.length
     memory = max(round(_MEMORY_SECONDS * rate / step), 1)
     rise = _rise(layer.energy, max(length // step, 1), memory, 1e-8 * float(layer.energy.max()) + 1e-30)
     found = []
@@ -61,5 +61,5 @@ def find_onsets(samples: Array, layer: Layer, rate: int) -> Onsets:
             start = max(layer.centres[t] - 3 * length // 2, 0)
             found.append(start + _change_point(samples[:, start : layer.centres[t] + length // 3]))
     times = np.unique(np.array(found, np.int64))
-    before = stft.spectrogram(samples, times - length // 2, layer.lens.window, layer.lens.size)
+    before = stft.spectrogram(samples, times - length // 2, layer.framing.window, layer.framing.size)
     return Onsets(times.astype(float), before)

@@ -11,8 +11,8 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH
-from ..model.checks import Array
-from ..model.partials import Partials
+from ..model.arrays import Array, Indices, Planar
+from ..model.partials import BlockPartials
 from ..synthesis import segment
 from ..synthesis.bank import play
 from ..synthesis.segment import RUN, TURN, Cubic
@@ -31,7 +31,7 @@ _GRAM = _phase_gram()
 _SWEEPS = 2
 _FREQUENCY_DAMPING = 1.3
 # In radians: how far one step may turn a point, and bend a segment by its frequency. The model is not linear beyond.
-_MOST_PHASE, _MOST_BEND = 0.8, 1.5
+_MOST_PHASE, _MOST_BEND = 0.8, 0.25
 
 
 @inline
@@ -75,7 +75,9 @@ def _clear(table: Array, size: int) -> None:
 
 
 @inline
-def _gather(partials: Partials, first: int, size: int, residual: Array, slope: Array, gram: Array) -> None:
+def _gather(
+    partials: BlockPartials, first: int, size: int, residual: Array, slope: Array, gram: Array
+) -> None:
     """Lift a partial out of the model, and build its normal equations.
 
     Per point and channel, `slope` holds the gradient by amplitude, phase and frequency. `gram` holds the
@@ -146,7 +148,7 @@ def _solve(size: int, slope: Array, gram: Array, move: Array) -> None:
 
 
 @inline
-def _step(partials: Partials, first: int, last: int, move: Array) -> None:
+def _step(partials: BlockPartials, first: int, last: int, move: Array) -> None:
     """Apply the moves, but never so far that a segment would gain or lose a whole cycle."""
     _, time, frequency, amplitude, phase = partials
     for k in range(first, last):
@@ -169,7 +171,7 @@ def _step(partials: Partials, first: int, last: int, move: Array) -> None:
 
 
 @kernel
-def _round(partials: Partials, order: Array, residual: Array) -> None:
+def _round(partials: BlockPartials, order: Indices, residual: Array) -> None:
     offsets, time, frequency, amplitude, phase = partials
     channels, longest = amplitude.shape[1], 0
     for p in order:
@@ -195,17 +197,23 @@ def _round(partials: Partials, order: Array, residual: Array) -> None:
                 )
 
 
-def refine(partials: Partials, samples: Array, shares: tuple[float, ...], trusted: slice) -> None:
+def residual_of(partials: BlockPartials, samples: Planar) -> Array:
+    """What the partials leave of samples shaped (channels, frames), with spare frames after them."""
+    residual = lanes.buffer(*samples.shape)
+    play(partials, np.arange(partials.size), np.zeros(partials.size, bool), 1.0, 0, residual)
+    heard = residual[:, : samples.shape[1]]
+    np.subtract(samples, heard, out=heard)
+    return residual
+
+
+def refine(partials: BlockPartials, samples: Planar, shares: tuple[float, ...], trusted: slice) -> None:
     """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them.
 
     Outside the `trusted` frames, which are mere prediction or margin, the partials are held as they are.
     """
     if not partials.size or not shares:
         return
-    residual, every = lanes.buffer(*samples.shape), np.arange(partials.size)
-    play(partials, every, np.zeros(partials.size, bool), 1.0, 0, residual)
-    heard = residual[:, : samples.shape[1]]
-    np.subtract(samples, heard, out=heard)
+    residual = residual_of(partials, samples)
     residual[:, : trusted.start] = residual[:, trusted.stop :] = 0
     order = np.argsort(-partials.sum(partials.power) / partials.lengths, kind="stable")
     spent = np.cumsum((partials.time[partials.last] - partials.time[partials.first])[order])

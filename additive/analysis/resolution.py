@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Indices, Power
 from ..spectrum.smoothing import smooth
 from .settings import Settings
 from .survey import Layer, band_edges
@@ -18,7 +18,20 @@ from .survey import Layer, band_edges
 _ZONE_EDGES_HZ = (400, 1100, 2500, 5500)
 # Noise is equally sparse under every window, and cheapest to model under a short one. So each octave
 # away from the usual window must pay for itself; least so in the bass, where partials lie closest.
-_RELUCTANCE = np.array([0.04, 0.08, 0.1, 0.1, 0.1])
+_RELUCTANCE = np.array([0.066, 0.1, 0.1, 0.1, 0.1])
+_TILT = np.array(
+    [1.0, 0, 0, 0, 0]
+)  # octaves by which a zone's window is usually longer: a bass's partials lie close
+# The weight of the other zones, and the power of their energy that shares it out.
+_LEANING, _LOUDNESS = 0.6, 0.2
+# A long window would split a tremolo into side bands. The ear hears one tone there, and two from about 10 Hz apart.
+_TREMOLO_HZ, _TREMOLO_SECONDS = (5.2, 6.9), 0.65
+# The swing that any rhythm has, and the price of more for each octave of window.
+_RHYTHM, _TREMOLO_PRICE = 0.04, 6.0
+_FULL_GAIN = np.log(2) / 2  # in log spread, from doubling the window on a steady line
+_MERGED, _STEADY = (0.05, 0.13), (0.1, 0.2)  # ramps: of the gain missed so far, and of the last doubling's
+_FEW_LINES, _LINE_BINS = (3.5, 7.5), 3.88  # a ramp of lines in a zone; and the bins that one is as good as
+_NEEDLESS, _REBATE = 0.35, 0.85  # the price and the rebate, for each doubling
 _SMOOTHING_SECONDS = 0.15
 _SWITCH_SECONDS = 0.004  # the price of a change of window: a cost of 1, kept up for this long
 
@@ -58,8 +71,34 @@ def _cheapest_path(cost: Array, switch: float) -> Array:
     return path
 
 
-def _choose(layers: list[Layer], zone_starts: Array, rate: int, settings: Settings) -> Array:
-    cell, costs = layers[-1].step, []
+def _tremolo(layer: Layer, zone_starts: Indices, rate: int, cell: int) -> Array:
+    """How far each zone's level swings at the rate of a tremolo: 0.25 if it swings to nothing. Shaped (cells, zones)."""
+    level, width, stride = np.sqrt(layer.energy), _TREMOLO_SECONDS * rate / layer.step, cell // layer.step
+    mean, swing = smooth(level, width), np.zeros(1)
+    for hz in _TREMOLO_HZ:
+        angle = (2 * np.pi * hz / rate * layer.centres[:, None]).astype(np.float32)
+        parts = (smooth((level - mean) * wave(angle), width, stride) for wave in (np.cos, np.sin))
+        swing = np.maximum(swing, sum(part**2 for part in parts))
+    swing, mean = (np.add.reduceat(each, zone_starts, axis=1) for each in (swing, mean[::stride] ** 2))
+    return swing / (mean + 1e-16)
+
+
+def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
+    """A price or a rebate on each window past the usual one, by whether it resolves what the shorter ones merged.
+
+    Lines that are resolved already gain all that a doubling can give, and need no longer window. Lines that
+    were merged have gained less; if they are few and steady, the long window is worth its price.
+    """
+    gain = -np.diff(spread, axis=-1, prepend=spread[..., :1] + _FULL_GAIN)
+    gain[..., octaves < -0.5] = _FULL_GAIN
+    merged = np.interp(np.cumsum(_FULL_GAIN - gain, axis=-1), _MERGED, (0, 1))
+    few = np.interp(np.exp(2 * spread) * lengths / _LINE_BINS, _FEW_LINES, (1, 0))
+    steady = np.interp(gain, _STEADY, (0, 1)) * (octaves > 1.5)
+    return np.cumsum((_NEEDLESS * (1 - merged) - _REBATE * merged * few * steady) * (octaves > 0.5), axis=-1)
+
+
+def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Settings) -> Array:
+    cell, costs, zones = layers[-1].step, [], slice(len(zone_starts)) if len(zone_starts) > 1 else slice(2, 3)
     for layer in layers:
         hop = layer.step
         energy, spread = (
@@ -67,17 +106,26 @@ def _choose(layers: list[Layer], zone_starts: Array, rate: int, settings: Settin
             for sums in (layer.energy, layer.spread)
         )
         costs.append(np.log((spread + 1e-9) / np.sqrt(energy + 1e-16)))
-    octaves = np.log2([layer.lens.length / rate / settings.usual for layer in layers])
-    by_zone = _RELUCTANCE * np.r_[min(settings.reluctance, 1), [settings.reluctance] * (len(_RELUCTANCE) - 1)]
-    reluctance = by_zone[: len(zone_starts), None] if len(zone_starts) > 1 else by_zone[-1]
-    cost = np.stack(costs, axis=-1) + reluctance * abs(octaves)
-    # Neighbouring zones mostly hold the same source, so each leans on the others.
-    cost += 0.6 * cost.mean(axis=1, keepdims=True)
+    octaves = np.log2([layer.framing.length / rate / settings.usual for layer in layers])
+    reluctance = (
+        settings.reluctance
+        * _RELUCTANCE[zones, None]
+        * abs(octaves - settings.resolving * _TILT[zones, None])
+    )
+    cost = np.stack(costs, axis=-1) + reluctance
+    if settings.resolving:
+        cost += _need(np.stack(costs, axis=-1), 2**octaves * settings.usual * rate, octaves)
+    # Neighbouring zones mostly hold the same source, so each leans on the others, the more so the louder they are.
+    share = energy**_LOUDNESS + 1e-12
+    cost += _LEANING * np.einsum("tzl,tz->tl", cost, share / share.sum(axis=1, keepdims=True))[:, None]
+    if settings.resolving:
+        swing = _tremolo(layers[0], zone_starts, rate, cell)
+        cost += _TREMOLO_PRICE * np.maximum(swing - _RHYTHM, 0)[..., None] * np.maximum(octaves, 0)
     return _cheapest_path(cost, _SWITCH_SECONDS * rate / cell)
 
 
 @kernel
-def _borders(power: Array, stride: int, nominal: Array) -> Array:
+def _borders(power: Power, stride: int, nominal: Array) -> Array:
     """Per cell, the quietest place near each zone edge, so that no partial lies on a border."""
     size = 2 * (power.shape[1] - 1)
     borders = np.empty(((len(power) + stride - 1) // stride, len(nominal)))

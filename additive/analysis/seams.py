@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array, Seconds
 from ..model.partials import Partials, concatenate, wrap
 from .assignment import best_pairs
 
@@ -22,7 +22,7 @@ class Piece(NamedTuple):
     partials: Partials
     start: float
     stop: float
-    attacks: Array
+    attacks: Seconds
 
 
 def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]:

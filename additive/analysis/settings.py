@@ -21,6 +21,8 @@ class Settings:
     reluctance: float = 1.0  # to leave it
     fade: float = 0.3  # of a birth or a death, in window lengths
     stride: int = 1  # the shortest window takes only every so many of its frames
+    resolving: bool = False  # take the shortest window that resolves, rather than the sparsest
+    harmonic: bool = False  # first follow the harmonics of a pitch that dominates
     points_per_second: float = POINTS_PER_SECOND
 
 
@@ -28,6 +30,19 @@ def _ladder(shortest: int, longest: int) -> tuple[float, ...]:
     return tuple(2**power / 44100 for power in range(shortest, longest + 1))
 
 
+# The usual window resolves a low voice's harmonics, and the longest two tones 10 Hz apart.
+_DEFAULT = Settings(
+    tuple(0.026 * 2**power for power in range(5)),
+    overlap=8,
+    cell=1,
+    surplus=1.45,
+    stages=((0.45, 0.1),),
+    usual=0.052,
+    reluctance=3.2,
+    fade=0.16,
+    resolving=True,
+    harmonic=True,
+)
 QUALITIES = {
     "fast": Settings(
         _ladder(10, 12),
@@ -39,8 +54,8 @@ QUALITIES = {
         stride=2,
         points_per_second=6000,
     ),
-    "default": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=1.4, stages=((0.3, 0.1),)),
-    "best": Settings(_ladder(9, 13), overlap=8, cell=2, surplus=4.0, stages=((1,) * 2, (1,) * 8)),
+    "default": _DEFAULT,
+    "best": replace(_DEFAULT, surplus=4.0, stages=((1,) * 10,)),
 }
 # In noise, long windows find what short ones cannot, and the noise sets the number of points.
 IN_NOISE = Settings(
@@ -64,11 +79,6 @@ FOR_FILTER = Settings(
 FOR_PITCH = Settings(
     _ladder(11, 13), 8, cell=2, surplus=1.0, stages=((),), usual=0.05, reluctance=0.6, fade=0.15
 )
-# A shift pulls apart whatever partials were not resolved, or overlap where they fade, so its usual window
-# is longer and its fades are short.
-FOR_WARP = Settings(
-    _ladder(10, 13), 8, cell=2, surplus=1.4, stages=((0.6, 0.2),), usual=0.046, reluctance=2.3, fade=0.13
-)
 
 
 def settings_for(
@@ -77,7 +87,14 @@ def settings_for(
     settings = QUALITIES[check_choice("quality", quality, QUALITIES)]
     if resolution_hz is not None:
         spacing = check_number("the resolution", resolution_hz, 4, 2000, "Hz")
-        settings = replace(settings, stride=1, windows=(WINDOW.seconds_to_resolve(spacing, tight=True),))
+        settings = replace(
+            settings,
+            stride=1,
+            resolving=False,
+            harmonic=False,
+            cell=max(settings.cell, 2),
+            windows=(WINDOW.seconds_to_resolve(spacing, tight=True),),
+        )
     if max_points_per_second is not None:
         points = check_number("the most points per second", max_points_per_second, 100, 1_000_000)
         settings = replace(settings, points_per_second=points)

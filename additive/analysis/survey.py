@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Places, Planar, Power
 from ..spectrum import stft
 from ..spectrum.bias import corrections, min_zero_padding
 from ..spectrum.qifft import WINDOW
@@ -16,8 +16,8 @@ _BAND_EDGES_HZ = 229 * (10 ** (np.arange(0, 62, 1.25) / 21.4) - 1)  # 1.25 ERB e
 
 
 @dataclass(frozen=True)
-class Lens:
-    """One window at one sample rate."""
+class Framing:
+    """One window at one sample rate, with its hop and its transform."""
 
     length: int
     hop: int
@@ -29,10 +29,10 @@ class Lens:
 
 @dataclass(frozen=True)
 class Layer:
-    lens: Lens
+    framing: Framing
     step: int  # samples between frames
-    centres: Array
-    power: Array
+    centres: Places
+    power: Power
     energy: Array  # (frames, bands): mean square of the signal in the band
     spread: Array  # (frames, bands): the same sum over magnitudes, which is least where the sound is sparse
 
@@ -43,11 +43,11 @@ def band_edges(rate: int) -> Array:
 
 
 @lru_cache(32)
-def lenses(settings: Settings, rate: int) -> tuple[Lens, ...]:
-    """Lenses whose hops are multiples of one another, so that all their frames lie on one grid."""
+def framings(settings: Settings, rate: int) -> tuple[Framing, ...]:
+    """Framings whose hops are multiples of one another, so that all their frames lie on one grid."""
     windows, overlap = settings.windows, settings.overlap
     shortest = stft.even_fast_size(max(round(windows[0] * rate / overlap), 16 // overlap))
-    made: list[Lens] = []
+    made: list[Framing] = []
     for seconds in windows:
         hop = shortest * round(seconds / windows[0])
         length = hop * overlap
@@ -56,12 +56,12 @@ def lenses(settings: Settings, rate: int) -> tuple[Lens, ...]:
         window = WINDOW.samples(length - 1)
         fit = corrections(WINDOW, round(size / (length - 1), 3))
         edges = band_edges(rate) * size + 0.5
-        made.append(Lens(length, hop, size, (2 * window / window.sum()).astype(np.float32), fit, edges))
+        made.append(Framing(length, hop, size, (2 * window / window.sum()).astype(np.float32), fit, edges))
     return tuple(made)
 
 
 @kernel
-def _band_sums(power: Array, edges: Array) -> tuple[Array, Array]:
+def _band_sums(power: Power, edges: Array) -> tuple[Array, Array]:
     """Bin k covers k to k + 1 on the scale of `edges`; a bin on an edge is shared."""
     energy = np.empty((len(power), len(edges) - 1), np.float32)
     spread = np.empty_like(energy)
@@ -82,17 +82,14 @@ def _band_sums(power: Array, edges: Array) -> tuple[Array, Array]:
     return energy, spread
 
 
-def survey(samples: Array, rate: int, settings: Settings, margin: int) -> list[Layer]:
+def survey(samples: Planar, framing: Framing, settings: Settings, rate: int, margin: int) -> Layer:
     """Frames are centred from `margin` samples after the start to as many before the end."""
-    layers, ladder = [], lenses(settings, rate)
-    cell = settings.cell * ladder[-1].hop
-    for lens in ladder:
-        step = min(lens.length // 2, cell) if settings.stages else cell
-        centres = np.arange(margin, samples.shape[1] - margin + 1, step)
-        power = stft.spectrogram(samples, centres, lens.window, lens.size)
-        energy, spread = _band_sums(power, lens.edges)
-        density = 2 / (lens.size * float(lens.window @ lens.window))
-        energy *= density
-        spread *= (density / lens.size) ** 0.5
-        layers.append(Layer(lens, step, centres, power, energy, spread))
-    return layers
+    cell = settings.cell * framings(settings, rate)[-1].hop
+    step = min(framing.length // 2, cell) if settings.stages else cell
+    centres = np.arange(margin, samples.shape[1] - margin + 1, step)
+    power = stft.spectrogram(samples, centres, framing.window, framing.size)
+    energy, spread = _band_sums(power, framing.edges)
+    density = 2 / (framing.size * float(framing.window @ framing.window))
+    energy *= density
+    spread *= (density / framing.size) ** 0.5
+    return Layer(framing, step, centres, power, energy, spread)

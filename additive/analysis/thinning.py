@@ -7,8 +7,8 @@ neighbours to be joined; an end point leaves its neighbour to become the silent 
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.checks import Array
-from ..model.partials import Partials
+from ..model.arrays import Array
+from ..model.partials import BlockPartials
 from ..synthesis.cutting import insert
 from ..synthesis.segment import TURN, fraction, phase_cubic
 from .budget import ONCE, threshold
@@ -19,7 +19,7 @@ _TUNING, _KNEE = 40.0, 0.02
 
 
 @inline
-def _error(partials: Partials, weight: Array, i: int, j: int, keep_i: float, keep_j: float) -> float:
+def _error(partials: BlockPartials, weight: Array, i: int, j: int, keep_i: float, keep_j: float) -> float:
     """Weighted squared error at the points from i to j, if one segment joined those two."""
     _, time, frequency, amplitude, phase = partials
     length, error = time[j] - time[i], 0.0
@@ -54,7 +54,7 @@ def _set(tree: Array, cost: Array, leaves: int, leaf: int) -> None:
 
 
 @kernel
-def rank(partials: Partials, weight: Array, enough: float) -> Array:
+def rank(partials: BlockPartials, weight: Array, enough: float) -> Array:
     """The weighted error per point saved at which each point goes.
 
     It never falls along the order of loss. Past `enough` the order no longer matters, and is not worked out.
@@ -62,10 +62,8 @@ def rank(partials: Partials, weight: Array, enough: float) -> Array:
     offsets, amplitude = partials.offsets, partials.amplitude
     count = len(weight)
     worth, before, after = np.empty(count), np.arange(count) - 1, np.arange(count) + 1
-    current, instead = (
-        np.zeros(count),
-        np.zeros(count),
-    )  # error of the segment from a point; and without the point
+    # Error of the segment from a point; and without the point.
+    current, instead = np.zeros(count), np.zeros(count)
     energy = np.zeros(count + 1)
     tree, cost = np.zeros(2 * count + 2, np.uint64), np.empty(count + 1)
     lost, pools, sizes = np.empty(count, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
@@ -151,14 +149,14 @@ def _pool(pools: Array, sizes: Array, top: int) -> int:
     return top + 1
 
 
-def rank_whole(partials: Partials, weight: Array) -> Array:
+def rank_whole(partials: BlockPartials, weight: Array) -> Array:
     """The same for partials that stay or go whole."""
     return np.repeat(partials.sum(weight * partials.power) / partials.lengths, partials.lengths)
 
 
 def with_midpoints(
-    partials: Partials, worth: Array, longer_than: float, budget: float
-) -> tuple[Partials, Array]:
+    partials: BlockPartials, worth: Array, longer_than: float, budget: float
+) -> tuple[BlockPartials, Array]:
     """Offer a point halfway between two that are both worth much.
 
     A long window measures seldom, and a loud partial may move faster than that. Halving a segment
@@ -167,6 +165,9 @@ def with_midpoints(
     offer = np.minimum(worth[1:], worth[:-1]) / 8
     offer[partials.last[:-1]] = 0
     rows = np.flatnonzero((np.diff(partials.time) > longer_than) & (offer > threshold(worth, ONCE, budget)))
-    return insert(partials, rows, (partials.time[rows] + partials.time[rows + 1]) / 2), np.insert(
-        worth, rows + 1, offer[rows]
-    )
+    halved = insert(partials, rows, (partials.time[rows] + partials.time[rows + 1]) / 2)
+    # The bend that lands a segment's phase is no measured frequency.
+    halved.frequency[rows + 1 + np.arange(len(rows))] = (
+        partials.frequency[rows] + partials.frequency[rows + 1]
+    ) / 2
+    return BlockPartials(halved), np.insert(worth, rows + 1, offer[rows])

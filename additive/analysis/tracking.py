@@ -7,13 +7,16 @@ frequency and amplitude halfway between them.
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Indices
 from ..spectrum.qifft import Peaks
 from .assignment import assign
 
 DROPPED = -2  # in place of the following peak: this peak belongs to no chain
 _LONGEST_GAP = 0.26  # in window lengths
-_CANDIDATES = 8  # per peak
+_CANDIDATES, _REACH_BINS = 8, 2.5  # for each peak, and how far off they may lie
+# Costs, against 1 for a birth: of a squared bin missed by the prediction, or jumped; a squared neper; a window's gap.
+_MISS, _JUMP, _SWELL, _GAP = 0.4, 0.05, 0.2, 1.5
+_LURE = 0.04  # of a squared bin of the longer window, where the window changes
 
 
 @inline
@@ -23,8 +26,8 @@ def _patience(length: float, overlap: int, least_hop: int) -> float:
 
 
 @kernel
-def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
-    """The peak that follows each peak, or -1."""
+def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indices:
+    """The peak that follows each peak, or -1. A chain also waits for a longer window to take over."""
     time, frequency, glide, growth, level, _, length, _, _ = peaks
     count = len(time)
     following = np.full(count, -1)
@@ -35,7 +38,7 @@ def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
     while begin < count:
         end, now, edges, low = begin, time[begin], 0, 0
         while end < count and time[end] == now:
-            reach = 2.5 / length[end] + abs(glide[end]) * _patience(length[end], overlap, least_hop)
+            reach = _REACH_BINS / length[end] + abs(glide[end]) * _patience(length[end], overlap, least_hop)
             while low > 0 and frequency[alive[low - 1]] > frequency[end] - reach:
                 low -= 1
             while low < living and frequency[alive[low]] < frequency[end] - reach:
@@ -50,8 +53,9 @@ def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
                 miss = jump - 0.5 * (glide[i] + glide[end]) * step * short
                 swell = level[end] - level[i] - 0.5 * (growth[i] + growth[end]) * step
                 gap = max(step - max(long / overlap, least_hop), 0.0) / long
-                # Frequencies are in bins and levels in nepers. A cost of 1 is that of a birth.
-                cost = 0.4 * miss * miss + 0.05 * jump * jump + 0.2 * swell * swell + 1.5 * gap
+                cost = _MISS * miss * miss + _JUMP * jump * jump + _SWELL * swell * swell + _GAP * gap
+                # A short window must not lure away a line that a long one has resolved.
+                cost += _LURE * (jump * (long / short - 1)) ** 2
                 columns[edges], costs[edges] = slot, cost
                 edges += cost < 1
             end += 1
@@ -64,7 +68,9 @@ def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
         upcoming = time[min(end, count - 1)]
         for slot in range(living):
             i = alive[slot]
-            if following[i] < 0 and upcoming - time[i] <= _patience(length[i], overlap, least_hop):
+            if following[i] < 0 and upcoming - time[i] <= max(
+                _patience(length[i], overlap, least_hop), longest_hop
+            ):
                 while new < end and frequency[new] < frequency[i]:
                     merged[kept] = new
                     kept, new = kept + 1, new + 1
@@ -78,7 +84,7 @@ def link(peaks: Peaks, overlap: int, least_hop: int) -> Array:
 
 
 @kernel
-def chains(following: Array) -> tuple[Array, Array]:
+def chains(following: Indices) -> tuple[Array, Array]:
     """The offsets of the chains, and the peaks in chain order."""
     taken = np.zeros(len(following), np.bool_)
     order, offsets = np.empty(len(following), np.int64), np.zeros(len(following) + 1, np.int64)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.threads import in_order
-from ..model.checks import Array
+from ..model.arrays import Array
 from ..model.source import Source
 from .report import Report
 
@@ -16,6 +16,7 @@ _FADE_SECONDS = 0.05
 class Size(NamedTuple):
     seconds: float
     megabytes: int  # that the work on one block takes
+    least_seconds: float = 1.0  # of a clip that is worth halving
 
 
 def crossfaded(
@@ -25,7 +26,7 @@ def crossfaded(
 
     Neighbours overlap a little and fade into each other, so `work` must keep the waveform's phase.
     """
-    spans, fade = source.balanced_spans(size.seconds), round(_FADE_SECONDS * source.rate)
+    spans, fade = source.balanced_spans(size.seconds, size.least_seconds), round(_FADE_SECONDS * source.rate)
     rising, tail = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2, None
     results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans, size.megabytes)
     for (start, stop), result in zip(spans, report.counting(label, results, len(spans))):

@@ -1,38 +1,57 @@
 """Modifiers for models, which find the voices first if a selection needs them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from ..model.amounts import Warp, curve_of
 from ..model.blending import Blend, Change
-from ..model.selections import Selection, check_selection, curves_in, needs_notes
+from ..model.checks import InputError
+from ..model.selections import Selection, curves_in, holds_mask, needs_notes
 from ..model.tracks import DEFAULT_RATE, Tracks
-from ..model.warp import Warp
 from ..modify import levels
+from ..modify.morphing import is_pitched, morphed
 from ..modify.warp import warped
 from .choice import Choice
+from .division import along_curves, grouped
 from .parts import check_voices
 from .report import Report
-from .voices import grouped
 
 
-def _ready_for(tracks: Tracks, where: Selection | None) -> Tracks:
-    if where is not None and (needs_notes(check_selection(where)) or curves_in(where)):
-        tracks = grouped(tracks, Report())
-        assert tracks.notes is not None
-        check_voices([where], tracks.notes)
-    return tracks
+def _edited(tracks: Tracks, where: Selection | None, edit: Callable[[Tracks], Tracks]) -> Tracks:
+    """The edit, made to the model once it is divided as the selection needs."""
+    if where is None or not (needs_notes(where) or curves_in(where)):
+        return edit(tracks)
+    if tracks.notes is None and holds_mask(where):
+        raise InputError("grouping changes the partials: take the mask from the grouped() model")
+    if tracks.notes is None and not needs_notes(where):
+        return edit(along_curves(tracks, curves_in(where))).ungrouped()
+    tracks = grouped(tracks, Report())
+    assert tracks.notes is not None
+    check_voices([where], tracks.notes)
+    return edit(tracks)
 
 
 def gain(tracks: Tracks, gain_db: float, where: Selection | None) -> Tracks:
-    return (
-        tracks if levels.check_gain(gain_db) == 1 else levels.gain(_ready_for(tracks, where), gain_db, where)
-    )
+    if levels.check_gain(gain_db) == 1:
+        return tracks
+    return _edited(tracks, where, lambda ready: levels.gain(ready, gain_db, where))
 
 
 def warp(tracks: Tracks, amounts: Warp, where: Selection | None = None) -> Tracks:
-    return tracks if amounts.neutral else warped(_ready_for(tracks, where), amounts, where)
+    return tracks if amounts.neutral else _edited(tracks, where, lambda ready: warped(ready, amounts, where))
+
+
+def morph(first: Tracks, second: Tracks, amount: ArrayLike, report: Report) -> Tracks:
+    curve = curve_of("the amount", amount, 0, 1)
+    if curve.equals(0) or curve.equals(1):
+        return first if curve.equals(0) else second
+    both = [grouped(each, report) for each in (first, second)]
+    # Inharmonic partials are truer as they were found than as shares of a note.
+    first, second = both if all(map(is_pitched, both)) else (first.ungrouped(), second.ungrouped())
+    return morphed(first, second, curve)
 
 
 def changed(tracks: Tracks, changes: tuple[Change, ...]) -> Tracks:
@@ -54,6 +73,7 @@ class Edits:
     factor: ArrayLike = 1
     keep_formants: bool = False
     choice: Choice = Choice()  # noqa: RUF009
+    formants: float = 0.0
 
     def gains(self, rate: int, lead: bool) -> tuple[tuple[Selection, float], ...]:
         chosen = self.choice.selections(rate, lead)
@@ -69,5 +89,9 @@ class Edits:
             tracks = changed(
                 tracks, tuple(Change(selection, levels.check_gain(db)) for selection, db in gains)
             )
-        tracks = warp(tracks, Warp(tracks.duration, self.semitones, keep_formants=self.keep_formants), where)
+        tracks = warp(
+            tracks,
+            Warp(tracks.duration, self.semitones, keep_formants=self.keep_formants, formants=self.formants),
+            where,
+        )
         return warp(tracks, Warp(tracks.duration, factor=self.factor))

@@ -4,25 +4,66 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.harmonics import tuned
+from ..analysis.periodicity import Contour, contours_of, dominates, narrowed
+from ..model.arrays import Array
 from ..model.checks import check_number
 from ..model.pitches import note_name
 from ..model.source import Source
-from ..spectrum import find_peaks, fundamental
+from ..spectrum import find_peaks, fundamental, stft
 from ..spectrum.floor import periodogram
 from ..spectrum.prediction import read_continued
 from ..spectrum.qifft import WINDOW
+from ..spectrum.resampling import read_at
 
 _CURVATURE_TOLERANCE = 0.25
+_USUAL_HZ, _SHARE_OF_PITCH = 30.0, 0.25
+# So much of its pitch within so long of the moment.
+_AROUND_SECONDS, _GLIDE_SECONDS, _GLIDING = 0.25, 0.06, 0.004
+_ON_SERIES = 0.06  # of the fundamental
 _RANGE = 1e-3  # amplitude against the highest peak
 
 
-def peaks_at(source: Source, seconds: float, resolution_hz: float, most: int) -> dict[str, Any]:
-    """From the channel that is loudest there."""
-    centre = round(check_number("the time", seconds, 0, source.frames / source.rate, "s") * source.rate)
+def _glide_at(source: Source, centre: int) -> Contour | None:
+    """The pitch around a moment, with its times in frames from there, if it dominates and glides."""
+    reach = round(_AROUND_SECONDS * source.rate)
+    samples = source.read(centre - reach, centre + reach)
+    band = narrowed(stft.planar(samples / (abs(samples).max() + 1e-30)), source.rate)
+    for rough, clarity in contours_of(band, source.rate, np.zeros(0)):
+        near = rough.pitch[abs(rough.time - reach) < _GLIDE_SECONDS * source.rate]
+        if (
+            len(near) > 2
+            and np.ptp(near) > _GLIDING * near.mean()
+            and dominates(rough, clarity, band, source.rate)
+        ):
+            contour = tuned(rough, band, source.rate)
+            return contour and contour._replace(time=contour.time - reach)
+    return None
+
+
+def _frame_at(source: Source, centre: int, resolution_hz: float | None) -> Array:
+    """Of the loudest channel. By default it is read along any glide, so that the harmonics hold their pitch of the moment."""
+    glide = _glide_at(source, centre) if resolution_hz is None else None
+    if resolution_hz is None:
+        resolution_hz = max(_USUAL_HZ, _SHARE_OF_PITCH * glide.pitch.min() * source.rate if glide else 0)
     spacing = check_number("the resolution", resolution_hz, 1, 2000, "Hz")
     half = max(round(WINDOW.seconds_to_resolve(spacing, tight=True) * source.rate / 2), 16)
-    block = read_continued(source, centre - half, centre + half + 1, 2 * half)
+    reach = 2 * half if glide else half
+    block = read_continued(source, centre - reach, centre + reach + 1, 2 * half)
     frame = block[:, np.square(block).sum(axis=0).argmax()]
+    if glide is None:
+        return frame
+    pitch = np.interp(np.arange(-reach, reach + 1), glide.time, glide.pitch)
+    clock = np.cumsum(pitch / pitch[reach])
+    return read_at(
+        frame[None], np.interp(clock[reach] + np.arange(-half, half + 1), clock, np.arange(len(clock)))
+    )[0].astype(float)
+
+
+def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: int) -> dict[str, Any]:
+    """From the channel that is loudest there."""
+    centre = round(check_number("the time", seconds, 0, source.frames / source.rate, "s") * source.rate)
+    frame = _frame_at(source, centre, resolution_hz)
     peaks, spectrum = find_peaks(frame, source.rate), periodogram(frame)
     # A sinusoid of amplitude A reads A² N / 6 in a Hann periodogram.
     least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(0.01))
@@ -31,6 +72,15 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float, most: int) ->
         peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0)
     )
     rows = np.flatnonzero(clear & (peaks.frequency > 0))
+    if len(rows) > 2 and (rough := fundamental(peaks.frequency[rows], peaks.amplitude[rows])):
+        # Dense harmonics raise the floor that they are judged by. Those of a clear series vouch for the others.
+        ratio = peaks.frequency / rough.frequency
+        on_series = (
+            (abs(ratio - np.rint(ratio)) < _ON_SERIES) & (ratio > 0.5) & (ratio < rough.harmonic.max())
+        )
+        rows = np.flatnonzero(
+            (clear | (on_series & (peaks.amplitude > _RANGE * peaks.amplitude.max()))) & (peaks.frequency > 0)
+        )
     rows = np.sort(
         rows[np.argsort(-peaks.amplitude[rows])[: int(check_number("the number of peaks", most, 1, 10_000))]]
     )

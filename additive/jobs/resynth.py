@@ -8,14 +8,17 @@ import numpy as np
 from ..analysis.analyzer import block_spans, pieces_of, tracks_from
 from ..analysis.seams import Piece, join
 from ..analysis.settings import Settings
-from ..model.checks import Array
+from ..model.arrays import Array
 from ..model.noise import Noise
 from ..model.partials import Partials
+from ..model.residual import Coherence, Strokes
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..synthesis import bank
-from ..synthesis.residual import envelope_of
+from ..synthesis.residual import envelope_of, take_strokes
 from .report import Blocks, Report, decibels
+
+_RESIDUAL_SECONDS, _MARGIN_SECONDS = 30.0, 0.15
 
 
 def _pieces(source: Source, settings: Settings, report: Report) -> Iterator[Piece]:
@@ -52,25 +55,41 @@ def resynth(source: Source, report: Report, *, settings: Settings) -> Blocks:
     report.facts["srer_db"] = decibels(signal, error)
 
 
+def residual_of(tracks: Tracks, source: Source, start: int, stop: int) -> tuple[Tracks, float]:
+    """With what the partials leave of these frames and a little around them; and the energy of that within them."""
+    rate, margin = source.rate, round(_MARGIN_SECONDS * source.rate)
+    low, high = start - margin, stop + margin
+    left = source.read(low, high) - bank.render(tracks.partials, rate, low, high)
+    left[: max(-low, 0)] = left[source.frames - low :] = 0
+    energy = float(np.einsum("nc,nc->", left[margin:-margin], left[margin:-margin]))
+    strokes = take_strokes(left, rate, low, tracks.attacks)
+    noise, coherence = envelope_of(left, rate, low)
+    return replace(tracks, noise=noise, coherence=coherence, strokes=strokes), energy
+
+
 def with_noise(tracks: Tracks, source: Source, report: Report) -> Tracks:
-    """With the envelope of what the partials leave of the recording. Leaves the SRER in the report."""
-    rate, margin, parts = source.rate, source.rate // 50, []
+    """With what the partials leave of the recording. Leaves the SRER in the report."""
+    noises, coherences, strokes = [], [], []
     signal = error = 0.0
-    for start, stop in source.balanced_spans(30) or [(0, 0)]:
-        original = source.read(start - margin, stop + margin)
-        left = original - bank.render(tracks.partials, rate, start - margin, stop + margin)
-        left[: max(margin - start, 0)] = left[source.frames - start + margin :] = 0
-        signal, error = (
-            signal + np.square(original[margin:-margin]).sum(),
-            error + np.square(left[margin:-margin]).sum(),
-        )
-        part = envelope_of(left, rate, start - margin)
-        inside = (part.time >= start / rate) & (part.time < max(stop, 1) / rate)
-        parts.append((part.time[inside], part.level[:, inside]))
+    for start, stop in source.balanced_spans(_RESIDUAL_SECONDS) or [(0, 0)]:
+        part, energy = residual_of(tracks, source, start, stop)
+        signal, error = signal + np.square(source.read(start, stop)).sum(), error + energy
+        assert part.noise is not None and part.strokes is not None
+        begin, end = start / source.rate, max(stop, 1) / source.rate
+        inside = (part.noise.time >= begin) & (part.noise.time < end)
+        noises.append((part.noise.time[inside], part.noise.level[:, inside]))
+        strokes.append(part.strokes.take((part.strokes.time >= begin) & (part.strokes.time < end)))
+        if part.coherence is not None:
+            coherences.append(part.coherence._replace(time=part.coherence.time.clip(begin, end)))
     report.facts["srer_db"] = decibels(signal, error)
-    times, levels = zip(*parts)
-    # Half-dB steps, which the model file keeps exactly in two bytes.
+    times, levels = zip(*noises)
+    assert part.noise is not None
     return replace(
         tracks,
-        noise=Noise(np.concatenate(times), part.frequency, np.rint(2 * np.concatenate(levels, axis=1)) / 2),
+        # Half-dB steps, which the model file keeps exactly in two bytes.
+        noise=Noise(
+            np.concatenate(times), part.noise.frequency, np.rint(2 * np.concatenate(levels, axis=1)) / 2
+        ),
+        coherence=Coherence(*map(np.concatenate, zip(*coherences))) if coherences else None,
+        strokes=Strokes(*map(np.concatenate, zip(*strokes))),
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
+from .arrays import Array
 from .selections import FADE_OCTAVES, FADE_SECONDS, Band, Place, Selection, Span
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .checks import Array, InputError
+from .arrays import Array, Hz, Seconds
+from .checks import InputError
 from .partials import make_partials, wrap
 from .tracks import Tracks, validated
 
@@ -11,8 +12,8 @@ _TAIL_SECONDS = 0.002  # room for the bank to fade a partial that ends above zer
 
 def tracks_from_rows(
     index: Array,
-    time: Array,
-    frequency: Array,
+    time: Seconds,
+    frequency: Hz,
     amplitude: Array,
     phase: Array | None = None,
     *,

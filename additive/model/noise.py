@@ -1,10 +1,12 @@
 """Noise as a spectrum that changes over time."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .checks import MAX_HZ, MAX_SECONDS, Array, InputError
+from .arrays import Array, Hz, Seconds
+from .checks import MAX_HZ, MAX_SECONDS, InputError
 
 
 def interpolated(values: Array, grid: Array, at: Array, axis: int) -> Array:
@@ -19,26 +21,18 @@ def interpolated(values: Array, grid: Array, at: Array, axis: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    time: Array  # seconds, rising
-    frequency: Array  # Hz, rising
+    time: Seconds  # seconds, rising
+    frequency: Hz  # Hz, rising
     level: Array  # float32 (channels, times, frequencies): power density in dB, where 0 is a mean square of 1 per Hz
 
-    def density(self, time: Array, frequency: Array) -> Array:
+    def density(self, time: Seconds, frequency: Hz) -> Array:
         """Power per Hz on a grid, shaped (channels, times, frequencies)."""
         level = interpolated(self.level, self.time, time, 1)
         return 10 ** (
             interpolated(level, np.log(self.frequency + 10), np.log(frequency + 10), 2).astype(float) / 10
         )
 
-    def power_between(self, time: Array, frequency: Array) -> Array:
-        """The same, interpolated in power, which keeps the mean of an envelope that flutters."""
-        near = slice(
-            max(int(np.searchsorted(self.time, time[0])) - 1, 0), np.searchsorted(self.time, time[-1]) + 1
-        )
-        power = 10 ** (self.level[:, near].astype(float) / 10)
-        return interpolated(interpolated(power, self.time[near], time, 1), self.frequency, frequency, 2)
-
-    def density_at(self, time: Array, frequency: Array) -> Array:
+    def density_at(self, time: Seconds, frequency: Hz) -> Array:
         """The same at points, shaped (points, channels)."""
         frame = np.searchsorted((self.time[1:] + self.time[:-1]) / 2, time)
         place = np.interp(np.log(frequency + 10), np.log(self.frequency + 10), np.arange(len(self.frequency)))
@@ -54,6 +48,12 @@ class Noise:
         grid = np.linspace(0, highest_hz, 4096)
         return self.density(self.time[:: len(self.time) // 100 + 1], grid).mean(axis=(1, 2)) * highest_hz
 
+    def between(self, start: float, stop: float) -> "Noise":
+        """No more of it than these seconds need."""
+        low, high = np.searchsorted(self.time, [start, stop])
+        near = slice(max(low - 1, 0), high + 1)
+        return Noise(self.time[near], self.frequency, self.level[:, near])
+
     def steady(self) -> "Noise":
         return Noise(np.zeros(1), self.frequency, np.median(self.level, axis=1, keepdims=True))
 
@@ -64,10 +64,18 @@ class Noise:
         return Noise(self.time, self.frequency, mean.astype(np.float32).repeat(channels, axis=0))
 
 
+NO_TONES = np.zeros((0, 2))
 SILENT_DB = -300.0
 
 
-def noise_from_density(time: Array, frequency: Array, density: Array) -> Noise:
+class Profile(NamedTuple):
+    """A medium's noise, and the steady tones beside it."""
+
+    noise: Noise
+    tones: Array = NO_TONES  # rows of (Hz, dB against full scale)
+
+
+def noise_from_density(time: Seconds, frequency: Hz, density: Array) -> Noise:
     return Noise(
         time, frequency, (10 * np.log10(density + 1e-300)).clip(SILENT_DB, -SILENT_DB).astype(np.float32)
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
+from .arrays import Array, Indices, Mask, Seconds
 from .partials import Partials, concatenate, no_partials
 
 
@@ -21,13 +21,14 @@ class Notes(NamedTuple):
     stiffness: Array
     voice: Array  # from 1, the lead; 0 for none
     confidence: Array  # from 0 to 1, that the note belongs to its voice
+    sung: Array  # from 0 to 1, the chance that a singer sings it
 
     @property
-    def start(self) -> Array:
+    def start(self) -> Seconds:
         return self.curves.time[self.curves.first]
 
     @property
-    def end(self) -> Array:
+    def end(self) -> Seconds:
         return self.curves.time[self.curves.last]
 
     @property
@@ -43,16 +44,47 @@ class Notes(NamedTuple):
     def pan(self) -> Array:
         return pan_of(self.power)
 
+    @property
+    def solo(self) -> Mask:
+        """A mask of the notes of one who sings alone, which are in their voice for no other reason than being sung."""
+        return (self.sung > 0) & (self.sung == self.confidence)
+
+    def nearest(self, time: Seconds) -> Indices:
+        """Of one voice's notes in order of time, the one that each moment goes with. A note's sound outlasts it."""
+        return np.searchsorted(np.maximum.accumulate(0.25 * self.end[:-1] + 0.75 * self.start[1:]), time)
+
+    def between(self, start: float, stop: float) -> "Notes":
+        """Cut to their points from `start` to before `stop`."""
+        inside = (self.curves.time >= start - 1e-9) & (self.curves.time < stop - 1e-9)
+        return self.take(self.curves.sum(inside.astype(int)) > 0)._replace(curves=self.curves.keep(inside))
+
     def take(self, which: Array) -> "Notes":
         return Notes(self.curves.take(which), *(column[which] for column in self[1:]))
 
 
 def no_notes(channels: int) -> Notes:
-    return Notes(no_partials(channels), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+    return Notes(no_partials(channels), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def joined_notes(parts: list[Notes]) -> Notes:
     return Notes(
         concatenate([part.curves for part in parts]),
-        *(np.concatenate([part[k] for part in parts]) for k in (1, 2, 3)),
+        *(np.concatenate([part[k] for part in parts]) for k in range(1, len(Notes._fields))),
+    )
+
+
+def overtones(stiffness: Array | float, numbers: Array) -> Array:
+    """Those of a stiff string, as multiples of the lowest (Fletcher 1964)."""
+    return numbers * np.sqrt((1 + stiffness * numbers**2) / (1 + stiffness))
+
+
+def harmonic_numbers(partials: Partials, notes: Notes, note_of: Array) -> Array:
+    """The overtone of its note that each partial lies nearest, or 0 if it has no note."""
+    ratio = partials.mean_frequency / np.append(notes.pitch, np.inf)[note_of]
+    stiffness = np.append(notes.stiffness, 0)[note_of]
+    stretched = ratio**2 * (1 + stiffness)
+    return (
+        np.rint(np.sqrt(2 * stretched / (1 + np.sqrt(1 + 4 * stiffness * stretched))))
+        .clip(0, 1e6)
+        .astype(np.int64)
     )

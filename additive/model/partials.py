@@ -1,20 +1,20 @@
 """Partials as flat columns. This is what kernels take."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NewType
 
 import numpy as np
 
-from .checks import Array
+from .arrays import Array, Hz, Indices, Seconds
 
 
 class Partials(NamedTuple):
     """Breakpoints sorted by partial, then by time. Partial `i` owns rows `offsets[i]:offsets[i + 1]`.
 
-    A model keeps seconds and Hz. Inside the analysis of a block they are samples and cycles per sample.
+    Times are in seconds and frequencies in Hz; but see `BlockPartials`.
     """
 
-    offsets: Array  # int64 (partials + 1,)
+    offsets: Indices  # int64 (partials + 1,)
     time: Array  # float64 (points,)
     frequency: Array  # float64 (points,)
     amplitude: Array  # float32 (points, channels), peak amplitude
@@ -29,15 +29,15 @@ class Partials(NamedTuple):
         return np.diff(self.offsets)
 
     @property
-    def first(self) -> Array:
+    def first(self) -> Indices:
         return self.offsets[:-1]
 
     @property
-    def last(self) -> Array:
+    def last(self) -> Indices:
         return self.offsets[1:] - 1
 
     @property
-    def owner(self) -> Array:
+    def owner(self) -> Indices:
         """The partial of each point."""
         return np.repeat(np.arange(self.size), self.lengths)
 
@@ -53,11 +53,39 @@ class Partials(NamedTuple):
         steps[self.last] = 0
         return (steps + np.roll(steps, 1)) / 2
 
+    @property
+    def duration(self) -> Seconds:
+        return self.time[self.last] - self.time[self.first]
+
+    @property
+    def energy(self) -> Array:
+        """Of each partial: its squared amplitudes, summed over its time and its channels."""
+        return self.sum(self.power * self.reach)
+
+    @property
+    def mean_frequency(self) -> Hz:
+        """Of each partial, weighted by its energy."""
+        weight = (self.power + 1e-200) * (self.reach + 1e-12)
+        return self.sum(weight * self.frequency) / self.sum(weight)
+
+    @property
+    def level_db(self) -> Array:
+        """Of each partial: its RMS over its life and its channels, against full scale."""
+        reach = self.reach + 1e-12
+        return 10 * np.log10(
+            self.sum(self.power * reach) / self.sum(reach) / (2 * self.amplitude.shape[1]) + 1e-30
+        )
+
     def sum(self, values: Array) -> Array:
         """Sum a value of each point over each partial."""
         return np.add.reduceat(values, self.first) if self.size else values[:0]
 
-    def rows(self, rows: Array, offsets: Array) -> "Partials":
+    def scaled(self, gain: Array) -> "Partials":
+        """With a gain at each point, or at each point and channel."""
+        gain = gain[:, None] if gain.ndim == 1 else gain
+        return self._replace(amplitude=(self.amplitude * gain).astype(np.float32))
+
+    def rows(self, rows: Array, offsets: Indices) -> "Partials":
         return Partials(offsets, *(column.take(rows, axis=0) for column in self[1:]))
 
     def take(self, which: Array) -> "Partials":
@@ -74,11 +102,25 @@ class Partials(NamedTuple):
         return self.rows(np.flatnonzero(points), offsets_of(lengths[lengths > 0]))
 
 
-def offsets_of(lengths: Array) -> Array:
+# As the analysis of one block has them: in samples from its start, and cycles per sample. `in_seconds` is the way out.
+BlockPartials = NewType("BlockPartials", Partials)
+HIGHEST_CYCLES = 0.4999  # per sample: just under Nyquist
+
+
+def in_seconds(partials: BlockPartials, rate: int, origin: int, scale: float) -> Partials:
+    """For a block that begins at the frame `origin`, and whose samples were divided by `scale`."""
+    offsets, time, frequency, amplitude, phase = partials
+    hz = np.minimum(frequency, HIGHEST_CYCLES) * rate
+    return Partials(offsets, (time + origin) / rate, hz, amplitude * np.float32(scale), wrap(phase))
+
+
+def offsets_of(lengths: Array) -> Indices:
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
-def make_partials(offsets: Array, time: Array, frequency: Array, amplitude: Array, phase: Array) -> Partials:
+def make_partials(
+    offsets: Indices, time: Array, frequency: Array, amplitude: Array, phase: Array
+) -> Partials:
     """Partials from columns of any numeric type, in the layout that the kernels are compiled for."""
     kinds = (np.int64, np.float64, np.float64, np.float32, np.float32)
     columns = (offsets, time, frequency, amplitude, phase)

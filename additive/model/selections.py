@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import MAX_HZ, MAX_SECONDS, Array, InputError, check_number
+from .arrays import Array, Hz, Seconds
+from .checks import MAX_HZ, MAX_SECONDS, InputError, check_number
 from .pitches import note_hz
 
 FADE_SECONDS = 0.02
@@ -19,11 +20,21 @@ DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
 _NOTE_STEP_SECONDS = 0.01
 
 
+class Traits(NamedTuple):
+    """Of the partial that a sound is, each shaped like the sound's times."""
+
+    number: Array
+    harmonic: Array
+    duration: Array
+    level_db: Array
+    partials: int  # how many the model has
+
+
 class Place(NamedTuple):
     """Where some sound lies, as values or as arrays that broadcast together."""
 
-    time: Array
-    frequency: Array
+    time: Seconds
+    frequency: Hz
     pan: Array | float
     voice: Array | int = 0
     pitch: Array | float = 0.0  # of its note
@@ -31,6 +42,7 @@ class Place(NamedTuple):
     by_harmonicity: bool = False  # it is a partial, which lies on a curve if it is a multiple of it
     edge_time: Array | None = None  # what spans and bands are judged by, if not by `time` and `frequency`
     edge_frequency: Array | None = None
+    traits: Traits | None = None
 
 
 def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
@@ -56,19 +68,29 @@ class Selection(ABC):
         """The selections that decide which sounds must be told apart."""
         return (self,)
 
+    __array_ufunc__ = None  # so that `mask & selection` comes here
+
     def __and__(self, other: "Selection") -> "Selection":
         return _Both((self, check_selection(other)))
 
     def __or__(self, other: "Selection") -> "Selection":
         return any_of([self, check_selection(other)])
 
+    __rand__, __ror__ = __and__, __or__
+
     def __invert__(self) -> "Selection":
         return _Not(self)
 
 
 def check_selection(value: object) -> Selection:
-    if not isinstance(value, Selection):
-        raise InputError(f"a selection is a Voice, Pitch, PitchRange, Span, Band or Pan, not {value!r:.40}")
+    if isinstance(value, Selection):
+        return value
+    mask = np.array(value) if hasattr(value, "__array__") else np.zeros(0)
+    if mask.dtype != bool or mask.ndim != 1:
+        raise InputError(
+            f"a selection is a Voice, Pitch, Span, Band or the like, or a mask of partials, not {value!r:.40}"
+        )
+    value = _Mask(mask)
     return value
 
 
@@ -228,7 +250,7 @@ class Pitch(Selection):
     def __repr__(self) -> str:
         return f"<Pitch: {len(self._time)} rows>"
 
-    def _at(self, time: Array) -> Array:
+    def _at(self, time: Seconds) -> Array:
         i = (np.searchsorted(self._time, time, "right") - 1).clip(0, len(self._time) - 2)
         before, after, step = self._hz[i], self._hz[i + 1], self._time[i + 1] - self._time[i]
         share = ((time - self._time[i]) / (step + 1e-12)).clip(0, 1)
@@ -251,6 +273,74 @@ class Pitch(Selection):
         return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
 
 
+class _OfPartials(Selection):
+    """Picks whole partials. Noise has no traits, and is never picked."""
+
+    @abstractmethod
+    def _picks(self, traits: Traits) -> Array: ...
+
+    def _weight(self, place: Place) -> Array:
+        return np.zeros(()) if place.traits is None else self._picks(place.traits) * 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Mask(_OfPartials):
+    mask: Array
+
+    def _picks(self, traits: Traits) -> Array:
+        if len(self.mask) != traits.partials:
+            raise InputError(
+                f"the mask has {len(self.mask)} values, and the model {traits.partials} partials"
+            )
+        return self.mask[traits.number]
+
+
+@dataclass(frozen=True)
+class Harmonics(_OfPartials):
+    """Of every note: ``Harmonics(3)``, ``Harmonics(1, 8)``, ``Harmonics("odd")`` or ``Harmonics("even")``."""
+
+    first: int | str
+    last: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.first in ("odd", "even") and self.last is None:
+            return
+        if isinstance(self.first, str) or check_number("a harmonic's number", self.first, 1, 10_000) % 1:
+            raise InputError(f"harmonics are odd, even, or whole numbers, not {self.first!r:.40}")
+        if self.last is not None:
+            check_number("the last harmonic", self.last, self.first, math.inf)
+
+    def _picks(self, traits: Traits) -> Array:
+        if isinstance(self.first, str):
+            return (traits.harmonic > 0) & (traits.harmonic % 2 == (self.first == "odd"))
+        return (traits.harmonic >= self.first) & (traits.harmonic <= (self.last or self.first))
+
+
+@dataclass(frozen=True)
+class Traited(_OfPartials):
+    """The partials whose duration or level lies in a range. In Python, a mask says the same."""
+
+    trait: str
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        ends = (check_number(f"the {self.trait}", end, -math.inf, math.inf) for end in (self.low, self.high))
+        _ordered(self.trait, *ends)
+
+    def _picks(self, traits: Traits) -> Array:
+        value = traits.duration if self.trait == "duration" else traits.level_db
+        return (value >= self.low) & (value <= self.high)
+
+
+def needs_partials(selection: Selection) -> bool:
+    return any(isinstance(leaf, _OfPartials) for leaf in selection._leaves())
+
+
+def holds_mask(selection: Selection) -> bool:
+    return any(isinstance(leaf, _Mask) for leaf in selection._leaves())
+
+
 def pitch_of_notes(notes: Array) -> Pitch:
     """From rows of (start, end, Hz). Of notes that sound together, the latest is taken; of a chord, its top."""
     check_number("the time of a note", float(abs(notes[:, :2]).max(initial=0)), 0, MAX_SECONDS, "s")
@@ -262,7 +352,7 @@ def pitch_of_notes(notes: Array) -> Pitch:
 
 
 def needs_notes(selection: Selection) -> bool:
-    return any(isinstance(leaf, Voice | PitchRange) for leaf in selection._leaves())
+    return any(isinstance(leaf, Voice | PitchRange | Harmonics) for leaf in selection._leaves())
 
 
 def curves_in(selection: Selection) -> list[Pitch]:

@@ -8,7 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .checks import Array, check_rate, check_samples, check_size
+from .arrays import Array, Samples
+from .checks import check_rate, check_samples, check_size
 
 _USUAL_SAMPLES_PER_SECOND = 100_000
 
@@ -22,10 +23,10 @@ class Source(ABC):
     flat: bool  # one channel, to be handed back as (frames,)
 
     @abstractmethod
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         """Frames that all lie inside the recording, shaped (frames, channels)."""
 
-    def read(self, start: int, stop: int) -> Array:
+    def read(self, start: int, stop: int) -> Samples:
         """Float64 frames shaped (stop - start, channels), with silence outside the recording."""
         block = np.zeros((stop - start, self.channels))
         low, high = max(start, 0), min(stop, self.frames)
@@ -33,23 +34,29 @@ class Source(ABC):
             block[low - start : high - start] = self._fetch(low, high)
         return block
 
-    def balanced_spans(self, seconds: float) -> list[tuple[int, int]]:
+    def balanced_spans(self, seconds: float, least_seconds: float = 1.0) -> list[tuple[int, int]]:
         """Cut the recording into equal blocks of about this length, or shorter ones.
 
-        A clip is halved, so that two threads share it; many channels or a high rate shorten the blocks, to
+        A clip longer than `least_seconds` is halved, so that two threads share it; many channels or a high rate shorten the blocks, to
         spare memory. No block is cut below a second.
         """
         seconds *= min(1, _USUAL_SAMPLES_PER_SECOND / (self.rate * self.channels))
-        count = int(np.ceil(self.frames / self.rate / max(min(seconds, 0.51 * self.frames / self.rate), 1.0)))
+        count = int(
+            np.ceil(
+                self.frames
+                / self.rate
+                / max(min(seconds, max(0.51 * self.frames / self.rate, least_seconds)), 1.0)
+            )
+        )
         return list(pairwise([self.frames * i // count for i in range(count)] + [self.frames]))
 
     def held(self, start: int, stop: int) -> "Source":
         """The same recording, with one span read once and kept in memory."""
         return _Held(self, max(start, 0), min(stop, self.frames))
 
-    def minus(self, other: "Source", start: int) -> "Source":
-        """The same recording, less another that begins at the frame `start`."""
-        return _Minus(self, other, start)
+    def minus(self, other: "Source", start: int, gain: float = 1.0) -> "Source":
+        """The same recording, less `gain` times another that begins at the frame `start`."""
+        return _Minus(self, other, start, gain)
 
 
 class Filtered(Source):
@@ -70,7 +77,7 @@ class Excerpt(Filtered):
         super().__init__(source)
         self._start, self.frames = start, stop - start
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         return self._source.read(self._start + start, self._start + stop)
 
 
@@ -79,17 +86,19 @@ class Channels(Filtered):
         super().__init__(source)
         self._which, self.channels = which, len(range(source.channels)[which])
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         return self._source.read(start, stop)[:, self._which]
 
 
 class _Minus(Filtered):
-    def __init__(self, source: Source, other: Source, start: int) -> None:
+    def __init__(self, source: Source, other: Source, start: int, gain: float) -> None:
         super().__init__(source)
-        self._start, self._other = start, other
+        self._start, self._other, self._gain = start, other, gain
 
-    def _fetch(self, start: int, stop: int) -> Array:
-        return self._source.read(start, stop) - self._other.read(start - self._start, stop - self._start)
+    def _fetch(self, start: int, stop: int) -> Samples:
+        return self._source.read(start, stop) - self._gain * self._other.read(
+            start - self._start, stop - self._start
+        )
 
 
 class _Held(Filtered):
@@ -97,7 +106,7 @@ class _Held(Filtered):
         super().__init__(source)
         self._start, self._samples = start, source.read(start, stop)
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         if self._start <= start and stop <= self._start + len(self._samples):
             return self._samples[start - self._start : stop - self._start]
         return self._source.read(start, stop)
@@ -114,7 +123,7 @@ class Scratch(Source):
             check_size(self.frames, 1, rate)
             file.write(block.astype(np.float32).tobytes())
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         with self._lock:
             self._file.seek(4 * self.channels * start)
             return np.frombuffer(self._file.read(4 * self.channels * (stop - start)), np.float32).reshape(
@@ -133,10 +142,10 @@ class ArraySource(Source):
         self.frames, self.channels = self._samples.shape
         check_size(self.frames, self.channels, self.rate)
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         return self._samples[start:stop]
 
-    def gather(self, blocks: Iterable[Array]) -> Array:
+    def gather(self, blocks: Iterable[Array]) -> Samples:
         """Join a job's blocks into an array laid out like the caller's."""
         kind = np.float32 if self._samples.dtype == np.float32 else np.float64
         joined = np.concatenate([np.zeros((0, self.channels)), *blocks], dtype=kind)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .arrays import Array, Indices, Seconds
 from .checks import (
     MAX_CHANNELS,
     MAX_HZ,
     MAX_POINTS,
     MAX_SAMPLE,
     MAX_SECONDS,
-    Array,
     InputError,
     check_number,
     check_rate,
@@ -18,6 +18,8 @@ from .checks import (
 from .noise import Noise, validated_noise
 from .notes import Notes
 from .partials import Partials
+from .residual import Coherence, Strokes, check_coherence, check_strokes
+from .selections import Pitch
 
 DEFAULT_RATE = 44100
 
@@ -29,15 +31,33 @@ class Tracks:
     sample_rate: int | None = None
     has_phase: bool = True
     flat: bool = False  # one channel, which came as (frames,)
-    attacks: Array = field(default_factory=lambda: np.zeros(0))  # seconds
+    attacks: Seconds = field(default_factory=lambda: np.zeros(0))  # seconds
     notes: Notes | None = None  # once the partials have been grouped
     note_of: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
     labels: Array | None = None  # of each partial, as Loris gives them
     noise: Noise | None = None  # the envelope of what the partials leave out
+    coherence: Coherence | None = None  # of that noise; without it the channels are independent
+    strokes: Strokes | None = None
+    harmonic: Array | None = None  # of each partial of a grouped model: its number in its note, or 0
+    curves: tuple[
+        Pitch, ...
+    ] = ()  # while an edit is made along pitch curves: the one that each voice follows
 
     @property
     def channels(self) -> int:
         return self.partials.amplitude.shape[1]
+
+    @property
+    def voice_of(self) -> Indices:
+        """Of each partial, or 0."""
+        return (
+            np.zeros(self.partials.size, np.int64)
+            if self.notes is None
+            else np.append(self.notes.voice, 0)[self.note_of]
+        )
+
+    def ungrouped(self) -> "Tracks":
+        return replace(self, notes=None, note_of=np.zeros(0, np.int64), harmonic=None, curves=())
 
     def subset(self, partials: Partials, which: Array) -> "Tracks":
         """With other partials, which descend from these of the present ones."""
@@ -46,6 +66,7 @@ class Tracks:
             self,
             partials=partials,
             labels=labels,
+            harmonic=None if self.harmonic is None else self.harmonic[which],
             note_of=self.note_of if self.notes is None else self.note_of[which],
         )
 
@@ -83,12 +104,14 @@ def _check_partials(partials: Partials) -> None:
 def _check_notes(notes: Notes, tracks: Tracks) -> None:
     _check_partials(notes.curves)
     shapes = [column.shape for column in notes[1:]] + [tracks.note_of.shape, notes.curves.amplitude.shape[1:]]
-    if shapes != [(notes.curves.size,)] * 3 + [(tracks.partials.size,), (tracks.channels,)]:
+    numbered = tracks.harmonic is not None and tracks.harmonic.shape == tracks.note_of.shape
+    if shapes != [(notes.curves.size,)] * 4 + [(tracks.partials.size,), (tracks.channels,)] or not numbered:
         raise InputError("the model's notes do not match its partials")
     _check_column("a note number", tracks.note_of, -1, notes.curves.size - 1)
     _check_column("a voice number", notes.voice, 0, 1000)
     _check_column("a stiffness", notes.stiffness, 0, 1)
     _check_column("a confidence", notes.confidence, 0, 1)
+    _check_column("a chance of being sung", notes.sung, 0, 1)
 
 
 def validated(tracks: Tracks) -> Tracks:
@@ -107,4 +130,10 @@ def validated(tracks: Tracks) -> Tracks:
         _check_notes(tracks.notes, tracks)
     if tracks.noise is not None and len(validated_noise(tracks.noise).level) != tracks.channels:
         raise InputError("the model's noise does not match its channels")
+    if tracks.coherence is not None:
+        check_coherence(
+            tracks.coherence, len(tracks.noise.frequency) if tracks.noise else -1, tracks.channels
+        )
+    if tracks.strokes is not None:
+        check_strokes(tracks.strokes, tracks.channels)
     return tracks

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.amounts import STEP_SECONDS
+from ..model.arrays import Array, Hz, Indices, Mask
 from ..model.partials import Partials, offsets_of
-from ..model.warp import STEP_SECONDS
-from ..synthesis.cutting import sampled
+from ..synthesis.cutting import readings
 
 _MOST_CHANGE = np.log(10 ** (36 / 20))
 _VALLEY = np.log(10 ** (14 / 20))  # a partial this far below those on both sides lies between harmonics
@@ -14,7 +14,7 @@ _STRONG = np.log(10 ** (25 / 20))
 
 
 @kernel
-def _on_envelope(offsets: Array, hz: Array, level: Array) -> Array:
+def _on_envelope(offsets: Indices, hz: Hz, level: Array) -> Array:
     """Which peaks, sorted by step and frequency, the envelope passes through."""
     kept = np.zeros(len(hz), np.bool_)
     for step in range(len(offsets) - 1):
@@ -45,7 +45,7 @@ def _on_envelope(offsets: Array, hz: Array, level: Array) -> Array:
 
 
 @kernel
-def _envelope(offsets: Array, hz: Array, level: Array, steps: Array, at: Array) -> Array:
+def _envelope(offsets: Indices, hz: Hz, level: Array, steps: Indices, at: Array) -> Array:
     """A cubic through the log levels of each step, flat past its ends."""
     out = np.zeros(len(at))
     for n, step in enumerate(steps):
@@ -64,7 +64,12 @@ def _envelope(offsets: Array, hz: Array, level: Array, steps: Array, at: Array) 
     return out
 
 
-def formant_gains(partials: Partials, ratio: Array, shaping: Array) -> Array:
+def _spread(energy: Array) -> Array:
+    """Over neighbouring steps, on which a partial's points fall unevenly."""
+    return np.convolve(energy, [0.25, 1, 0.25])[1:-1]
+
+
+def formant_gains(partials: Partials, ratio: Array, shaping: Mask) -> Array:
     """The gain of each point that keeps it on the envelope when its frequency is multiplied by `ratio`.
 
     The envelope is that of the partials under the mask `shaping`.
@@ -72,7 +77,7 @@ def formant_gains(partials: Partials, ratio: Array, shaping: Array) -> Array:
     times = (
         np.arange(partials.time.min() // STEP_SECONDS, partials.time.max() / STEP_SECONDS + 1) * STEP_SECONDS
     )
-    step, hz, amplitude = sampled(partials.take(shaping), times)
+    _, step, hz, amplitude = readings(partials.take(shaping), times)
     level = 0.5 * np.log(np.square(amplitude, dtype=float).sum(axis=1) + 1e-60)
     kept = _on_envelope(offsets_of(np.bincount(step, minlength=len(times))), hz, level) & (level > -65)
     frames = (offsets_of(np.bincount(step[kept], minlength=len(times))), hz[kept], level[kept])
@@ -80,4 +85,13 @@ def formant_gains(partials: Partials, ratio: Array, shaping: Array) -> Array:
     change = _envelope(*frames, steps, partials.frequency * ratio) - _envelope(
         *frames, steps, partials.frequency
     )
-    return np.exp(change.clip(-_MOST_CHANGE, _MOST_CHANGE))
+    gains = np.exp(change.clip(-_MOST_CHANGE, _MOST_CHANGE))
+    # Between a few partials the envelope is a guess, so the loudness is held, and no partial passes the loudest.
+    energy = partials.power * shaping[partials.owner]
+    loudest = np.zeros(len(times))
+    np.maximum.at(loudest, steps, energy)
+    gains = np.minimum(gains, np.sqrt(np.maximum(loudest[steps] / (energy + 1e-300), 1)))
+    energy *= partials.reach
+    before, after = (np.bincount(steps, energy * each, len(times)) for each in (1, gains**2))
+    held = np.sqrt((_spread(before) + 1e-300) / (_spread(after) + 1e-300)).clip(0, np.exp(_MOST_CHANGE))
+    return np.where(ratio == 1, 1, gains * np.interp(partials.time, times, held))

@@ -3,13 +3,14 @@
 A partial's phase gains an offset that grows with its own phase advance, the same in every channel. What
 is free is the offset at one point of each partial. Loudest first, each takes it from those already placed:
 from a close neighbour, so that their sum keeps its shape; or in proportion from a partial to which it
-stands in a harmonic ratio, so that a voice keeps its waveform. At an attack it is zero.
+stands in a harmonic ratio, so that a voice keeps its waveform. At an attack it is zero. This is
+shape-invariant modification (Quatieri and McAulay 1992), without a pitch.
 """
 
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Indices
 from ..model.partials import Partials
 from ..synthesis.segment import TURN, fraction
 
@@ -70,7 +71,7 @@ def _inherited(
 
 @kernel
 def offsets_for(
-    partials: Partials, gained: Array, miss: Array, order: Array, anchor: Array, fixed: Array, near: float
+    partials: Partials, gained: Array, miss: Array, order: Indices, anchor: Array, fixed: Array, near: float
 ) -> Array:
     """The offset of every point, in cycles, unwrapped. `gained` is that of each segment, and `miss` its `corrections`.
 

@@ -5,21 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import MAX_HZ, Array
+from ..model.amounts import STEP_SECONDS, Warp
+from ..model.arrays import Array, Seconds
+from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
 from ..model.partials import Partials, make_partials, wrap
+from ..model.residual import Coherence, Strokes
 from ..model.selections import Selection
 from ..model.tracks import Tracks
-from ..model.warp import STEP_SECONDS, Warp
 from ..synthesis.cutting import insert, split_at
 from ..synthesis.playing import playable
 from .formants import formant_gains
 from .levels import note_weights, weights
+from .noisiness import with_noise_handed_over
 from .phases import corrections, offsets_for
 
 ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
 _RECOVERY_SECONDS = 0.05
-_NEIGHBOUR_HZ = 100.0
+_NEIGHBOUR_HZ = 130.0  # within which two partials may be one unresolved sound
 
 
 class Timing(NamedTuple):
@@ -29,14 +32,15 @@ class Timing(NamedTuple):
     knots: Array
     delay: Array  # at the knots, against the plain stretch
 
-    def moved(self, time: Array) -> Array:
+    def moved(self, time: Seconds) -> Array:
         return self.warp.moved(time) + (np.interp(time, self.knots, self.delay) if len(self.knots) else 0)
 
 
-def timing_of(warp: Warp, attacks: Array, duration: float) -> Timing:
+def timing_of(warp: Warp, attacks: Seconds, duration: float) -> Timing:
     if warp.factor.equals(1) or not len(attacks):
         return Timing(warp, np.zeros(0), np.zeros(0))
-    gaps = np.diff(attacks, prepend=0, append=duration)
+    gaps = np.diff(attacks, prepend=-np.inf, append=duration)
+    gaps[0] = attacks[0] or np.inf
     room = np.minimum(np.minimum(gaps[1:], gaps[:-1]) / 2.01, _RECOVERY_SECONDS)
     factor = warp.factor.at(attacks)
     # In a squeeze, an attack may take only so much of its room that time still runs forward after it.
@@ -69,7 +73,7 @@ def _divided(partials: Partials, timing: Timing, weight: Array | None) -> tuple[
     )
 
 
-def _anchors(partials: Partials, attacks: Array, weight: Array) -> tuple[Array, Array]:
+def _anchors(partials: Partials, attacks: Seconds, weight: Array) -> tuple[Array, Array]:
     """Where each partial's offset is set: at its attack or where a shift begins, to zero; else at its loudest."""
     power, owner = partials.power, partials.owner
     loudest = np.maximum.reduceat(power, partials.first)
@@ -89,7 +93,7 @@ def _anchors(partials: Partials, attacks: Array, weight: Array) -> tuple[Array, 
     struck = (
         (abs(after - partials.time) < 0.002)
         & (power > 0.05 * loudest[owner])
-        & (np.roll(power, 1) < 0.16 * power)
+        & ((np.roll(power, 1) < 0.16 * power) | (partials.time == 0))
     )
     anchor[owner[struck]] = np.flatnonzero(struck)
     idle = weight[partials.first] == 0
@@ -100,7 +104,7 @@ def _anchors(partials: Partials, attacks: Array, weight: Array) -> tuple[Array, 
 def warped_partials(
     partials: Partials,
     timing: Timing,
-    attacks: Array,
+    attacks: Seconds,
     weight: Array | None = None,
     carried: Array | None = None,
 ) -> tuple[Partials, Array]:
@@ -127,7 +131,7 @@ def warped_partials(
     )
     (anchor, fixed), energy = (
         _anchors(partials, attacks, weight),
-        partials.sum(partials.power * partials.reach),
+        partials.energy,
     )
     if carried is not None:
         known = ~np.isnan(carried)
@@ -137,18 +141,21 @@ def warped_partials(
     )
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
-        amplitude = amplitude * formant_gains(partials, ratio, partials.sum(abs(weight)) > 0)[:, None]
+        against_envelope = ratio / timing.warp.formant_ratio**weight
+        amplitude = (
+            amplitude * formant_gains(partials, against_envelope, partials.sum(abs(weight)) > 0)[:, None]
+        )
     phase = np.where(offset[:, None] == 0, partials.phase, wrap(partials.phase + 2 * np.pi * offset[:, None]))
     return make_partials(partials.offsets, time, np.minimum(hz * ratio, MAX_HZ), amplitude, phase), offset[
         partials.last
     ]
 
 
-def warped_noise(noise: Noise, timing: Timing, shifted: bool = True) -> Noise:
+def _warped_noise(noise: Noise, timing: Timing, shifted: bool) -> Noise:
     """Its power stays as it was: spread over more Hz, its density falls."""
     level = noise.level
-    if shifted and not (timing.warp.keep_formants or timing.warp.semitones.equals(0)):
-        ratio = timing.warp.ratio(noise.time)[:, None]
+    if shifted:
+        ratio = timing.warp.timbre_ratio(noise.time)[:, None]
         source = noise.frequency / ratio
         density = noise.density_at(noise.time.repeat(len(noise.frequency)), source.ravel()).T.reshape(
             level.shape
@@ -159,10 +166,31 @@ def warped_noise(noise: Noise, timing: Timing, shifted: bool = True) -> Noise:
     return Noise(timing.moved(noise.time).clip(0), noise.frequency, level)
 
 
+def with_residual_warped(tracks: Tracks, timing: Timing, whole: bool = True) -> Tracks:
+    """It belongs to no voice, so it is shifted only with the `whole` sound."""
+    noise, coherence, strokes, warp = tracks.noise, tracks.coherence, tracks.strokes, timing.warp
+    shifted = whole and (warp.formant_ratio != 1 if warp.keep_formants else not warp.semitones.equals(0))
+    if noise is not None and coherence is not None:
+        source = noise.frequency / warp.timbre_ratio(coherence.time)[:, None] ** shifted
+        band = np.searchsorted((noise.frequency[1:] + noise.frequency[:-1]) / 2, source)
+        coherence = Coherence(
+            timing.moved(coherence.time), coherence.correlation[np.arange(len(band))[:, None], band]
+        )
+    if strokes is not None:
+        strokes = Strokes(
+            timing.moved(strokes.time),
+            strokes.rate * warp.timbre_ratio(strokes.time) ** shifted,
+            strokes.samples,
+        )
+    return replace(
+        tracks, noise=noise and _warped_noise(noise, timing, shifted), coherence=coherence, strokes=strokes
+    )
+
+
 def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks:
     if warp.neutral:
         return tracks
-    tracks, weight = tracks.with_partials(playable(tracks)), None
+    tracks, weight = with_noise_handed_over(tracks.with_partials(playable(tracks)), warp), None
     if where is not None:
         tracks, weight = weights(tracks, where)
     timing, notes = timing_of(warp, tracks.attacks, tracks.duration), tracks.notes
@@ -175,10 +203,9 @@ def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks
             )
         )
     return replace(
-        tracks,
+        with_residual_warped(tracks, timing, where is None),
         partials=warped_partials(tracks.partials, timing, tracks.attacks, weight)[0],
         duration=warp.duration,
         attacks=warp.moved(tracks.attacks),
         notes=notes,
-        noise=tracks.noise and warped_noise(tracks.noise, timing, where is None),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH, buffer
 from ..machine.threads import in_order
-from ..model.checks import Array
+from ..model.arrays import Array, Mask, Samples
 from ..model.partials import Partials
 from . import segment
 from .segment import TURN, Cubic
@@ -44,7 +44,7 @@ def _add_below_nyquist(
 
 
 @kernel
-def play(partials: Partials, which: Array, too_high: Array, rate: float, start: int, out: Array) -> None:
+def play(partials: Partials, which: Array, too_high: Mask, rate: float, start: int, out: Array) -> None:
     """Add some partials to `out`, which is shaped (channels, frames + WIDTH) and begins at `start`."""
     offsets, time, frequency, amplitude, phase = partials
     frames, fade = out.shape[1] - WIDTH, FADE_SECONDS * rate
@@ -119,6 +119,6 @@ def stream(partials: Partials, rate: float, start: int, stop: int) -> Iterator[A
         yield from in_order(block, ((at, near) for at in range(chunk, min(chunk + _CHUNK, stop), BLOCK)))
 
 
-def render(partials: Partials, rate: float, start: int, stop: int) -> Array:
+def render(partials: Partials, rate: float, start: int, stop: int) -> Samples:
     """The frames from `start` to `stop` as one array."""
     return np.concatenate([partials.amplitude[:0], *stream(partials, rate, start, stop)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Indices
 from ..model.partials import Partials, offsets_of
 from .segment import TURN, advance, phase_cubic
 
@@ -61,14 +61,18 @@ def split_at(partials: Partials, times: Array) -> Partials:
     return insert(partials, rows, times[low[rows] + np.arange(len(rows)) - offsets_of(counts)[rows]])
 
 
-def sampled(partials: Partials, times: Array) -> tuple[Array, Array, Array]:
-    """Every partial that sounds at each of these sorted times: the time's index, the frequency and the
-    amplitudes, sorted by time and then by frequency."""
+def readings(partials: Partials, times: Array) -> tuple[Array, Array, Array, Array]:
+    """Every partial that sounds at each of these sorted times: its number, the time's index, its frequency
+    and its amplitudes, sorted by time and then by frequency."""
     split = split_at(partials, times)
     step = np.searchsorted(times, split.time)
     rows = np.flatnonzero(np.append(times, np.inf)[step] == split.time)
-    rows = rows[np.lexsort((split.frequency[rows], step[rows]))]
-    return step[rows], split.frequency[rows], split.amplitude[rows]
+    owner = split.owner[rows]
+    # The frequency as it is drawn, without the bend that lands the phase.
+    keys, wanted = _keys(partials, owner, split.time[rows])
+    hz = np.interp(wanted, keys, partials.frequency) if len(rows) else wanted
+    order = np.lexsort((hz, step[rows]))
+    return owner[order], step[rows[order]], hz[order], split.amplitude[rows[order]]
 
 
 @kernel
@@ -91,3 +95,29 @@ def crop(partials: Partials, start: float, stop: float) -> Partials:
     return Partials(
         out.offsets[: count + 1], out.time[:n], out.frequency[:n], out.amplitude[:n], out.phase[:n]
     )
+
+
+def _keys(partials: Partials, owner: Indices, times: Array) -> tuple[Array, Array]:
+    """The times of the points, and these others, each moved by its partial's number so that all of them rise."""
+    start, span = partials.time[partials.first], partials.duration
+    shifts = np.cumsum(span + 1) - span - start
+    return partials.time + shifts[partials.owner], times.clip(start[owner], (start + span)[owner]) + shifts[
+        owner
+    ]
+
+
+def power_at(partials: Partials, owner: Indices, times: Array) -> Array:
+    """The power of these partials at these times, or at their nearest ends."""
+    keys, wanted = _keys(partials, owner, times)
+    return np.interp(wanted, keys, np.sqrt(partials.power)) ** 2
+
+
+def with_points(partials: Partials, owner: Indices, times: Array) -> Partials:
+    """Give each of these partials a point at its time, if that lies within it."""
+    inside = (times > partials.time[partials.first][owner]) & (times < partials.time[partials.last][owner])
+    keys, wanted = _keys(partials, owner[inside], times[inside])
+    order = np.argsort(wanted, kind="stable")
+    rows = np.minimum(
+        np.searchsorted(keys, wanted[order], "right") - 1, partials.last[owner[inside][order]] - 1
+    )
+    return insert(partials, rows, times[inside][order])

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.checks import Array, InputError, check_choice, check_rate
-from ..model.noise import Noise
+from ..model.arrays import Array, Samples
+from ..model.checks import InputError, check_choice, check_rate
 from ..model.partials import Partials
 from ..model.source import Source
 from ..model.tracks import DEFAULT_RATE, Tracks
 from . import bank
-from .residual import play_noise
+from .residual import play_noise, play_strokes
 
 _MOST_SAMPLES_IN_MEMORY = 1 << 32
 
@@ -25,10 +25,17 @@ def playable(tracks: Tracks, phase: str = "measured") -> Partials:
     return bank.with_free_phase(tracks.partials) if free else tracks.partials
 
 
-def _with_noise(blocks: Iterator[Array], noise: Noise, rate: int) -> Iterator[Array]:
+def residual_between(tracks: Tracks, rate: int, start: int, stop: int) -> Samples:
+    """The noise and the strokes, shaped (stop - start, channels)."""
+    assert tracks.noise is not None
+    noise = play_noise(tracks.noise, tracks.coherence, rate, start, stop)
+    return noise if tracks.strokes is None else noise + play_strokes(tracks.strokes, rate, start, stop)
+
+
+def _with_residual(blocks: Iterator[Array], tracks: Tracks, rate: int) -> Iterator[Array]:
     done = 0
     for block in blocks:
-        yield block + play_noise(noise, rate, done, done + len(block))
+        yield block + residual_between(tracks, rate, done, done + len(block))
         done += len(block)
 
 
@@ -41,21 +48,25 @@ def stream(
         return blocks
     if tracks.noise is None:
         raise InputError("the model holds no noise envelope: analyse with noise=True")
-    return _with_noise(blocks, tracks.noise, rate)
+    return _with_residual(blocks, tracks, rate)
 
 
 class Played(Source):
-    """A model's partials as a recording."""
+    """A model's partials, and perhaps its noise, as a recording."""
 
-    def __init__(self, tracks: Tracks) -> None:
+    def __init__(self, tracks: Tracks, noise: bool = False) -> None:
+        self._noisy = tracks if noise else None
         self.rate, self.frames = rate_and_frames(tracks, None)
         self.channels, self.flat, self._partials = tracks.channels, tracks.flat, playable(tracks)
 
-    def _fetch(self, start: int, stop: int) -> Array:
-        return bank.render(self._partials, self.rate, start, stop)
+    def _fetch(self, start: int, stop: int) -> Samples:
+        played = bank.render(self._partials, self.rate, start, stop)
+        return (
+            played if self._noisy is None else played + residual_between(self._noisy, self.rate, start, stop)
+        )
 
 
-def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Array]) -> Array:
+def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Array]) -> Samples:
     frames = rate_and_frames(tracks, sample_rate)[1]
     if frames * tracks.channels > _MOST_SAMPLES_IN_MEMORY:
         raise InputError(

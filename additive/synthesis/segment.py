@@ -11,7 +11,7 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline
 from ..machine.lanes import WIDTH, Lanes
-from ..model.checks import Array
+from ..model.arrays import Array
 
 Cubic = tuple[float, float, float, float]
 Run = tuple[Lanes, Lanes, Lanes, Lanes]

@@ -3,11 +3,12 @@ import pytest
 import soundfile as sf
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
 
 import additive
 from benchmarks import oneway
 from sounds import instruments, pieces
-from tests.signals import RATE, SOUNDS, amplitude_at, level_db, noise, ratio_db, tone
+from tests.signals import RATE, SOUNDS, amplitude_at, band_db, level_db, noise, ratio_db, tone
 
 SUNG = pieces.sung_phrase().samples
 MODEL = additive.analyze(SUNG, RATE, noise=True)
@@ -151,3 +152,80 @@ def test_synth_takes_the_modifiers(cli):
 )
 def test_absurd_amounts_name_the_limits(cli, command, cause):
     assert cli(*command.split(), SOUNDS / "bell.flac", "-o", "out.wav").refused(cause)
+
+
+def test_a_low_note_is_shifted_and_keeps_its_pitch_when_stretched():
+    low = sum(tone(41.2 * k, 2, 0.2 / k, phase=k) for k in range(1, 9))
+    assert amplitude_at(additive.pitch_shift(low, RATE, 3), 41.2 * 2**0.25) == pytest.approx(0.2, rel=0.03)
+    assert amplitude_at(additive.time_stretch(low, RATE, 1.5), 41.2) == pytest.approx(0.2, rel=0.03)
+
+
+@pytest.mark.parametrize("factor", [1.25, 1.35, 2, 8])
+def test_high_harmonics_of_a_vibrato_stay_lines(factor):
+    pitch = 440 * 2 ** (np.sin(2 * np.pi * 6 * np.arange(RATE) / RATE) / 12)
+    sung = instruments.from_partials([(k * pitch, np.full(RATE, 0.2 / k)) for k in range(1, 20)], RATE)
+    out = additive.time_stretch(sung.samples, RATE, factor)
+    phase = 2 * np.pi * np.cumsum(np.interp(np.arange(len(out)) / factor, np.arange(RATE), pitch)) / RATE
+    middle = slice(len(out) // 8, len(out) // 8 + len(out) * 3 // 4 // 1024 * 1024)
+
+    def along(numbers):
+        return level_db(
+            np.array(
+                [
+                    abs((out * np.exp(-1j * k * phase))[middle].reshape(-1, 1024) @ np.blackman(1024))
+                    for k in numbers
+                ]
+            )
+        )
+
+    assert along(np.arange(11, 20)) - along(np.arange(11, 20) + 0.5) > 35
+
+
+@pytest.mark.parametrize("factor", [2, 8])
+def test_a_tone_burst_keeps_its_pitch(factor):
+    gate = np.interp(np.arange(RATE) / RATE, [0.3, 0.305, 0.345, 0.35], [0, 1, 1, 0])
+    out = additive.time_stretch(gate * tone(1000) + noise(RATE, 1e-4), RATE, factor)
+    assert band_db(out, 930, 1070) == pytest.approx(band_db(out, 0, RATE), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "sound", [SUNG, instruments.drums([0.1, 0.4], 1).samples, instruments.bell(1).samples]
+)
+@pytest.mark.parametrize("semitones", [-4, 2, 5])
+def test_keeping_formants_keeps_loudness_and_peaks(sound, semitones):
+    out = additive.pitch_shift(sound, RATE, semitones, keep_formants=True)
+    assert level_db(out) == pytest.approx(level_db(sound), abs=1)
+    assert abs(out).max() < 10 ** (3 / 20) * abs(sound).max()
+
+
+def test_formants_move_alone():
+    truth = oneway.vowel(1, 1, 2 ** (3 / 12))
+    levels = (
+        oneway.along(each, truth)[0]
+        for each in (additive.pitch_shift(oneway.vowel().samples, RATE, 0, formants=3), truth.samples)
+    )
+    assert np.std(np.subtract(*levels)) < 1.5
+
+
+@pytest.mark.parametrize("hit", [instruments.drums([0], 1).samples, instruments.bell(1, start=0).samples])
+def test_a_hit_on_the_first_sample_is_kept(hit):
+    assert ratio_db(hit[:300], additive.time_stretch(hit, RATE, 2)[:300]) > 10
+
+
+def test_noise_keeps_its_place_in_each_band(tmp_path):
+    rumble, hiss = (
+        sosfilt(butter(4, 120, fs=RATE, output="sos"), noise(2 * RATE)),
+        noise(2 * RATE, 0.02, seed=1),
+    )
+    samples = np.c_[rumble + hiss, rumble]
+    additive.analyze(samples, RATE, noise=True).save(tmp_path / "noise.npz")
+    by_model = additive.load(tmp_path / "noise.npz").time_stretch(2).synthesize(noise=True)
+    for left, right in (additive.time_stretch(samples, RATE, 2).T, by_model.T):
+        assert band_db(right, 2000, 20000) < band_db(left, 2000, 20000) - 40
+        assert band_db(left - right, 20, 120) < band_db(left, 20, 120) - 25
+
+
+def test_a_saved_model_keeps_the_samples_of_an_attack(tmp_path):
+    drum, attack = instruments.drums([0.25], 1).samples, slice(RATE // 4, RATE // 4 + 220)
+    additive.analyze(drum, RATE, noise=True).save(tmp_path / "drum.npz")
+    assert ratio_db(drum[attack], additive.load(tmp_path / "drum.npz").synthesize(noise=True)[attack]) > 20

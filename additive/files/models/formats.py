@@ -13,6 +13,7 @@ from ...model.checks import InputError, check_choice
 from ...model.partials import Partials
 from ...model.tracks import Tracks, validated
 from ...synthesis.playing import playable
+from .. import midi
 from ..atomic import PIPE, naming, open_input, replacing
 from ..text import decode, read_text
 from . import npz, sdif, spear, table
@@ -25,6 +26,14 @@ class _Format(NamedTuple):
     keeps: str  # the keys of `_losses`
 
 
+def _write_midi(file: BinaryIO, tracks: Tracks) -> None:
+    if tracks.notes is None:
+        raise InputError(
+            "only a grouped model has notes to write as MIDI: use grouped(), or analyze --voices"
+        )
+    midi.write_notes(file, tracks.notes)
+
+
 _FORMATS = {
     "npz": _Format(".npz", npz.write, "times phase channels rate labels voices noise attacks"),
     "sdif": _Format(".sdif", partial(sdif.write, exact=False), "phase channels rate"),
@@ -32,10 +41,12 @@ _FORMATS = {
     "spear": _Format(".txt", partial(spear.write, by_frame=False), "times"),
     "spear-frames": _Format(".txt", partial(spear.write, by_frame=True), ""),
     "csv": _Format(".csv", table.write, "times phase channels"),
+    "midi": _Format(".mid", _write_midi, "voices"),
 }
 _LONGEST_JUDGED_SECONDS, _FEWEST_JUDGED = 0.05, 20
 _LEAST_AGREEMENT = 0.5  # mean cosine of the phases' error: near 1 if measured, 0 by chance
-SUFFIXES = tuple(dict.fromkeys(known.suffix for known in _FORMATS.values()))
+_WRITTEN_SUFFIXES = tuple(dict.fromkeys(known.suffix for known in _FORMATS.values()))
+SUFFIXES = _WRITTEN_SUFFIXES[:-1]  # of the files that hold partials
 
 
 def format_of(path: Path) -> str | None:
@@ -91,8 +102,8 @@ def format_for(path: Path, kind: str | None = None) -> str:
         raise InputError("a model cannot be written to a pipe")
     if kind is not None:
         return check_choice("the format", kind, _FORMATS)
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: a model's name must end in {', '.join(SUFFIXES)}")
+    if path.suffix.lower() not in _WRITTEN_SUFFIXES:
+        raise InputError(f"{path}: a model's name must end in {', '.join(_WRITTEN_SUFFIXES)}")
     return next(name for name, known in _FORMATS.items() if known.suffix == path.suffix.lower())
 
 
@@ -117,4 +128,5 @@ def save(path: Path, tracks: Tracks, kind: str | None = None) -> list[str]:
         # SDIF has no way to say that a phase is unknown, so it gets the ones that would be played.
         chosen.write(file, tracks.with_partials(playable(tracks)) if chosen.suffix == ".sdif" else tracks)
     lost = [str(what) for key, what in _losses(tracks).items() if what and key not in chosen.keeps.split()]
+    lost = ["the partials, and all else but the notes"] if kind == "midi" else lost
     return [f"The {kind} format does not keep: {'; '.join(lost)}."] if lost else []

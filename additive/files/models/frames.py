@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model.checks import MAX_POINTS, Array, InputError
+from ...model.arrays import Array, Seconds
+from ...model.checks import MAX_POINTS, InputError
 from ...model.partials import Partials
 from ...model.tracks import Tracks
 from ...synthesis.cutting import split_at
@@ -10,7 +11,7 @@ from ...synthesis.cutting import split_at
 FRAME_SECONDS = 0.005
 
 
-def _with_silent_ends(partials: Partials, times: Array) -> Partials:
+def _with_silent_ends(partials: Partials, times: Seconds) -> Partials:
     """Each partial carried on, at no amplitude, to the frame before it and the frame after it, where it ends off a frame or above zero."""
     ends = np.c_[partials.first, partials.last].ravel()
     before = np.searchsorted(times, partials.time[partials.first], "left")

@@ -6,19 +6,22 @@ import tokenize
 import warnings
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...model.checks import Array, InputError
+from ...model.arrays import Array
+from ...model.checks import InputError
 from ...model.noise import Noise
-from ...model.notes import Notes
+from ...model.notes import Notes, harmonic_numbers
 from ...model.partials import make_partials
-from ...model.tracks import Tracks
+from ...model.residual import Coherence, Strokes
+from ...model.tracks import Tracks, validated
 
-VERSION = 1
+VERSION = 2
 _MARK = "additive-model"
-_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", "stiffness", "voice", "confidence")
+_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", "stiffness", "voice", "confidence", "sung")
 _MOST_COMPRESSED = 1100  # deflate can do no better
 
 
@@ -36,7 +39,10 @@ def write(file: BinaryIO, tracks: Tracks) -> None:
     if tracks.notes is not None:
         curves, *columns = tracks.notes
         members |= {f"note_{name}": value for name, value in zip(_NOTE_MEMBERS, (*curves[:4], *columns))}
-        members["note_of"] = tracks.note_of
+        members |= {"note_of": tracks.note_of, "harmonic": tracks.harmonic}
+    for prefix, table in (("coherence", tracks.coherence), ("stroke", tracks.strokes)):
+        if table is not None:
+            members |= {f"{prefix}_{name}": column for name, column in table._asdict().items()}
     if tracks.labels is not None:
         members["labels"] = tracks.labels
     if tracks.noise is not None:
@@ -81,15 +87,41 @@ class _Members:
         return self.array(name, kinds, 0).item()
 
 
-def _notes(members: _Members) -> Notes:
+def _notes(members: _Members, version: int) -> Notes:
     offsets, time, hz, amplitude, stiffness, voice, confidence = (
         members.array(
             f"note_{name}", "iu" if name in ("offsets", "voice") else "f", 1 + (name == "amplitude")
         )
-        for name in _NOTE_MEMBERS
+        for name in _NOTE_MEMBERS[:-1]
     )
     curves = make_partials(offsets, time, hz, amplitude, np.zeros(amplitude.shape))
-    return Notes(curves, stiffness.astype(float), voice.astype(np.int64), confidence.astype(float))
+    sung = members.array("note_sung", "f", 1) if version > 1 else np.zeros(len(voice))
+    return Notes(
+        curves, stiffness.astype(float), voice.astype(np.int64), confidence.astype(float), sung.astype(float)
+    )
+
+
+def _with_notes(tracks: Tracks, members: _Members, version: int) -> Tracks:
+    """Version 1 has no harmonic numbers, but they follow from the notes' pitches."""
+    notes, note_of = _notes(members, version), members.array("note_of", "i", 1).astype(np.int64)
+    harmonic = members.array("harmonic", "i", 1).astype(np.int64) if version > 1 else 0 * note_of
+    tracks = validated(replace(tracks, notes=notes, note_of=note_of, harmonic=harmonic))
+    return (
+        tracks if version > 1 else replace(tracks, harmonic=harmonic_numbers(tracks.partials, notes, note_of))
+    )
+
+
+def _coherence(members: _Members) -> Coherence:
+    time, correlation = (
+        members.array("coherence_time", "f", 1),
+        members.array("coherence_correlation", "f", 4),
+    )
+    return Coherence(time.astype(float), correlation.astype(np.float32))
+
+
+def _strokes(members: _Members) -> Strokes:
+    time, rate = (members.array(f"stroke_{name}", "f", 1).astype(float) for name in ("time", "rate"))
+    return Strokes(time, rate, members.array("stroke_samples", "f", 3).astype(np.float32))
 
 
 def _noise(members: _Members) -> Noise:
@@ -111,18 +143,19 @@ def _parse(members: _Members) -> Tracks:
         ("amplitude", "f", 2),
         ("phase", "f", 2),
     )
-    return Tracks(
+    tracks = Tracks(
         make_partials(*(members.array(*member) for member in layout)),
         float(members.value("duration", "fiu")),
         members.value("sample_rate", "iu") or None,
         members.value("has_phase", "b"),
         members.value("flat", "b"),
         members.array("attacks", "f", 1).astype(float),
-        _notes(members) if "note_of" in members else None,
-        members.array("note_of", "i", 1).astype(np.int64) if "note_of" in members else np.zeros(0, np.int64),
-        members.array("labels", "i", 1).astype(np.int64) if "labels" in members else None,
-        _noise(members) if "noise_level" in members else None,
+        labels=members.array("labels", "i", 1).astype(np.int64) if "labels" in members else None,
+        noise=_noise(members) if "noise_level" in members else None,
+        coherence=_coherence(members) if "coherence_time" in members else None,
+        strokes=_strokes(members) if "stroke_time" in members else None,
     )
+    return _with_notes(tracks, members, version) if "note_of" in members else tracks
 
 
 def read(file: BinaryIO) -> Tracks:

@@ -11,8 +11,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ...machine.jit import inline, kernel
+from ...model.arrays import Array, Seconds
 from ...model.building import tracks_from_rows
-from ...model.checks import MAX_POINTS, MAX_RATE, MAX_SECONDS, MIN_RATE, Array, InputError
+from ...model.checks import MAX_POINTS, MAX_RATE, MAX_SECONDS, MIN_RATE, InputError
 from ...model.partials import Partials, offsets_of
 from ...model.tracks import Tracks
 from .frames import FRAME_SECONDS, on_frames
@@ -187,7 +188,7 @@ def read(file: BinaryIO) -> Tracks:
     return replace(tracks, labels=np.nan_to_num(labels).clip(-(2**31), 2**31).astype(np.int64))
 
 
-def _frames(signature: int, times: Array, streams: Array, counts: Array, rows: Array) -> Array:
+def _frames(signature: int, times: Seconds, streams: Array, counts: Array, rows: Array) -> Array:
     """Frames of one matrix each, as big-endian words."""
     words = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">")).view(">u4")
     heads = np.zeros((len(times), 10), ">u4")
@@ -223,7 +224,7 @@ def _text_frame(signature: int, stream: int, text: bytes) -> bytes:
     )
 
 
-def _write_rows(file: BinaryIO, partials: Partials, frame: Array, times: Array, exact: bool) -> None:
+def _write_rows(file: BinaryIO, partials: Partials, frame: Array, times: Seconds, exact: bool) -> None:
     """One stream a channel. No index is used twice, as Loris would merge the two."""
     channels, owner = partials.amplitude.shape[1], partials.owner
     point, channel = np.nonzero((partials.sum(partials.amplitude) > 0)[owner])
@@ -271,11 +272,7 @@ def write(file: BinaryIO, tracks: Tracks, exact: bool) -> None:
     file.write(_text_frame(_TYP, 0xFFFFFFFE, _TYPES))
     step = FRAME_SECONDS / 5
     ticks, frame = np.unique(np.floor(tracks.partials.time / step), return_inverse=True)
-    labels = (
-        tracks.labels
-        if tracks.labels is not None or tracks.notes is None
-        else np.append(tracks.notes.voice, 0)[tracks.note_of]
-    )
+    labels = tracks.labels if tracks.harmonic is None else tracks.harmonic  # as Loris numbers its channels
     if labels is not None and len(labels):
         rows = np.c_[np.arange(len(labels) * tracks.channels) + 1.0, labels.repeat(tracks.channels)]
         sounding = rows[(tracks.partials.sum(tracks.partials.amplitude) > 0).ravel()]

@@ -6,8 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...model.arrays import Array
 from ...model.building import tracks_from_rows
-from ...model.checks import Array, InputError
+from ...model.checks import InputError
 from ...model.partials import Partials, offsets_of
 from ...model.tracks import Tracks
 from .frames import on_frames

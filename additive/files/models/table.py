@@ -4,8 +4,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...model.arrays import Array
 from ...model.building import tracks_from_rows
-from ...model.checks import Array, InputError
+from ...model.checks import InputError
 from ...model.tracks import Tracks
 from ..columns import in_plain_units, named
 from ..text import number, table_of

@@ -1,0 +1,172 @@
+"""Finding the stretches in which one pitch dominates.
+
+1. The sound is narrowed to the band in which pitch shows, and its bass is turned down.
+2. The normalized square difference function (McLeod and Wyvill 2005) gives each period's clarity at each step.
+3. The best path through its maxima is cut into contours, and the clear ones are kept.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine import lanes
+from ..machine.jit import kernel
+from ..machine.lanes import WIDTH
+from ..model.arrays import Array, Places, Planar
+from ..spectrum.resampling import decimated
+from ..spectrum.ridges import best_path, runs_of
+from ..spectrum.smoothing import smooth
+
+_BAND_RATE = 11_025  # Hz: about what the narrowed sound is sampled at
+_BAND_SHARE = 0.33  # of its Nyquist frequency; a parabola fits no peak of the lags above that
+_PRE_EMPHASIS = 0.9  # a zero that tilts the spectrum up from about 180 Hz, so that no bass note dominates
+_LOWEST_HZ, _OCTAVES, _COLUMNS_PER_OCTAVE = 55.0, 4.7, 36
+_STEP_SECONDS, _CHUNKS_PER_STEP = 0.01, 2
+_WINDOW_PERIODS, _LEAST_WINDOW_CHUNKS = 1.5, 4
+_VOICED = 0.45  # clarity from which a path gains by going on
+_CLEAR = 0.88  # median clarity of a contour that is kept: all else then lies 9 dB under it
+# Speech is less clear than that, but a chord cannot be taken for it, since chords do not glide.
+_CLEAR_IF_MOVING, _LOWEST_VOICE_HZ = 0.6, 75.0
+_MOVING, _GLIDE_STEPS = 0.002, 6  # change of log pitch in a step, once smoothed over so many
+# A struck string, whose overtones are no exact multiples, moves less than this and keeps less than so much
+# of its power from one quarter of its time to the next.
+_STILL, _DECAY = 5e-4, 0.7
+_REACH_SECONDS = 0.03  # by which speech outlasts its clear part, at both ends
+_GAP_SECONDS = 0.009  # left between two contours, for one to fade into the other
+_OCTAVE_PRICE = 0.03  # of clarity: every multiple of a period is as clear as the period
+_GLIDE_PRICE, _ENTRY_PRICE = 0.02, 0.6  # of clarity, for a column in a step and for a new contour
+_RESTART = 10.0  # power after an attack over that before it
+_LEAST_STEPS = 4
+_SILENT = 1e-7  # power against the highest sample's
+
+
+class Contour(NamedTuple):
+    """An unbroken pitch curve."""
+
+    time: Places  # samples, rising
+    pitch: Array  # cycles per sample
+    stiffness: float = 0.0  # of a string, whose overtones are stretched
+
+
+class Narrowed(NamedTuple):
+    samples: Planar  # float32 (channels, frames)
+    factor: int  # of the recording's samples in each of these
+
+
+def narrowed(samples: Planar, rate: int) -> Narrowed:
+    factor = max(round(rate / _BAND_RATE), 1)
+    band = decimated(samples, factor, _BAND_SHARE)
+    band[:, 1:] -= np.float32(_PRE_EMPHASIS) * band[:, :-1]
+    return Narrowed(band, factor)
+
+
+@kernel
+def _running_products(band: Array, chunk: int, lags: int) -> tuple[Array, Array]:
+    """Sums from the start: of x[n] x[n + lag] to each chunk, shaped (chunks + 1, lags); and of x² to each frame.
+
+    `lags` is a whole number of pairs of vectors.
+    """
+    count = max(band.shape[1] - lags, 0) // chunk
+    products, energy = np.zeros((count + 1, lags)), np.zeros(band.shape[1] + 1)
+    within = np.empty(lags, np.float32)
+    for i in range(count):
+        for lag in range(0, lags, 2 * WIDTH):
+            near = far = lanes.splat(0)
+            for c in range(len(band)):
+                for n in range(i * chunk, (i + 1) * chunk):
+                    at = c * band.shape[1] + n + lag
+                    near, far = (
+                        near + band[c, n] * lanes.load(band, at),
+                        far + band[c, n] * lanes.load(band, at + WIDTH),
+                    )
+            lanes.store(within, lag, near)
+            lanes.store(within, lag + WIDTH, far)
+        for lag in range(lags):
+            products[i + 1, lag] = products[i, lag] + within[lag]
+    for n in range(band.shape[1]):
+        energy[n + 1] = energy[n]
+        for c in range(len(band)):
+            energy[n + 1] += band[c, n] ** 2
+    return products, energy
+
+
+@kernel
+def _maxima(products: Array, energy: Array, chunk: int, longest: float) -> tuple[Array, Array]:
+    """The clarity of the best period in each column of pitch, and that period. Both are shaped (steps, columns)."""
+    lags, shape = products.shape[1], (len(products) // _CHUNKS_PER_STEP, int(_OCTAVES * _COLUMNS_PER_OCTAVE))
+    clarity, period, row = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.empty(lags)
+    # Each lag's window is centred on the step, halfway between the two samples of a product.
+    length = np.maximum(np.arange(lags) * _WINDOW_PERIODS // chunk + 1, _LEAST_WINDOW_CHUNKS).astype(np.int64)
+    lead = (length + np.arange(lags) // chunk + 1) // 2
+    for step in range(shape[0]):
+        for lag in range(lags):
+            first = min(max(step * _CHUNKS_PER_STEP - lead[lag], 0), len(products) - 1)
+            last = min(first + length[lag], len(products) - 1)
+            a, b = first * chunk, last * chunk
+            squares = energy[b] - energy[a] + energy[b + lag] - energy[a + lag] + _SILENT * chunk
+            row[lag] = 2 * (products[last, lag] - products[first, lag]) / squares
+        crossed = False  # a slow wave is like itself at every short lag
+        for lag in range(1, lags - 1):
+            crossed |= row[lag] < 0
+            if crossed and row[lag] > max(row[lag - 1], 0) and row[lag] >= row[lag + 1]:
+                slope, bend = (row[lag + 1] - row[lag - 1]) / 2, 2 * row[lag] - row[lag - 1] - row[lag + 1]
+                exact, height = lag + slope / bend, row[lag] + slope * slope / bend / 2
+                column = int(np.log2(longest / exact) * _COLUMNS_PER_OCTAVE)
+                if 0 <= column < shape[1] and height > clarity[step, column]:
+                    clarity[step, column], period[step, column] = height, exact
+    return clarity, period
+
+
+def _restarts(energy: Array, attacks: Places, chunk: int) -> Array:
+    """The attacks at which the whole band leaps, as it does not when a vowel follows a nasal."""
+    edges = (attacks[:, None] + _LEAST_WINDOW_CHUNKS * chunk * np.arange(-1, 2)).clip(0, len(energy) - 1)
+    before, after = np.diff(energy[edges.astype(int)]).T
+    return attacks[after > _RESTART * before]
+
+
+def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contour, float]]:
+    """Each with its median clarity. None runs through an attack, given in samples, that starts the sound anew."""
+    chunk = max(round(_STEP_SECONDS / _CHUNKS_PER_STEP * rate / band.factor), 1)
+    longest, step = rate / band.factor / _LOWEST_HZ, _CHUNKS_PER_STEP * chunk * band.factor
+    products, energy = _running_products(
+        band.samples, chunk, -(-(int(longest) + 2) // (2 * WIDTH)) * 2 * WIDTH
+    )
+    clarity, period = _maxima(products, energy, chunk, longest)
+    octaves_down = _OCTAVES - np.arange(clarity.shape[1], dtype=np.float32) / _COLUMNS_PER_OCTAVE
+    gain = np.minimum(clarity, 1) * (1 - _OCTAVE_PRICE * octaves_down) - _VOICED
+    struck = np.rint(_restarts(energy, attacks / band.factor, chunk) / (_CHUNKS_PER_STEP * chunk)).astype(int)
+    gain[struck[struck < len(gain)]] = -2 * _ENTRY_PRICE
+    path, contours = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE), []
+    for run in runs_of(path >= 0):
+        steps = run[period[run, path[run]] > 0]
+        if len(steps) < _LEAST_STEPS:
+            continue
+        pitch = np.interp(run, steps, 1 / (period[steps, path[steps]].astype(float) * band.factor))
+        contours.append((Contour(run * float(step), pitch), float(np.median(clarity[run, path[run]]))))
+    return contours
+
+
+def _glide(contour: Contour) -> float:
+    return float(np.median(abs(np.gradient(smooth(np.log(contour.pitch / contour.pitch[0]), _GLIDE_STEPS)))))
+
+
+def dominates(contour: Contour, clarity: float, band: Narrowed, rate: int) -> bool:
+    """Whether its harmonics are better followed together than one by one."""
+    glide, (first, last) = _glide(contour), (contour.time[[0, -1]] / band.factor).astype(int)
+    power = [np.square(part).sum() for part in np.array_split(band.samples[:, first:last], 4, axis=1)]
+    plucked = glide < _STILL and power[1] < _DECAY * power[0] and max(power[2:]) < power[1]
+    clear = clarity > (_CLEAR_IF_MOVING if glide > _MOVING else _CLEAR)
+    return bool(clear and np.median(contour.pitch) * rate > _LOWEST_VOICE_HZ and not plucked)
+
+
+def extended(contours: list[Contour], rate: int) -> list[Contour]:
+    """Consecutive contours, a voice's held a little past its ends, so that no harmonic is cut off while it is loud."""
+    gaps = [after.time[0] - before.time[-1] for before, after in pairwise(contours)]
+    room = np.minimum((np.r_[np.inf, gaps, np.inf] - _GAP_SECONDS * rate) / 2, _REACH_SECONDS * rate).clip(1)
+    return [
+        Contour(np.r_[each.time[0] - before, each.time, each.time[-1] + after], np.pad(each.pitch, 1, "edge"))
+        if _glide(each) > _MOVING
+        else each
+        for each, (before, after) in zip(contours, pairwise(room))
+    ]

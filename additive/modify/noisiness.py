@@ -1,0 +1,70 @@
+"""Handing the partials that stand for noise over to the noise envelope, since drawn out they would whistle.
+
+Such a partial is brief, and one of many alike around it. A brief tone that stands out from them stays a tone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.amounts import Warp
+from ..model.arrays import Array
+from ..model.noise import noise_from_density
+from ..model.tracks import Tracks
+from ..spectrum.smoothing import smooth
+from ..synthesis.cutting import split_at
+
+_FACTORS = (1.0, 1.8)  # from the first, they begin to go; at the second, all have gone
+_BRIEF_SECONDS = (0.05, 0.15)  # lives that are surely brief, and surely not
+_PROMINENCE = (0.15, 0.35)  # of the energy around it: what noise has by chance, and what it never has
+_AROUND_HZ = 600.0  # the least width that a partial is compared with: several of a short window's peaks
+_CELL_SECONDS, _AROUND_CELLS = 0.02, 6
+_STRUCK_SECONDS = 0.004  # one that is born this near an attack rings
+
+
+def _noisiness(tracks: Tracks, warp: Warp) -> Array:
+    """The share of each partial's power that is to be played as noise."""
+    partials = tracks.partials
+    born, dies = partials.time[partials.first], partials.time[partials.last]
+    energies = partials.power * partials.reach + 1e-300
+    energy = partials.sum(energies)
+    middle, hz = (partials.sum(energies * column) / energy for column in (partials.time, partials.frequency))
+    brief = np.interp(dies - born, _BRIEF_SECONDS, (1, 0))
+    cell = ((middle - middle.min()) / _CELL_SECONDS).astype(int)
+    band = (4 * np.log1p(hz / (4 * _AROUND_HZ)) * 3).astype(int)
+    grid = np.zeros((cell.max() + 1, band.max() + 1))
+    np.add.at(grid, (cell, band), brief * energy / energy.max())
+    around = (
+        smooth(smooth(np.pad(grid, _AROUND_CELLS), _AROUND_CELLS).T, _AROUND_CELLS).T
+        * (_AROUND_CELLS / 2) ** 2
+    )
+    prominence = energy / energy.max() / (around[cell + _AROUND_CELLS, band + _AROUND_CELLS] + 1e-30)
+    since = born - np.r_[-np.inf, tracks.attacks][np.searchsorted(tracks.attacks, born + _STRUCK_SECONDS / 2)]
+    share = (
+        brief
+        * np.interp(prominence, _PROMINENCE, (1, 0))
+        * np.interp(warp.factor.at(middle), _FACTORS, (0, 1))
+    )
+    return share * (since > _STRUCK_SECONDS) * (1 if tracks.harmonic is None else tracks.harmonic == 0)
+
+
+def with_noise_handed_over(tracks: Tracks, warp: Warp) -> Tracks:
+    """A model without a noise envelope keeps all its partials."""
+    noise = tracks.noise
+    if noise is None or not tracks.partials.size or warp.factor.value.max() <= _FACTORS[0]:
+        return tracks
+    share = _noisiness(tracks, warp)
+    going = split_at(tracks.partials.take(share > 0), noise.time)
+    frame = np.searchsorted(noise.time, going.time).clip(0, len(noise.time) - 1)
+    rows = np.flatnonzero(noise.time[frame] == going.time)
+    edges = np.r_[0, (noise.frequency[1:] + noise.frequency[:-1]) / 2, noise.frequency[-1]]
+    band = np.searchsorted(edges[1:-1], going.frequency[rows])
+    added = share[share > 0][going.owner[rows]] / 2 / (np.diff(edges)[band] + 1e-9)
+    density = 10 ** (noise.level.astype(float) / 10)
+    for channel, amplitude in zip(density, going.amplitude[rows].T.astype(float)):
+        np.add.at(channel, (frame[rows], band), added * amplitude**2)
+    staying = tracks.partials.scaled(np.sqrt(1 - share)[tracks.partials.owner])
+    return replace(
+        tracks.subset(staying.take(share < 1), share < 1),
+        noise=noise_from_density(noise.time, noise.frequency, density),
+    )
