@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array
 
 # Conversions to seconds, Hz, linear amplitude and radians.
 _UNITS: dict[str, Callable[[Array], Array]] = {

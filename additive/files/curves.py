@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.checks import Array, InputError
+from ..model.arrays import Array, Seconds
+from ..model.checks import InputError
 from ..model.selections import (
     DENSE_SECONDS,
     LOWEST_PITCH_HZ,
@@ -18,6 +19,7 @@ from ..model.selections import (
     any_of,
     pitch_of_notes,
 )
+from . import midi
 from .atomic import naming, replacing
 from .columns import in_plain_units, named
 from .text import Row, is_comment, is_number, number, read_text, rows_of, table_of
@@ -97,9 +99,13 @@ def _notes(header: list[str], rows: list[Row], curve: Array) -> Array | None:
     )  # Tony's
 
 
-def read_pitch(path: Path, rate: int) -> Pitch:
-    """As CREPE, Praat, Tony, Sonic Visualiser and mir_eval write it. `rate` serves where times are in samples."""
+def read_pitch(path: Path, rate: int, track: int | str | None = None) -> Pitch:
+    """As CREPE, Praat, Tony, Sonic Visualiser and mir_eval write it, or a MIDI part. `rate` serves where times are in samples."""
     with naming(path):
+        if not path.is_fifo() and midi.is_midi(path):
+            return pitch_of_notes(midi.read_part(path, track))
+        if track is not None:
+            raise InputError("only a MIDI file has tracks")
         if "ooTextFile" in (text := read_text(path))[:100]:
             return Pitch(_praat(text))
         header, rows = table_of(text)
@@ -176,6 +182,10 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
 
 def write_pitch(path: Path, rows: Array) -> None:
     _write_lines(path, ["time,frequency", *(f"{time:.3f},{hz:.3f}" for time, hz in rows)])
+
+
+def write_speed(path: Path, time: Seconds, speed: Array) -> None:
+    _write_lines(path, ["time,speed", *(f"{at:.3f},{value:.8f}" for at, value in zip(time, speed))])
 
 
 def write_labels(path: Path, labels: Iterable[tuple[float, float, str]]) -> None:

@@ -7,8 +7,9 @@ from ..model.checks import InputError
 from ..model.selections import Selection
 from ..model.source import Source
 from ..modify.levels import check_gain
-from .parts import NOTHING_MATCHES, notes_for, parts_of
+from .parts import NOTHING_MATCHES
 from .report import Blocks, Report, decibels
+from .selecting import parts_for
 
 Gains = tuple[tuple[Selection, float], ...]  # each selection with its gain in dB
 
@@ -16,13 +17,12 @@ Gains = tuple[tuple[Selection, float], ...]  # each selection with its gain in d
 def boost(source: Source, report: Report, *, gains: Gains) -> Blocks:
     """Outputs: out, solo, rest."""
     changes = tuple(Change(selection, check_gain(gain_db)) for selection, gain_db in gains)
-    notes = notes_for(source, [selection for selection, _ in gains], report)
     blends: list[Selection] = [
         Blend(changes, lambda gain, _, __: gain - 1),
         Blend(changes, lambda _, __, selected: selected),
     ]
     whole = chosen = 0.0
-    for original, (change, solo) in parts_of(source, report, "Boosting", blends, notes, (0, source.frames)):
+    for original, (change, solo) in parts_for(source, report, "Boosting", blends):
         whole, chosen = whole + np.square(original).sum(), chosen + np.square(solo).sum()
         yield {"out": original + change, "solo": solo, "rest": original - solo}
     if chosen <= 1e-8 * whole:

@@ -2,11 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..files import curves
-from ..model.selections import Band, Pan, PitchRange, Selection, Span, Voice, all_of, any_of
+from ..model.selections import (
+    Band,
+    Harmonics,
+    Pan,
+    PitchRange,
+    Selection,
+    Span,
+    Traited,
+    Voice,
+    all_of,
+    any_of,
+)
 
 _WELL_PAST = 1.2
 
@@ -22,6 +34,10 @@ class Choice:
     band: tuple[float, float] | None = None
     pan: tuple[float, float] | None = None
     labels: Path | None = None
+    track: str | None = None  # of the MIDI file that `pitch` names
+    harmonics: tuple[int | str, float | None] | None = None
+    duration: tuple[float, float] | None = None
+    level: tuple[float, float] | None = None
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -43,6 +59,9 @@ class Choice:
             (Span, self.time),
             (Band, self.band),
             (Pan, self.pan),
+            (Harmonics, self.harmonics),
+            (partial(Traited, "duration"), self.duration),
+            (partial(Traited, "level"), self.level),
         )
         limits: list[Selection] = [kind(*ends) for kind, ends in kinds if ends]
         spectral = False
@@ -53,12 +72,23 @@ class Choice:
             (Voice(number), gain) for number, gain in self.voices if gain is not None
         ]
         sharing: list[Selection] = [Voice(number) for number, gain in self.voices if gain is None]
-        if sharing := sharing + ([curves.read_pitch(self.pitch, rate)] if self.pitch else []):
+        if sharing := sharing + ([curves.read_pitch(self.pitch, rate, self.track)] if self.pitch else []):
             subjects.append((any_of(sharing), None))
         if not subjects:
             subjects = [
                 (
-                    Voice() if lead and not (self.notes or self.band or self.pan or spectral) else all_of([]),
+                    Voice()
+                    if lead
+                    and not (
+                        self.notes
+                        or self.band
+                        or self.pan
+                        or spectral
+                        or self.harmonics
+                        or self.duration
+                        or self.level
+                    )
+                    else all_of([]),
                     None,
                 )
             ]

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
 from ..files.atomic import scratch_file
+from ..model.amounts import Warp
+from ..model.arrays import Array
 from ..model.blending import Blend, Change
-from ..model.checks import Array, InputError
+from ..model.checks import InputError
 from ..model.noise import Noise
 from ..model.notes import Notes
-from ..model.selections import Place, Selection, all_of, edges_in
+from ..model.selections import Place, Selection, Voice, all_of, edges_in
 from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
-from ..model.warp import Warp
 from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
-from . import denoise, modifiers
+from . import denoise as denoising
+from . import modifiers
 from .choice import Choice
-from .parts import BLOCK, NOTHING_MATCHES, notes_for, parts_of, places_of
+from .parts import BLOCK, NOTHING_MATCHES, check_voices, notes_for, parts_of, places_of
 from .report import Blocks, Report
 from .warp import with_part_warped
 
@@ -34,8 +36,11 @@ class Edit:
     gain_db: float = 0.0
     semitones: float = 0.0
     solo: bool = False
+    to: int | None = None  # the voice that the chosen notes truly belong to
 
     def __post_init__(self) -> None:
+        if self.to is not None and not (self.choice.voices and self.choice.time):
+            raise InputError("to move a note to another voice, give its voice and its time")
         check_gain(self.gain_db)
         Warp(0, self.semitones)
 
@@ -43,9 +48,45 @@ class Edit:
         return self.choice.selection(rate) or all_of([])
 
 
+@dataclass(frozen=True)
+class Plan:
+    edits: tuple[Edit, ...] = ()
+    denoise: bool = False
+    reduction_db: float | None = None
+
+    def __post_init__(self) -> None:
+        _ = self.hiss
+
+    @property
+    def hiss(self) -> denoising.Options:
+        return denoising.Options(reduction_db=self.reduction_db)
+
+
+def moved(notes: Notes, edits: tuple[Edit, ...]) -> Notes:
+    """With each note in the voice that an edit moves it to. Other edits go by its new voice."""
+    voice, middle = notes.voice.copy(), (notes.start + notes.end) / 2
+    confidence, sung = notes.confidence.copy(), notes.sung.copy()
+    for edit in edits:
+        if edit.to is not None and edit.choice.time:
+            check_voices([Voice(edit.to)], notes)
+            chosen = (
+                (notes.voice == edit.choice.voices[0][0])
+                & (middle >= edit.choice.time[0])
+                & (middle <= edit.choice.time[1])
+            )
+            voice[chosen], confidence[chosen], sung[chosen] = (
+                edit.to,
+                1,
+                notes.solo[notes.voice == edit.to].any(),
+            )
+    return notes._replace(voice=voice, confidence=confidence, sung=sung)
+
+
 def _changes(edits: tuple[Edit, ...], rate: int) -> tuple[Change, ...]:
     return tuple(
-        Change(edit.selection(rate), check_gain(edit.gain_db), edit.semitones, edit.solo) for edit in edits
+        Change(edit.selection(rate), check_gain(edit.gain_db), edit.semitones, edit.solo)
+        for edit in edits
+        if edit.gain_db or edit.semitones or edit.solo or edit.to is None
     )
 
 
@@ -100,19 +141,21 @@ def _arriving(total: float, gain: Array, shift: Array, selected: Array) -> Array
     return gain * (shift == total)
 
 
-def mix(
-    source: Source, report: Report, *, edits: tuple[Edit, ...], remove_hiss: bool, notes: Notes | None = None
-) -> Blocks:
+def mix(source: Source, report: Report, *, plan: Plan, notes: Notes | None = None) -> Blocks:
     """Output: out. Hiss goes first, so that an edit does not bring any back."""
-    notes = notes_for(source, [edit.selection(source.rate) for edit in edits], report, notes)
+    edits = plan.edits
+    wanted = [edit.selection(source.rate) for edit in edits] + [
+        Voice(edit.to) for edit in edits if edit.to is not None
+    ]
+    notes = moved(notes_for(source, wanted, report, notes), edits)
     _check_matches(source, _changes(edits, source.rate), notes)
     with ExitStack() as stack:
 
         def new_file() -> BinaryIO:
             return stack.enter_context(scratch_file())
 
-        if remove_hiss:
-            cleaned = (block["out"] for block in denoise.denoise(source, report, options=denoise.Options()))
+        if plan.denoise:
+            cleaned = (block["out"] for block in denoising.denoise(source, report, options=plan.hiss))
             source = Scratch(new_file(), source.rate, source.channels, cleaned)
         layers = [source, *changes_to(source, report, edits, notes, (0, source.frames), new_file)]
         for span in source.balanced_spans(BLOCK.seconds):
@@ -121,6 +164,7 @@ def mix(
 
 def mixed_model(tracks: Tracks, edits: tuple[Edit, ...], noise: Noise | None, rate: int) -> Tracks:
     """The same edits, made to a model."""
+    tracks = replace(tracks, notes=tracks.notes and moved(tracks.notes, edits))
     return modifiers.changed(
         tracks if noise is None else denoised_tracks(tracks, noise), _changes(edits, rate)
     )

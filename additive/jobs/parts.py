@@ -1,28 +1,35 @@
 """Taking the selected part out of a recording, so that an edit can be made by difference."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array, InputError
+from ..model.arrays import Array, Hz, Samples, Seconds
+from ..model.checks import InputError
 from ..model.notes import Notes, no_notes, pan_of
-from ..model.selections import Band, Pan, Pitch, Place, Selection, Voice, needs_notes
+from ..model.selections import Band, Pan, Pitch, PitchRange, Place, Selection, Voice, needs_notes
 from ..model.source import Excerpt, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
+from ..voices.casting import agreement, describe_voices, is_ensemble
 from ..voices.comb import Phrase
 from ..voices.phrases import phrases_of_curve, phrases_of_notes
-from ..voices.salience import slices_of
+from ..voices.salience import slices_of, steps_between
 from ..voices.separation import voice_in
+from ..voices.singer import sung_notes
+from ..voices.whole import whole_voice_in
 from .blocks import Size, crossfaded
+from .notes import find_notes, partials_for_pitch
 from .report import Report
-from .voices import find_notes, partials_for_pitch
 
-BLOCK = Size(seconds=10.0, megabytes=170)
-_MARGIN_SECONDS = 0.6
-_MOST_ASIDE = 3
+BLOCK = Size(seconds=14.0, megabytes=190, least_seconds=10.0)
+_MARGIN_SECONDS, _LEAST_HEARD_SECONDS = 0.6, 7.0  # a singer is told from the rest by what goes on around
+_MOST_ASIDE, _ASIDE_SHARE = 3, 0.6  # voices that are set aside before another is drawn out, and how far
+_SAME_VOICE = (
+    0.5  # the share of a curve, and of the singing, that must lie on the other for it to be the singer's
+)
 _EDGE_SECONDS = 0.04  # by which a note's sound outlasts its curve
 NOTHING_MATCHES = "nothing in the recording matches the selection"
 
@@ -33,8 +40,14 @@ def notes_for(
     """The notes, if the selections need them. Refuses a voice that is not there."""
     if not any(map(needs_notes, selections)):
         return no_notes(source.channels)
-    notes = find_notes(source, report) if known is None else known
+    leaves = [leaf for selection in selections for leaf in selection._leaves()]
+    lead_only = not any(
+        isinstance(leaf, PitchRange) or (isinstance(leaf, Voice) and leaf.number > 1) for leaf in leaves
+    )
+    notes = find_notes(source, report, lead_only) if known is None else known
     check_voices(selections, notes)
+    if Voice(1) in leaves:
+        report.facts["lead"] = describe_voices(notes.take(notes.voice == 1))[0].kind
     return notes
 
 
@@ -56,6 +69,7 @@ class _Layer(NamedTuple):
     kinds: list[
         tuple[Place, Array | float]
     ]  # of sound, each with its share at every frame; none if it is only set aside
+    separate: Callable[[Array, int, float, list[Phrase]], Array] = voice_in
 
 
 class _Block:
@@ -67,7 +81,7 @@ class _Block:
         self.parts = list(dict.fromkeys(part for selection in selections for part in selection._parts()))
         self.leaves = [leaf for part in self.parts for leaf in part._leaves()]
 
-    def weighed(self, samples: Array, place: Place, by_pan: bool = False) -> Array:
+    def weighed(self, samples: Samples, place: Place, by_pan: bool = False) -> Array:
         """What of the samples each selection takes, if they are sound of this kind. Shaped (selections, frames, channels)."""
         scale, taken = abs(samples).max() + 1e-30, []
         spectra = cache(lambda: self.frames.forward(stft.planar(samples / scale)))
@@ -101,7 +115,7 @@ class _Block:
         return any((part._weight(place) != part._weight(Place(*place[:3]))).any() for part in self.parts)
 
 
-def places_of(notes: Notes, hz: Array) -> list[Place]:
+def places_of(notes: Notes, hz: Hz) -> list[Place]:
     curves = notes.curves
     return [
         Place(curves.time[a:b], hz, pan, voice, pitch)
@@ -109,27 +123,67 @@ def places_of(notes: Notes, hz: Array) -> list[Place]:
     ]
 
 
-def _curve_layer(
+def _kinds(
+    block: _Block, time: Seconds, places: list[Place], place_of_step: Array
+) -> list[tuple[Place, Array | float]]:
+    """The places that the selections treat differently, each with its share of every frame."""
+    treatments = [block.treatment(place) for place in places]
+    firsts = np.array([treatments.index(each) for each in treatments])
+    kind = firsts[place_of_step]
+    if not np.ptp(kind):
+        return [(places[kind[0]], 1.0)]
+    return [(places[first], np.interp(block.at, time, kind == first)[:, None]) for first in np.unique(kind)]
+
+
+def _curve_layers(
     source: Source, span: tuple[int, int], block: _Block, curve: Pitch, near: Notes, places: list[Place]
-) -> tuple[_Layer, Array]:
+) -> tuple[list[_Layer], Array]:
     """The voice along a curve, and a mask of the notes that are the same sound. It counts as those while they last."""
     slices = slices_of(partials_for_pitch(source, *span), span[0] / source.rate, span[1] / source.rate)
-    on_curve = curve._weight(
-        Place(near.curves.time, near.curves.frequency, 0.0, pitch=near.curves.frequency, by_harmonicity=True)
+    points = Place(
+        near.curves.time, near.curves.frequency, 0.0, pitch=near.curves.frequency, by_harmonicity=True
     )
-    same, plain = (
-        near.curves.sum(on_curve) > near.curves.lengths / 2,
-        Place(slices.time, block.hz, 0.0, curve=curve),
-    )
-    kinds, kind_of_step = {block.treatment(plain): plain}, np.zeros(len(slices.time), int)
+    same = near.curves.sum(curve._weight(points)) > near.curves.lengths / 2
+    own, place_of_step = [Place(slices.time, block.hz, 0.0, curve=curve)], np.zeros(len(slices.time), int)
     for n in np.flatnonzero(same):
-        place = places[n]._replace(curve=curve)
-        kinds.setdefault(treatment := block.treatment(place), place)
-        kind_of_step[
+        place_of_step[
             (slices.time > near.start[n] - _EDGE_SECONDS) & (slices.time < near.end[n] + _EDGE_SECONDS)
-        ] = list(kinds).index(treatment)
-    shares = [np.interp(block.at, slices.time, kind_of_step == kind)[:, None] for kind in range(len(kinds))]
-    return _Layer(phrases_of_curve(slices, curve._at(slices.time)), list(zip(kinds.values(), shares))), same
+        ] = len(own)
+        own.append(places[n]._replace(curve=curve))
+    hz, sung = curve._at(slices.time), sung_notes(source.read(*span), source.rate, block.origin)
+    lead = sung.lead
+    on_curve = lead.curves.sum(
+        curve._weight(
+            Place(
+                lead.curves.time, lead.curves.frequency, 0.0, pitch=lead.curves.frequency, by_harmonicity=True
+            )
+        )
+    )
+    whole = bool(
+        not is_ensemble(sung)
+        and np.mean(agreement(slices.time, hz, lead)[hz > 0]) > _SAME_VOICE
+        and on_curve @ lead.sung > _SAME_VOICE * (lead.curves.lengths @ lead.sung)
+    )
+    layer = _Layer(
+        phrases_of_curve(slices, hz),
+        _kinds(block, slices.time, own, place_of_step),
+        partial(whole_voice_in, guided=True) if whole else voice_in,
+    )
+    # A singer who is not on the curve is set aside, so as not to be pulled along.
+    other = (
+        (on_curve < 0.1 * lead.curves.lengths)
+        & (lead.sung > _SAME_VOICE)
+        & (not whole and not near.curves.size)
+    )
+    return [_Layer(phrases_of_notes(lead.take(other), _ASIDE_SHARE * lead.sung[other]), []), layer], same
+
+
+def _singer_layer(block: _Block, notes: Notes, places: list[Place]) -> _Layer:
+    """All of a singer's notes are drawn out at once, and each moment goes with the nearest."""
+    time = block.time[:, 0]
+    return _Layer(
+        phrases_of_notes(notes, notes.sung), _kinds(block, time, places, notes.nearest(time)), whole_voice_in
+    )
 
 
 def _layers(source: Source, start: int, stop: int, block: _Block, notes: Notes) -> list[_Layer]:
@@ -138,43 +192,54 @@ def _layers(source: Source, start: int, stop: int, block: _Block, notes: Notes) 
     places = places_of(near, block.hz)
     drawn = np.zeros(len(places), bool)
     for curve in dict.fromkeys(leaf for leaf in block.leaves if isinstance(leaf, Pitch)):
-        if curve._at(np.arange(*span, 0.01)).any():
-            layer, same = _curve_layer(source, (start, stop), block, curve, near, places)
-            layers.append(layer)
+        if curve._at(steps_between(*span)).any():
+            along, same = _curve_layers(source, (start, stop), block, curve, near, places)
+            layers += along
             drawn |= same
     wanted = np.array([block.differs(place) for place in places], bool) & ~drawn
+    for voice in np.unique(near.voice[wanted]):
+        if near.solo[near.voice == voice].all():
+            own = np.flatnonzero((near.voice == voice) & ~drawn)
+            layers.append(_singer_layer(block, near.take(own), [places[n] for n in own]))
+            drawn[own], wanted[own] = True, False
     drawn |= wanted
     kinds: dict[tuple[int, bytes], list[int]] = {}  # the notes of one voice that the selections treat alike
     for n in np.flatnonzero(wanted):
         kinds.setdefault((near.voice[n], block.treatment(places[n])), []).append(int(n))
-    for (voice, _), own in sorted(kinds.items()):
-        # A high voice's fundamental may be a low one's harmonic; a part of it is set aside first, to share that out.
+    for (voice, _), members in sorted(kinds.items()):
+        # A singer, or a high voice whose fundamental may be a low one's harmonic, is partly set aside first, to share that out.
         for other in np.unique(near.voice[(near.voice < voice) & (near.voice <= _MOST_ASIDE)]):
-            theirs = (near.voice == other) & ~drawn & (near.pitch > near.pitch[own].max())
-            layers.append(_Layer(phrases_of_notes(near.take(theirs), 0.6 * near.confidence[theirs]), []))
+            theirs = (near.voice == other) & ~drawn & (near.solo | (near.pitch > near.pitch[members].max()))
+            layers.append(
+                _Layer(phrases_of_notes(near.take(theirs), _ASIDE_SHARE * near.confidence[theirs]), [])
+            )
             drawn |= theirs
-        layers.append(
-            _Layer(phrases_of_notes(near.take(np.array(own)), near.confidence[own]), [(places[own[0]], 1.0)])
-        )
+        phrases = phrases_of_notes(near.take(np.array(members)), near.confidence[members])
+        layers.append(_Layer(phrases, [(places[members[0]], 1.0)]))
     return layers
 
 
 def selected(source: Source, start: int, stop: int, selections: list[Selection], notes: Notes) -> Array:
     """The part of these frames that each selection names, from one separation. Shaped (selections, frames, channels)."""
     margin = round(_MARGIN_SECONDS * source.rate)
-    low, high = start - margin, stop + margin
+    reach = max(
+        margin, (round(_LEAST_HEARD_SECONDS * source.rate) - (stop - start)) // 2 * bool(notes.solo.any())
+    )
+    low, high = max(start - reach, -margin // 4), min(stop + reach, source.frames + margin // 4)
     source, block = source.held(low - margin, high + margin), _Block(source, low, high, selections)
     rest = source.read(low, high)
     parts, aside = np.zeros((len(selections), *rest.shape)), np.zeros(rest.shape)
-    for phrases, kinds in _layers(source, low, high, block, notes):
-        voice = voice_in(rest, source.rate, block.origin, phrases)
+    for phrases, kinds, separate in _layers(source, low, high, block, notes):
+        voice = separate(rest, source.rate, block.origin, phrases)
         rest -= voice
         aside += voice * (not kinds)
         for place, share in kinds:
             pan = place.pan if place.curve is None else float(pan_of(np.square(voice).sum(axis=0)))
             parts += block.weighed(voice * share, place._replace(pan=pan))
     by_pan = any(isinstance(leaf, Pan) for leaf in block.leaves)
-    return (parts + block.weighed(rest + aside, Place(block.time, block.hz, 0.0), by_pan))[:, margin:-margin]
+    return (parts + block.weighed(rest + aside, Place(block.time, block.hz, 0.0), by_pan))[
+        :, start - low : stop - low
+    ]
 
 
 def parts_of(

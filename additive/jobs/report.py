@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from ..model.checks import Array, InputError
+from ..files.atomic import no_room
+from ..model.arrays import Array
+from ..model.checks import InputError
 
 Item = TypeVar("Item")
 Blocks = Iterator[Mapping[str, Array]]  # consecutive blocks of each named output; the main one is "out"
@@ -16,6 +18,7 @@ class Report:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what the user should know, in sentences
     products: dict[str, Any] = field(default_factory=dict)  # what a job made besides sound
+    advises: bool = False  # someone reads the notes, so it is worth looking for advice
     progress: Callable[[str, float], None] = lambda label, done: None
 
     def counting(self, label: str, items: Iterable[Item], count: int) -> Iterator[Item]:
@@ -35,7 +38,11 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+        return (
+            f"{error.filename}: {error.strerror}"
+            if error.filename
+            else no_room(error) or error.strerror or str(error)
+        )
     if isinstance(error, MemoryError):
         return "out of memory"
     return f"internal error ({type(error).__name__}: {error}); ADDITIVE_TRACEBACK=1 shows where"

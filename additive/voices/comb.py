@@ -9,20 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array, Hz, Planar, Power, Seconds
+from ..model.notes import overtones
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
 from ..spectrum.smoothing import smooth
-from .grouping import stretched
 
 _HIGHEST_HZ = 11_000
+_MEAN_TO_POWER = 4 / np.pi  # from the squared mean magnitude of noise to its power
+_MOST_OVER_NEIGHBOURS = 20.0  # power: 13 dB, which a formant seldom passes
+_LOBE_CURVATURE = 1.4  # of a Hann window's main lobe, in log power over bins squared
+# Jitter: its power, its width, and the harmonic at which it has doubled.
+_SKIRT, _SKIRT_HZ, _SKIRT_DOUBLES = 0.012, 25.0, 4
+_EDGE_SECONDS, _CONTEXT_SECONDS = 0.02, 0.12  # of the fade at a phrase's end, and of what is heard beyond it
 
 
 class Phrase(NamedTuple):
     """An unbroken stretch of a pitch curve."""
 
-    time: Array
-    hz: Array
+    time: Seconds
+    hz: Hz
     weight: Array  # how far the voice is wanted at each time
     stiffness: float = 0.0
 
@@ -30,7 +36,7 @@ class Phrase(NamedTuple):
 class _Comb:
     """A stretch of samples, seen period by period."""
 
-    def __init__(self, samples: Array, hz: Array, rate: int, seconds: float, stiffness: float) -> None:
+    def __init__(self, samples: Planar, hz: Hz, rate: float, seconds: float, stiffness: float) -> None:
         self.typical = float(np.median(hz))
         period = stft.even_fast_size(rate / hz.min())
         self.clock = (np.cumsum(hz) - hz / 2 - hz[0] / 2) * (period / rate)
@@ -39,13 +45,13 @@ class _Comb:
         self.frames = stft.Frames(len(self.places), self.cycles * period, 1)
         self.spectra = self.frames.forward(read_at(samples, self.places))
         self.spacing = self.frames.size / period  # bins between harmonics
-        numbers = stretched(stiffness, np.arange(1.0, 81))
+        numbers = overtones(stiffness, np.arange(1.0, 81))
         self.numbers = numbers[
             (numbers * self.typical < min(_HIGHEST_HZ, 0.47 * rate)) | (numbers == numbers[0])
         ]
         self.bins = np.rint(self.numbers * self.spacing).astype(int).clip(0, self.spectra.shape[2] - 2)
 
-    def levels(self, power: Array) -> tuple[Array, Array]:
+    def levels(self, power: Power) -> tuple[Array, Array]:
         """The power at each harmonic, and the background's as the bins on either side have it."""
         reach = round(self.spacing / 2)
         gap = np.arange(max(min(2, reach), round(0.35 * self.spacing)), reach + 1)
@@ -53,10 +59,10 @@ class _Comb:
             np.sqrt(power[:, (self.bins[:, None] + side * gap).clip(0, power.shape[1] - 1)]).mean(axis=2)
             for side in (-1, 1)
         )
-        return power[:, self.bins], below * above * 1.27 + 1e-20
+        return power[:, self.bins], below * above * _MEAN_TO_POWER + 1e-20
 
 
-def harmonics_of(samples: Array, hz: Array, rate: int, stiffness: float, seconds: float) -> Array:
+def harmonics_of(samples: Planar, hz: Hz, rate: float, stiffness: float, seconds: float) -> Planar:
     """The part of samples shaped (channels, frames) that lies on the harmonics of a pitch given at every sample."""
     comb = _Comb(samples, hz, rate, seconds, stiffness)
     power = stft.power_of(comb.spectra)
@@ -64,14 +70,15 @@ def harmonics_of(samples: Array, hz: Array, rate: int, stiffness: float, seconds
     background, voice = smooth(background, 4), smooth(peak, 2.5)
     # A harmonic far above both its neighbours is shared with another instrument.
     beside = np.maximum(np.c_[voice[:, :1], voice[:, :-1]], np.c_[voice[:, 1:], voice[:, -1:]])
-    own = np.minimum(voice, 20 * beside + 1e-20)
+    own = np.minimum(voice, _MOST_OVER_NEIGHBOURS * beside + 1e-20)
     own[:, :2] = voice[:, :2]
     bins = np.arange(min(comb.bins[-1] + round(comb.spacing / 2), power.shape[1]))
     k = np.searchsorted((comb.bins[1:] + comb.bins[:-1]) / 2, bins)
     offset = bins - comb.numbers[k] * comb.spacing
     # Jitter that the curve does not hold widens each harmonic, the higher ones most.
-    skirt = 0.012 * (1 + k / 4) / (1 + (offset / comb.spacing * comb.typical / 25) ** 2)
-    lobe = np.exp(-1.4 * offset**2).astype(np.float32)
+    offset_hz = offset / comb.spacing * comb.typical
+    skirt = _SKIRT * (1 + k / _SKIRT_DOUBLES) / (1 + (offset_hz / _SKIRT_HZ) ** 2)
+    lobe = np.exp(-_LOBE_CURVATURE * offset**2).astype(np.float32)
     share = own[:, k] * (lobe + skirt.astype(np.float32))
     # Whatever a harmonic's shape does not explain belongs to something else.
     other = np.maximum(
@@ -80,3 +87,29 @@ def harmonics_of(samples: Array, hz: Array, rate: int, stiffness: float, seconds
     masked = np.zeros_like(comb.spectra)
     masked[..., : len(bins)] = comb.spectra[..., : len(bins)] * (share / (share + other))
     return read_at(comb.frames.inverse(masked), comb.clock)
+
+
+def along(
+    samples: Planar, rate: float, origin: float, phrases: list[Phrase], windows: tuple[float, ...]
+) -> Planar:
+    """The harmonics of all the phrases, in samples shaped (channels, frames): the mean under windows of so many seconds."""
+    voice, cover = np.zeros_like(samples), np.zeros(samples.shape[1], np.float32)
+    for phrase in phrases:
+        begin, end = phrase.time[0] - origin, phrase.time[-1] - origin
+        low, high = (
+            max(int((begin - _CONTEXT_SECONDS) * rate), 0),
+            min(int((end + _CONTEXT_SECONDS) * rate), samples.shape[1]),
+        )
+        if high - low < 0.02 * rate:
+            continue
+        time = np.arange(low, high) / rate
+        hz = np.interp(time + origin, phrase.time, phrase.hz)
+        gate = ((np.minimum(time - begin, end - time) / _EDGE_SECONDS + 1) / 1.3).clip(0, 1)
+        drawn = sum(
+            harmonics_of(samples[:, low:high], hz, rate, phrase.stiffness, seconds) for seconds in windows
+        )
+        voice[:, low:high] += (
+            gate * np.interp(time + origin, phrase.time, phrase.weight) * drawn / len(windows)
+        )
+        cover[low:high] += gate
+    return voice / np.maximum(cover, 1)

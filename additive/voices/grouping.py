@@ -9,14 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.notes import Notes, no_notes
+from ..model.arrays import Array, Hz, Indices, Mask
+from ..model.notes import Notes, joined_notes, no_notes, overtones
 from ..model.partials import Partials, make_partials, offsets_of
+from ..spectrum.ridges import best_path, runs_of
 from .salience import (
     COMPRESSION,
     STEP_SECONDS,
     Slices,
-    best_path,
     harmonics_at,
     pitch_of,
     salience,
@@ -27,54 +27,55 @@ from .salience import (
 _LAYERS = 5
 _NUMBERS = np.arange(1.0, 21)
 _SHORTEST, _LONGEST = 6, 120  # steps
+_TUNING_TOLERANCES = (0.015, 0.006, 0.004)  # of log frequency, narrowing as the pitch is found
+_SETTLING_STEPS, _SHORTEST_NOTE_STEPS = 16, 12  # about one cycle of a vibrato, which then averages out
+_NEW_SEMITONES, _NEW_NEPERS = 0.7, 0.8  # a change of pitch, or a rise in strength, that begins a note
+_MOST_OVER_NEIGHBOURS = 1.6  # in strength: the rest of a harmonic is left for other notes (Klapuri 2003)
+_HELD_DISCOUNT = 0.5  # of a peak's vote in the first search, if it never moves
+# A path gains from so many times a step's mean, plus this share of the strong ones.
+_OVER_MEAN, _LEAST_SALIENCE = 1.6, 0.04
+_GLIDE_PRICE, _ENTRY_PRICE = 0.03, 0.6  # in that share: for a column in a step, and for a new phrase
 _STIFFNESSES = (1e-4, 2e-4, 4e-4, 8e-4, 1.6e-3)
 
 
-def stretched(stiffness: float, numbers: Array = _NUMBERS) -> Array:
-    """Overtones of a stiff string, as multiples of the lowest."""
-    return numbers * np.sqrt((1 + stiffness * numbers**2) / (1 + stiffness))
-
-
-def runs_of(mask: Array) -> list[Array]:
-    rows = np.flatnonzero(mask)
-    return np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
-
-
 def tuned(
-    slices: Slices, strength: Array, steps: Array, hz: Array, stiffness: float = 0.0, fixed: bool = False
+    slices: Slices, strength: Array, steps: Indices, hz: Hz, stiffness: float = 0.0, fixed: bool = False
 ) -> tuple[Array, Array, float]:
     """The pitch that the harmonics near a curve agree on, those harmonics, and how well they fit it; or, if `fixed`, the curve itself."""
-    numbers = stretched(stiffness)
+    numbers = overtones(stiffness, _NUMBERS)
     found = harmonics_at(slices, strength, steps, hz, numbers)
     support = np.where(found >= 0, strength[found], 0)
     error = np.where(found >= 0, np.log(slices.frequency[found] / np.outer(hz, numbers)), 0)
     shift = np.zeros(len(hz))
-    for tolerance in (0.015, 0.006, 0.004):
+    for tolerance in _TUNING_TOLERANCES:
         fit = support / (1 + ((error - shift[:, None]) / tolerance) ** 2)
         weight = fit * np.minimum(numbers, 4)
         shift = (not fixed) * (weight * error).sum(axis=1) / (weight.sum(axis=1) + 1e-30)
     return hz * np.exp(shift), found, float(fit.sum())
 
 
-def _boundaries(hz: Array, level: Array) -> list[int]:
-    """Cut a contour where its pitch settles anew or it is struck again."""
+def boundaries(hz: Hz, level: Array, longest: float = np.inf) -> list[int]:
+    """Cut a contour where its pitch settles anew or it is struck again, and into pieces of at most so many steps."""
     pitch, count = 12 * np.log2(hz), len(hz)
     total, at = np.r_[0, np.cumsum(pitch)], np.arange(1, count)
-    low, high = np.maximum(at - 16, 0), np.minimum(at + 16, count)
-    change = abs((total[high] - total[at]) / (high - at) - (total[at] - total[low]) / (at - low)) / 0.7
+    low, high = np.maximum(at - _SETTLING_STEPS, 0), np.minimum(at + _SETTLING_STEPS, count)
+    change = (
+        abs((total[high] - total[at]) / (high - at) - (total[at] - total[low]) / (at - low)) / _NEW_SEMITONES
+    )
     change = np.maximum(
         change,
-        np.log((level[np.minimum(at + 2, count - 1)] + 1e-30) / (level[np.maximum(at - 3, 0)] + 1e-30)) / 0.8,
+        np.log((level[np.minimum(at + 2, count - 1)] + 1e-30) / (level[np.maximum(at - 3, 0)] + 1e-30))
+        / _NEW_NEPERS,
     )
     cuts = [0, count]
     for i in np.argsort(-change)[: np.sum(change > 1)] + 1:
-        if min(abs(i - cut) for cut in cuts) >= 12:
+        if min(abs(i - cut) for cut in cuts) >= _SHORTEST_NOTE_STEPS:
             cuts.append(int(i))
     return [
         *(
             int(i)
             for a, b in pairwise(sorted(cuts))
-            for i in np.linspace(a, b, -(-(b - a) // _LONGEST) + 1)[:-1]
+            for i in np.linspace(a, b, max(int(np.ceil((b - a) / longest)), 1) + 1)[:-1]
         ),
         count,
     ]
@@ -84,14 +85,14 @@ def _claim(slices: Slices, strength: Array, found: Array) -> Array:
     """Take a note's harmonics out of `strength`. Returns the power that it claims, as (steps, harmonics, channels)."""
     level = np.where(found >= 0, strength[found], 0)
     beside = np.maximum(np.c_[level[:, :1], level[:, :-1]], np.c_[level[:, 1:], level[:, -1:]])
-    taken = np.minimum(level, 1.6 * beside)
+    taken = np.minimum(level, _MOST_OVER_NEIGHBOURS * beside)
     present = found >= 0
     strength[found[present]] -= taken[present]
     share = (taken / (slices.strength[found] + 1e-30)) ** (1 / COMPRESSION)
     return slices.amplitude[found].astype(float) ** 2 * share[..., None]
 
 
-def _stands_out(slices: Slices, steps: Array, hz: Array, found: Array) -> bool:
+def _stands_out(slices: Slices, steps: Indices, hz: Hz, found: Array) -> bool:
     """A path through noise finds peaks too, but none above the usual ones, or those halfway between harmonics."""
     between = harmonics_at(slices, slices.strength, steps, hz, _NUMBERS + 0.5)
     on, off = (np.where(rows >= 0, slices.strength[rows], 0).mean(axis=0) for rows in (found, between))
@@ -99,7 +100,7 @@ def _stands_out(slices: Slices, steps: Array, hz: Array, found: Array) -> bool:
     return bool(np.sort(on)[-3:].mean() > 1.5 * usual or on.sum() > 4 * off.sum())
 
 
-def _echoes(notes: Notes) -> Array:
+def _echoes(notes: Notes) -> Mask:
     """The notes that are only what a much louder one left of its own harmonics: they move just as it does."""
     start, end, power, curves = notes.start, notes.end, notes.power.sum(axis=1), notes.curves
     ratio = np.divide.outer(notes.pitch, notes.pitch)
@@ -120,11 +121,13 @@ def _echoes(notes: Notes) -> Array:
 
 
 def _notes_along(
-    slices: Slices, strength: Array, steps: Array, hz: Array
+    slices: Slices, strength: Array, steps: Indices, hz: Hz
 ) -> list[tuple[Array, Array, Array, float, float]]:
     hz, found, _ = tuned(slices, strength, steps, hz)
     notes = []
-    for a, b in pairwise(_boundaries(hz, np.where(found >= 0, slices.strength[found], 0).sum(axis=1))):
+    for a, b in pairwise(
+        boundaries(hz, np.where(found >= 0, slices.strength[found], 0).sum(axis=1), _LONGEST)
+    ):
         # Only a note that holds still may be a string.
         steady = np.median(abs(np.diff(np.log(hz[a:b])))) < 0.001 and b - a > 15
         tries = [
@@ -143,18 +146,39 @@ def _notes_along(
     return notes
 
 
-def notes_in(partials: Partials, start: float, stop: float, margin: float) -> tuple[Notes, Array]:
-    """The notes between two times, as yet without voices, and the log of each one's spectral centroid."""
-    slices = slices_of(partials, start - margin, stop + margin)
+def _take_out(slices: Slices, strength: Array, known: Notes) -> None:
+    for a, b in pairwise(known.curves.offsets):
+        steps = np.rint((known.curves.time[a:b] - slices.time[0]) / STEP_SECONDS).astype(np.int64)
+        inside = (steps >= 0) & (steps < len(slices.time))
+        _claim(
+            slices,
+            strength,
+            harmonics_at(slices, strength, steps[inside], known.curves.frequency[a:b][inside], _NUMBERS),
+        )
+
+
+def notes_in(
+    partials: Partials, start: float, stop: float, margin: float, known: Notes
+) -> tuple[Notes, Array]:
+    """The notes between two times besides the known ones, as yet without voices, and the log of each one's spectral centroid."""
+    slices, known = (
+        slices_of(partials, start - margin, stop + margin),
+        known.between(start - margin, stop + margin),
+    )
     # The first search favours partials that move, so that a held chord does not lure it off a singer.
-    emphasis = 1 - 0.5 * steadiness(slices)
+    emphasis = 1 - _HELD_DISCOUNT * steadiness(slices)
     strength, notes, scale = slices.strength.copy(), [], 0.0
-    for layer in range(_LAYERS if len(strength) else 0):
+    if len(strength) and known.curves.size:
+        scale = (
+            float(np.percentile(salience(slices.offsets, slices.frequency, strength).max(axis=1), 90)) + 1e-30
+        )
+        _take_out(slices, strength, known)
+    for layer in range(bool(known.curves.size), _LAYERS if len(strength) else 0):
         votes = salience(slices.offsets, slices.frequency, strength * (1 if layer else emphasis))
         scale = scale or float(np.percentile(votes.max(axis=1), 90)) + 1e-30
         # Against the mean of its step, which noise raises as much as any one pitch.
-        gain = (votes - 1.6 * votes.mean(axis=1, keepdims=True)) / scale - 0.04
-        path = best_path(gain.astype(np.float32), 0.03, 0.6)
+        gain = (votes - _OVER_MEAN * votes.mean(axis=1, keepdims=True)) / scale - _LEAST_SALIENCE
+        path = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE)
         for steps in runs_of(path >= 0):
             if len(steps) >= _SHORTEST:
                 notes += _notes_along(slices, strength, steps, pitch_of(path[steps]))
@@ -165,29 +189,10 @@ def notes_in(partials: Partials, start: float, stop: float, margin: float) -> tu
         offsets_of(np.array([len(note[0]) for note in notes])), time, hz, amplitude, 0 * amplitude
     )
     stiffness, brightness = np.array([note[3:] for note in notes]).T
-    found = Notes(curves, stiffness, np.zeros(len(notes), np.int64), np.zeros(len(notes)))
-    inside = (time >= start - 1e-9) & (time < stop - 1e-9) & ~_echoes(found)[curves.owner]
-    kept = curves.sum(inside.astype(int)) > 0
-    return found.take(kept)._replace(curves=curves.keep(inside)), brightness[kept]
-
-
-def owners(partials: Partials, notes: Notes) -> Array:
-    """The note that most of each partial's energy is a harmonic of, or -1."""
-    order = np.argsort(partials.time, kind="stable")
-    time, owner, energy = partials.time[order], partials.owner, partials.power * (partials.reach + 1e-9)
-    best, note_of, whole = np.zeros(partials.size), np.full(partials.size, -1), partials.sum(energy)
-    held = np.zeros(partials.size)
-    for n, (a, b) in enumerate(pairwise(notes.curves.offsets)):
-        at, hz = notes.curves.time[a:b], notes.curves.frequency[a:b]
-        rows = order[slice(*np.searchsorted(time, [at[0] - 2 * STEP_SECONDS, at[-1] + 2 * STEP_SECONDS]))]
-        numbers = stretched(notes.stiffness[n], np.arange(1.0, 61))
-        ratio = partials.frequency[rows] / np.interp(partials.time[rows], at, hz)
-        near = numbers[np.searchsorted((numbers[1:] + numbers[:-1]) / 2, ratio)]
-        fit = np.maximum(1 - ((ratio - near) / np.minimum(0.02 * near + 0.01, 0.25)) ** 2, 0)
-        which, place = np.unique(owner[rows], return_inverse=True)
-        held[which] += np.bincount(place, energy[rows] * (fit > 0), len(which))
-        # Any line is some high harmonic of a low note, so low numbers have the better claim.
-        score = np.bincount(place, energy[rows] * fit / near**0.25, len(which))
-        better = score > best[which]
-        best[which[better]], note_of[which[better]] = score[better], n
-    return np.where(held > 0.4 * whole, note_of, -1)
+    found = Notes(curves, stiffness, np.zeros(len(notes), np.int64), *np.zeros((2, len(notes))))
+    kept = (
+        ~_echoes(joined_notes([found, known]))[: len(notes)]
+        & (found.end >= start - 1e-9)
+        & (found.start < stop - 1e-9)
+    )
+    return found.take(kept).between(start, stop), brightness[kept]

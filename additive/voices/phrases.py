@@ -4,11 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array, Hz, Indices
 from ..model.notes import Notes
+from ..spectrum.ridges import best_path, runs_of
 from .comb import Phrase
-from .grouping import runs_of, tuned
-from .salience import PITCHES, STEP_SECONDS, Slices, best_path, index_of, pitch_of, salience
+from .grouping import tuned
+from .salience import PITCHES, STEP_SECONDS, Slices, index_of, pitch_of, salience
 
 _LEAP = 0.25  # octaves from one step to the next that break a phrase
 _STILL = 2e-5  # change of log pitch in a step, below which a curve is one of bare notes
@@ -38,11 +39,11 @@ def phrases_of_notes(notes: Notes, weight: Array) -> list[Phrase]:
     return phrases
 
 
-def _fit(slices: Slices, steps: Array, hz: Array) -> float:
+def _fit(slices: Slices, steps: Indices, hz: Hz) -> float:
     return tuned(slices, slices.strength, steps, hz, fixed=True)[2]
 
 
-def _checked(slices: Slices, votes: Array, steps: Array, hz: Array) -> Array:
+def _checked(slices: Slices, votes: Array, steps: Indices, hz: Hz) -> Array:
     """A given curve, or the best-supported one close by."""
     columns = (np.rint(index_of(hz)).astype(int)[:, None] + np.arange(-_REACH, _REACH + 1)).clip(
         0, PITCHES - 1
@@ -58,7 +59,7 @@ def _checked(slices: Slices, votes: Array, steps: Array, hz: Array) -> Array:
     return other if _fit(slices, steps, other) > (1 if bare else 6) * _fit(slices, steps, hz) else hz
 
 
-def phrases_of_curve(slices: Slices, hz: Array) -> list[Phrase]:
+def phrases_of_curve(slices: Slices, hz: Hz) -> list[Phrase]:
     """From a rough pitch at each of the slices' times, 0 where silent."""
     pieces = [
         steps

@@ -1,4 +1,4 @@
-"""How much every fundamental is supported by the partials, and the best path through that."""
+"""How much every fundamental is supported by the partials: harmonic summation (Salamon and Gómez 2012)."""
 
 import math
 from typing import NamedTuple
@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Hz, Indices, Seconds
 from ..model.partials import Partials, offsets_of
 from ..spectrum.smoothing import smooth
-from ..synthesis.cutting import sampled
+from ..synthesis.cutting import readings
 
 STEP_SECONDS = 0.01
 LOWEST_HZ, CENTS, PITCHES = 38.0, 20.0, 330  # up to 1700 Hz
@@ -20,16 +20,24 @@ _DECAY = 0.85  # of a vote, from each harmonic to the next
 class Slices(NamedTuple):
     """The partials at every step of a time grid, sorted by step and then by frequency."""
 
-    time: Array  # of each step
-    offsets: Array
-    frequency: Array
+    time: Seconds  # of each step
+    offsets: Indices
+    frequency: Hz
     amplitude: Array  # (peaks, channels)
     strength: Array  # compressed loudness
 
 
+def steps_between(start: float, stop: float) -> Seconds:
+    return np.arange(math.ceil(start / STEP_SECONDS), stop / STEP_SECONDS) * STEP_SECONDS
+
+
 def slices_of(partials: Partials, start: float, stop: float) -> Slices:
-    time = np.arange(math.ceil(start / STEP_SECONDS), stop / STEP_SECONDS) * STEP_SECONDS
-    step, hz, amplitude = sampled(partials, time)
+    time = steps_between(start, stop)
+    return slices_from(time, *readings(partials, time)[1:])
+
+
+def slices_from(time: Seconds, step: Array, hz: Hz, amplitude: Array) -> Slices:
+    """From peaks that are sorted by step and then by frequency."""
     heard = (hz > 0.95 * LOWEST_HZ) & (hz < 6000)
     step, hz, amplitude = step[heard], hz[heard], amplitude[heard]
     loudness = np.square(amplitude, dtype=float).sum(axis=1) * hz**2 / (hz**2 + 150**2)
@@ -48,16 +56,16 @@ def steadiness(slices: Slices) -> Array:
     return smooth(present, 0.6 / STEP_SECONDS)[step, place]
 
 
-def pitch_of(index: Array) -> Array:
+def pitch_of(index: Array) -> Hz:
     return LOWEST_HZ * 2 ** (index * CENTS / 1200)
 
 
-def index_of(hz: Array) -> Array:
+def index_of(hz: Hz) -> Array:
     return np.log2(hz / LOWEST_HZ) * 1200 / CENTS
 
 
 @kernel
-def salience(offsets: Array, frequency: Array, strength: Array) -> Array:
+def salience(offsets: Indices, frequency: Hz, strength: Array) -> Array:
     """Each peak votes for every fundamental of which it could be a harmonic. Shaped (steps, pitches)."""
     votes = np.zeros((len(offsets) - 1, PITCHES), np.float32)
     below = np.log2(np.arange(1, 17)) * 1200 / CENTS
@@ -73,42 +81,7 @@ def salience(offsets: Array, frequency: Array, strength: Array) -> Array:
 
 
 @kernel
-def best_path(gain: Array, glide: float, entry: float) -> Array:
-    """The column at each row, or -1 for silence, that gains the most.
-
-    Moving costs `glide` a column, up to eight columns a row; beginning anew costs `entry`.
-    """
-    rows, width = gain.shape
-    came, path = np.empty((rows, width + 1), np.int16), np.empty(rows, np.int64)
-    total, best, origin = (
-        np.full(width + 16, -1e30, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.int32),
-    )
-    silent, leader = 0.0, -1
-    for row in range(rows):
-        for i in range(width):
-            best[i], origin[i] = silent - entry, -1
-        for move in range(-8, 9):
-            cost, before = np.float32(glide * abs(move) * (0.5 + abs(move) / 8)), total[8 + move :]
-            for i in range(width):
-                better = before[i] - cost > best[i]
-                best[i], origin[i] = (before[i] - cost, i + move) if better else (best[i], origin[i])
-        stops = leader >= 0 and total[8 + leader] > silent
-        came[row, width], silent = (leader, np.float64(total[8 + leader])) if stops else (-1, silent)
-        for i in range(width):
-            total[8 + i], came[row, i] = best[i] + gain[row, i], origin[i]
-        leader = 0
-        for i in range(width):
-            leader = i if total[8 + i] > total[8 + leader] else leader
-    state = leader if rows and total[8 + leader] > silent else -1
-    for row in range(rows - 1, -1, -1):
-        path[row], state = state, came[row, state if state >= 0 else width]
-    return path
-
-
-@kernel
-def harmonics_at(slices: Slices, strength: Array, steps: Array, hz: Array, numbers: Array) -> Array:
+def harmonics_at(slices: Slices, strength: Array, steps: Indices, hz: Hz, numbers: Array) -> Array:
     """The peak nearest each multiple of a pitch curve, or -1. Shaped (steps, multiples)."""
     found = np.full((len(steps), len(numbers)), -1)
     for i, step in enumerate(steps):

@@ -1,48 +1,32 @@
-"""A voice out of a mix: its harmonics, less what the rest of the mix is known to have put there."""
+"""An instrument, or one of an ensemble, out of a mix.
+
+1. In stereo, what lies elsewhere in the field is cancelled, as by a sidelobe canceller.
+2. The comb draws out the harmonics, under two windows.
+3. A Wiener filter weighs that estimate against the accompaniment before and after.
+"""
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Planar, Power, Samples, Spectra
 from ..spectrum import stft
 from ..spectrum.smoothing import blur, smooth
-from .comb import Phrase, harmonics_of
+from .comb import Phrase, along
 
 _WINDOWS_SECONDS = (0.1, 0.3)
-_EDGE_SECONDS, _CONTEXT_SECONDS = 0.02, 0.12
 _WIDE = 0.03  # the share of a voice's power that lies beside it, from which it has no one place
+# Of the middle's power that may be the voice's own at the side: always, and times what is measured.
+_LEAST_LEAK, _LEAK_MARGIN = 0.003, 4.0
+# The comb takes some of what is hidden with it, so that reads low.
+_VISIBLE_WEIGHT, _HIDDEN_WEIGHT = 0.7, 1.75
+_BACKGROUND_SHARE = 0.4  # of the second estimate; the two err differently
 _HELD_SECONDS = 0.5  # over which the accompaniment is taken to go on behind a harmonic
 
 
-def _power(spectra: Array) -> Array:
+def _power(spectra: Spectra) -> Power:
     return stft.power_of(spectra[None])
 
 
-def _along(
-    samples: Array, rate: int, origin: float, phrases: list[Phrase], windows: tuple[float, ...]
-) -> Array:
-    voice, cover = np.zeros_like(samples), np.zeros(samples.shape[1], np.float32)
-    for phrase in phrases:
-        begin, end = phrase.time[0] - origin, phrase.time[-1] - origin
-        low, high = (
-            max(int((begin - _CONTEXT_SECONDS) * rate), 0),
-            min(int((end + _CONTEXT_SECONDS) * rate), samples.shape[1]),
-        )
-        if high - low < 0.02 * rate:
-            continue
-        time = np.arange(low, high) / rate
-        hz = np.interp(time + origin, phrase.time, phrase.hz)
-        gate = ((np.minimum(time - begin, end - time) / _EDGE_SECONDS + 1) / 1.3).clip(0, 1)
-        drawn = sum(
-            harmonics_of(samples[:, low:high], hz, rate, phrase.stiffness, seconds) for seconds in windows
-        )
-        voice[:, low:high] += (
-            gate * np.interp(time + origin, phrase.time, phrase.weight) * drawn / len(windows)
-        )
-        cover[low:high] += gate
-    return voice / np.maximum(cover, 1)
-
-
-def _steered(samples: Array, voice: Array, rate: int) -> Array:
+def _steered(samples: Planar, voice: Planar, rate: int) -> Planar:
     """Stereo with other instruments nulled: what lies beside the voice goes, with what it predicts on it."""
     frames = stft.Frames(samples.shape[1], 0.093, rate)
     mixed, drawn = frames.forward(samples), frames.forward(voice)
@@ -61,14 +45,14 @@ def _steered(samples: Array, voice: Array, rate: int) -> Array:
     leaked = _power(along * drawn[1] - across * drawn[0])[cells] / (left + right)[cells]
     leak = np.exp(np.average(np.log(leaked + 1e-4), weights=weight))
     beside = blur(_power(side), 50, 3)
-    foreign = side / (beside + (0.003 + 4 * leak) * blur(_power(mid), 50, 3) + 1e-20)
+    foreign = side / (beside + (_LEAST_LEAK + _LEAK_MARGIN * leak) * blur(_power(mid), 50, 3) + 1e-20)
     on_it = blur((mid * side.conj()).real, 50, 3) * foreign
     by_it = beside * foreign / (1 + (leak / _WIDE) ** 2)
     turn = np.array([[along, -across], [across, along]])
     return samples - turn @ frames.inverse(np.stack([on_it, by_it]))
 
 
-def _against_background(samples: Array, voice: Array, rate: int) -> Array:
+def _against_background(samples: Planar, voice: Planar, rate: int) -> Planar:
     """A held note that the voice crosses shows before and after, in an ordinary spectrogram."""
     frames = stft.Frames(samples.shape[1], 0.186, rate)
     mixed, drawn, width = frames.forward(samples), frames.forward(voice), _HELD_SECONDS * rate / frames.hop
@@ -77,21 +61,23 @@ def _against_background(samples: Array, voice: Array, rate: int) -> Array:
         near = blur(theirs, 3, 3)
         clear = (near / (near + ours + 1e-20)) ** 2 + 1e-3
         held = smooth(clear * theirs, width) / smooth(clear, width)
-        channel *= ours / (ours + 0.7 * near + 1.75 * (1 - clear) * held + 1e-20)
+        # Under a harmonic the accompaniment cannot be seen, so its level there comes from before and after.
+        accompaniment = _VISIBLE_WEIGHT * near + _HIDDEN_WEIGHT * (1 - clear) * held
+        channel *= ours / (ours + accompaniment + 1e-20)
     return frames.inverse(mixed)
 
 
-def voice_in(samples: Array, rate: int, origin: float, phrases: list[Phrase]) -> Array:
+def voice_in(samples: Samples, rate: int, origin: float, phrases: list[Phrase]) -> Samples:
     """The voice in samples shaped (frames, channels) that begin at `origin` seconds."""
     scale = abs(samples).max(initial=0)
     if not phrases or scale < 1e-30:
         return np.zeros(samples.shape)
     mix = stft.planar(samples / scale)
     if len(mix) == 2:
-        mix = _steered(mix, _along(mix, rate, origin, phrases, _WINDOWS_SECONDS[:1]), rate)
-    voice = _along(mix, rate, origin, phrases, _WINDOWS_SECONDS)
+        mix = _steered(mix, along(mix, rate, origin, phrases, _WINDOWS_SECONDS[:1]), rate)
+    voice = along(mix, rate, origin, phrases, _WINDOWS_SECONDS)
     # Only where the voice sounds: elsewhere the mix must stay exactly as it is.
     sounding = smooth(np.count_nonzero(voice[:, ::32], axis=0) > 0, 0.01 * rate / 32).repeat(32)[
         : mix.shape[1]
     ]
-    return (voice + 0.4 * sounding * (_against_background(mix, voice, rate) - voice)).T * scale
+    return (voice + _BACKGROUND_SHARE * sounding * (_against_background(mix, voice, rate) - voice)).T * scale

@@ -8,11 +8,14 @@ voice stays out of it even when the voice is silent, so the lead does not jump t
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.checks import Array
+from ..model.arrays import Array, Places
 from ..model.notes import Notes
+from ..model.partials import offsets_of
 from .salience import STEP_SECONDS
 
-_MOST_VOICES = 12
+_MOST_VOICES = 8
+# Between two pieces of one note; and the rise in amplitude that begins another.
+_SAME_SEMITONES, _RESTRUCK = 0.6, 1.6
 _SEEDS = 400
 
 
@@ -49,7 +52,7 @@ def _best_run(start: Array, end: Array, first: Array, last: Array, gain: Array, 
     return chosen
 
 
-def _distances(features: Array, centres: Array) -> Array:
+def _distances(features: Array, centres: Places) -> Array:
     return np.minimum((features - centres[..., None, :]) ** 2, 9).sum(axis=-1)
 
 
@@ -93,3 +96,31 @@ def with_voices(notes: Notes, brightness: Array) -> Notes:
         weights.append(mass[chosen].sum())
         voice[free[chosen]], confidence[free[chosen]] = len(weights), np.clip(likeness[chosen] * 4, 0, 1)
     return notes._replace(voice=voice, confidence=confidence)
+
+
+def merged(notes: Notes) -> Notes:
+    """Pieces of a voice that touch, at one pitch and not struck anew, as the one note that they are. In order of time."""
+    if not notes.curves.size:
+        return notes
+    notes = notes.take(np.lexsort((notes.start, notes.voice)))
+    curves, level = notes.curves, np.sqrt(notes.curves.power)
+    gap = notes.start[1:] - notes.end[:-1]
+    joins = (np.diff(notes.voice) == 0) & (notes.voice[1:] > 0) & (gap > 0) & (gap < 2.5 * STEP_SECONDS)
+    joins &= (12 * abs(np.diff(np.log2(notes.pitch))) < _SAME_SEMITONES) & (np.diff(notes.stiffness) == 0)
+    joins &= (
+        level[np.minimum(curves.first + 2, curves.last)][1:]
+        < _RESTRUCK * level[np.maximum(curves.last - 2, curves.first)][:-1]
+    )
+    heads = np.flatnonzero(np.r_[True, ~joins])
+    lengths = np.add.reduceat(curves.lengths, heads)
+    confidence, sung = (
+        np.add.reduceat(column * curves.lengths, heads) / lengths for column in (notes.confidence, notes.sung)
+    )
+    whole = Notes(
+        curves._replace(offsets=offsets_of(lengths)),
+        notes.stiffness[heads],
+        notes.voice[heads],
+        confidence.clip(0, 1),
+        sung.clip(0, 1),
+    )
+    return whole.take(np.argsort(whole.start, kind="stable"))

@@ -30,7 +30,7 @@ def test_a_trio_is_listed():
     assert [(voice.number, voice.lowest, voice.highest) for voice in found] == [
         (1, "D5", "F5"),
         (2, "D#4", "F4"),
-        (3, "B2", "D3"),
+        (3, "B2", "C#3"),
     ]
     assert [voice.pan for voice in found] == pytest.approx([0, -0.6, 0.6], abs=0.1)
     assert [(voice.start, voice.end) for voice in found] == [pytest.approx((0.15, 3.75), abs=0.08)] * 3

@@ -1,6 +1,7 @@
 """Edits that overlap, against the same edits made by formula."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 import additive
 from additive.jobs.choice import Choice
-from additive.jobs.mix import Edit, mix, mixed_model
+from additive.jobs.mix import Edit, Plan, mix, mixed_model
 from additive.jobs.report import Report
 from additive.model.source import ArraySource
 from tests.signals import SOUNDS, amplitude_at, level_db, tone
@@ -50,11 +51,16 @@ def by_formula(edits, second):
 
 def on_the_recording(edits):
     source = ArraySource(SOUND, RATE)
-    return source.gather(block["out"] for block in mix(source, Report(), edits=edits, remove_hiss=False))
+    return source.gather(block["out"] for block in mix(source, Report(), plan=Plan(edits)))
+
+
+@cache
+def grouped():
+    return additive.analyze(SOUND, RATE).grouped()
 
 
 def on_the_model(edits):
-    return mixed_model(additive.analyze(SOUND, RATE)._tracks, edits, None, RATE)
+    return mixed_model(grouped()._tracks, edits, None, RATE)
 
 
 @pytest.mark.parametrize("way", ["recording", "model"])

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
-from ...model.checks import Array, InputError
+from ...model.arrays import Array
+from ...model.checks import InputError
 from .splicing import UNLIKE_STREAMS
 
 # Containers only. FFmpeg also reads playlists, which would lead it to other files and to the network.

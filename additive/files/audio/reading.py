@@ -13,7 +13,8 @@ from typing import BinaryIO
 import numpy as np
 import soundfile as sf
 
-from ...model.checks import Array, InputError, check_finite, check_rate, check_size
+from ...model.arrays import Array, Samples
+from ...model.checks import InputError, check_finite, check_rate, check_size
 from ...model.source import Scratch, Source
 from ..atomic import PIPE, naming, open_input, scratch_file
 from . import containers, ffmpeg, mpeg, ogg
@@ -141,7 +142,7 @@ class FileSource(Source):
         self._scratch = Scratch(self._stack.enter_context(scratch_file()), self.rate, self.channels, blocks)
         self.frames = self._scratch.frames
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         with self._lock, naming(self.path):
             if self._scratch:
                 block = self._scratch.read(start, stop)

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...model.checks import Array
+from ...model.arrays import Array
 from . import tags
 from .containers import Metadata
 

@@ -15,7 +15,8 @@ from typing import BinaryIO
 import numpy as np
 import soundfile as sf
 
-from ...model.checks import Array, InputError, check_choice
+from ...model.arrays import Array
+from ...model.checks import InputError, check_choice
 from ..atomic import PIPE, replacing, scratch_file, writing_in
 from . import ogg, wav
 from .containers import USUAL_MASKS, Metadata
