@@ -4,12 +4,15 @@ The names in `__all__`, and those in `additive.spectrum.__all__`, are public. No
 """
 
 import importlib
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import spectrum
     from .api import (
         Band,
+        Harmonics,
         InputError,
         Model,
         NoiseProfile,
@@ -22,8 +25,11 @@ if TYPE_CHECKING:
         VoiceInfo,
         analyze,
         boost,
+        declick,
         denoise,
+        dewow,
         estimate_noise,
+        find_wow,
         load,
         load_labels,
         load_pitch,
@@ -32,9 +38,10 @@ if TYPE_CHECKING:
         voices,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Band",
+    "Harmonics",
     "InputError",
     "Model",
     "NoiseProfile",
@@ -47,8 +54,11 @@ __all__ = [
     "VoiceInfo",
     "analyze",
     "boost",
+    "declick",
     "denoise",
+    "dewow",
     "estimate_noise",
+    "find_wow",
     "load",
     "load_labels",
     "load_pitch",
@@ -57,6 +67,17 @@ __all__ = [
     "time_stretch",
     "voices",
 ]
+
+
+class _Package(ModuleType):
+    """Importing the subpackage `voices` must not replace the public function of that name."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not (name == "voices" and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,16 @@
 """The public functions and classes: checks and documentation over the layers below."""
 
-from ..jobs.voices import VoiceInfo
 from ..model.checks import InputError
-from ..model.selections import Band, Pan, Pitch, PitchRange, Selection, Span, Voice
+from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
+from ..voices.casting import VoiceInfo
 from .functions import (
     analyze,
     boost,
+    declick,
     denoise,
+    dewow,
     estimate_noise,
+    find_wow,
     load,
     load_labels,
     load_pitch,
@@ -20,6 +23,7 @@ from .profile import NoiseProfile
 
 __all__ = [
     "Band",
+    "Harmonics",
     "InputError",
     "Model",
     "NoiseProfile",
@@ -32,8 +36,11 @@ __all__ = [
     "VoiceInfo",
     "analyze",
     "boost",
+    "declick",
     "denoise",
+    "dewow",
     "estimate_noise",
+    "find_wow",
     "load",
     "load_labels",
     "load_pitch",

@@ -3,24 +3,29 @@
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
 from ..files import curves
 from ..files.models import formats
 from ..jobs import boost as boosting
+from ..jobs import declick as declicking
 from ..jobs import denoise as denoising
+from ..jobs import dewow as dewowing
 from ..jobs import resynth
+from ..jobs.notes import find_notes
 from ..jobs.report import Report
-from ..jobs.voices import VoiceInfo, describe_voices, find_notes
 from ..jobs.warp import warp_job
-from ..model.checks import Array, InputError, check_rate
-from ..model.noise import Noise
+from ..model.amounts import Warp
+from ..model.arrays import Array
+from ..model.checks import InputError, check_rate
+from ..model.noise import Profile
 from ..model.selections import Pitch, Selection, Voice, check_selection
 from ..model.source import ArraySource
-from ..model.warp import Warp
+from ..voices.casting import VoiceInfo, describe_voices, named
 from .model import Model
-from .profile import NoiseProfile
+from .profile import NoiseProfile, warn
 
 
 def analyze(
@@ -63,13 +68,20 @@ def analyze(
 
 def load(path: str | PathLike[str]) -> Model:
     """Read a model. The format goes by the file's content."""
-    return Model._of(formats.load(Path(path)))
+    notes: list[str] = []
+    tracks = formats.load(Path(path), notes)
+    warn(notes)
+    return Model._of(tracks)
 
 
-def _noise(noise: NoiseProfile | tuple[float, float] | None) -> Noise | tuple[float, float] | None:
+def _is_region(value: object) -> bool:
+    return isinstance(value, tuple | list) and len(value) == 2
+
+
+def _noise(noise: NoiseProfile | tuple[float, float] | None) -> Profile | tuple[float, float] | None:
     if isinstance(noise, NoiseProfile):
-        return noise._noise
-    if noise is not None and not (isinstance(noise, tuple | list) and len(noise) == 2):
+        return noise._profile
+    if noise is not None and not _is_region(noise):
         raise InputError("the noise must be (start, end) in seconds, or a NoiseProfile from estimate_noise")
     return noise
 
@@ -78,9 +90,12 @@ def estimate_noise(
     samples: ArrayLike, sample_rate: int, *, region: tuple[float, float] | None = None
 ) -> NoiseProfile:
     """The steady noise of a recording: found blind, or measured over a region of seconds that holds noise alone."""
-    return NoiseProfile._of(
-        denoising.noise_of(ArraySource(samples, sample_rate), _noise(region)), sample_rate / 2
-    )
+    if region is not None and not _is_region(region):
+        raise InputError("the region must be (start, end) in seconds")
+    source, report = ArraySource(samples, sample_rate), Report()
+    profile = denoising.profile_of(source, region, report)
+    warn(report.notes)
+    return NoiseProfile._of(profile, source.rate / 2)
 
 
 def denoise(
@@ -90,7 +105,9 @@ def denoise(
     noise: NoiseProfile | tuple[float, float] | None = None,
     reduction_db: float | None = None,
     pure: bool = False,
-    hum: str | int | None = None,
+    hum: str | float | None = None,
+    tones: bool = False,
+    clicks: bool = False,
 ) -> Array:
     """Remove hiss. Timing, length and level stay as they are.
 
@@ -103,23 +120,63 @@ def denoise(
     pure
         Give the partials alone, with nothing between them.
     hum
-        "auto", 50 or 60 also removes mains hum.
+        "auto", or a frequency such as 50 or 60, also removes mains hum.
+    tones
+        Also remove lone tones that never stop, such as a whistle. Those in a given noise always go.
+    clicks
+        First repair clicks and dropouts, as `declick` does.
+
+    Warns
+    -----
+    UserWarning
+        If a noise region holds music, or what was asked for was not found or was left.
+    """
+    source, report = ArraySource(samples, sample_rate), Report()
+    options = denoising.Options(_noise(noise), reduction_db, pure, hum, tones, clicks)
+    out = source.gather(block["out"] for block in denoising.denoise(source, report, options=options))
+    if noise is not None or hum is not None or tones:
+        warn(report.notes)
+    return out
+
+
+def declick(samples: ArrayLike, sample_rate: int) -> Array:
+    """Repair clicks, crackle, and dropouts of up to 50 ms. Every other sample stays as it is."""
+    source = ArraySource(samples, sample_rate)
+    return source.gather(block["out"] for block in declicking.declick(source, Report()))
+
+
+def find_wow(samples: ArrayLike, sample_rate: int) -> Array:
+    """Rows of (seconds, speed), where 1.01 is 1% sharp. The speed is 1 throughout if nothing shows any wow."""
+    curve = dewowing.find_speed(ArraySource(samples, sample_rate), Report())
+    return np.c_[curve.time, curve.value]
+
+
+def dewow(samples: ArrayLike, sample_rate: int, *, speed: ArrayLike | None = None) -> Array:
+    """Resample a recording so that its speed is steady.
+
+    Parameters
+    ----------
+    speed
+        Rows of (seconds, speed) or one number, from 0.5 to 2. By default as `find_wow` gives it, which keeps the length.
     """
     source = ArraySource(samples, sample_rate)
-    options = denoising.Options(
-        _noise(noise), reduction_db, pure, None if hum is None else str(hum).removesuffix(".0")
-    )
-    return source.gather(block["out"] for block in denoising.denoise(source, Report(), options=options))
+    curve = dewowing.find_speed(source, Report()) if speed is None else dewowing.speed_of(speed)
+    return source.gather(block["out"] for block in dewowing.dewow(source, Report(), speed=curve))
 
 
 def voices(samples: ArrayLike, sample_rate: int) -> list[VoiceInfo]:
-    """The voices in a recording, the lead first."""
-    return describe_voices(find_notes(ArraySource(samples, sample_rate), Report()))
+    """The voices that a listener would name, the lead first. Where someone sings, the lead is the singer."""
+    return named(describe_voices(find_notes(ArraySource(samples, sample_rate), Report())))
 
 
-def load_pitch(path: str | PathLike[str], *, sample_rate: int = 44100) -> Pitch:
-    """A pitch curve file as a selection. The rate serves only where its times are in samples."""
-    return curves.read_pitch(Path(path), check_rate(sample_rate))
+def load_pitch(
+    path: str | PathLike[str], *, sample_rate: int = 44100, track: int | str | None = None
+) -> Pitch:
+    """A pitch curve or a MIDI file as a selection.
+
+    The rate serves only where a curve's times are in samples. `track` picks a MIDI file's part, by number or name.
+    """
+    return curves.read_pitch(Path(path), check_rate(sample_rate), track)
 
 
 def load_labels(path: str | PathLike[str]) -> Selection:
@@ -170,6 +227,7 @@ def pitch_shift(
     semitones: ArrayLike,
     *,
     keep_formants: bool = False,
+    formants: float = 0.0,
     where: Selection | None = None,
 ) -> Array:
     """Change the pitch, and keep the length.
@@ -180,11 +238,13 @@ def pitch_shift(
         From -48 to 48: a number, or rows of (seconds, semitones).
     keep_formants
         Hold the spectral envelope, so that a voice keeps its size.
+    formants
+        Move the spectral envelope by so many semitones instead. With 0 `semitones`, it alone moves.
     where
         Shift only this selection, and leave the rest of the mix as it is.
     """
     source = ArraySource(samples, sample_rate)
-    warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants)
+    warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants, formants=formants)
     return source.gather(
         block["out"]
         for block in warp_job(

@@ -1,6 +1,6 @@
 """The public face of a model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,22 @@ from numpy.typing import ArrayLike
 
 from ..files.models import formats
 from ..jobs import modifiers
+from ..jobs.division import grouped
+from ..jobs.notes import notes_of
 from ..jobs.report import Report
-from ..jobs.voices import VoiceInfo, describe_voices, grouped
+from ..model.amounts import Warp
+from ..model.arrays import Array
 from ..model.building import tracks_from_rows
-from ..model.checks import Array, InputError, check_rate
-from ..model.selections import Selection
-from ..model.tracks import Tracks
-from ..model.warp import Warp
+from ..model.checks import InputError, check_number, check_rate
+from ..model.selections import Selection, check_selection
+from ..model.tracks import Tracks, validated
+from ..modify import montage, tables
 from ..modify.denoising import denoised_tracks
+from ..modify.reduction import reduced
 from ..plots import figures, notebook
 from ..synthesis import playing
+from ..synthesis.cutting import readings
+from ..voices.casting import VoiceInfo, describe_voices, named
 from .profile import NoiseProfile
 
 
@@ -29,11 +35,23 @@ def _read_only(array: Array) -> Array:
     return view
 
 
+def _selection(where: Selection | ArrayLike | None) -> Selection | None:
+    return None if where is None else check_selection(where)
+
+
+def _tracks_of(*models: object) -> list[Tracks]:
+    if strangers := [model for model in models if not isinstance(model, Model)]:
+        raise InputError(f"expected a Model, not {strangers[0]!r:.40}")
+    return [model._tracks for model in models if isinstance(model, Model)]
+
+
 class Model:
     """A sound as partials. It never changes: every modifier returns a new one.
 
     Get one from `analyze`, `load` or `Model.from_partials`. The columns hold one row for each
     breakpoint; partial `i` owns the rows ``offsets[i]:offsets[i + 1]``, in order of time.
+
+    It is also a sequence of partials: iterating, and indexing by number, slice or mask, give models.
     """
 
     _tracks: Tracks
@@ -150,38 +168,122 @@ class Model:
     def _changed(self, tracks: Tracks) -> "Model":
         return self if tracks is self._tracks else self._of(tracks)
 
+    def __len__(self) -> int:
+        return self.n_partials
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, which: int | slice | ArrayLike) -> "Model":
+        return self._of(tables.picked(self._tracks, which))
+
+    def __iter__(self) -> Iterator["Model"]:
+        return (self[number] for number in range(len(self)))
+
+    def table(self) -> dict[str, Array]:
+        """A row for each partial, as columns that make masks and that ``pandas.DataFrame`` takes.
+
+        Returns
+        -------
+        columns
+            "start" and "end" in seconds, "frequency" in Hz, and "level_db", its RMS against full scale.
+            In a `grouped` model, also its "note" (or -1), "voice" (or 0) and "harmonic" number (or 0).
+
+        Examples
+        --------
+        >>> model = Model.from_partials([[(0, 220, 0.1), (1, 220, 0.1)], [(0, 660, 0.1), (2, 660, 0.1)]])
+        >>> model[model.table()["frequency"] > 500].table()["end"].tolist()
+        [2.0]
+        """
+        return tables.table_of(self._tracks)
+
+    def at(self, seconds: float) -> dict[str, Array]:
+        """The partials that sound at one moment, by frequency: columns "partial", "frequency" and "amplitude"."""
+        moment = np.array([check_number("the time", seconds, 0, self.duration, "s")])
+        partial, _, hz, amplitude = readings(self._tracks.partials, moment)
+        return {"partial": partial, "frequency": hz, "amplitude": amplitude}
+
+    def harmonics(self, note: int) -> dict[str, Array]:
+        """One note of the `grouped` model as matrices, where column `k - 1` is harmonic `k`.
+
+        Returns
+        -------
+        columns
+            "time" shaped (times,), "frequency" (times, harmonics), and "amplitude" (times, harmonics, channels).
+        """
+        return tables.harmonic_matrix(self.grouped()._tracks, note)
+
     def grouped(self) -> "Model":
-        """With its partials gathered into notes and voices, which saving keeps and selections reuse."""
+        """Divided among its notes and voices, with one partial for each harmonic of each note.
+
+        What two voices have in common is shared out, and the sum plays as before. Saving keeps it, and selections reuse it.
+        """
         return self._changed(grouped(self._tracks, Report()))
 
     def voices(self) -> list[VoiceInfo]:
-        """The voices, the lead first."""
-        notes = grouped(self._tracks, Report()).notes
-        assert notes is not None
-        return describe_voices(notes)
+        """The voices that a listener would name, the lead first."""
+        return named(describe_voices(notes_of(self._tracks, Report())))
 
-    def gain(self, gain_db: float, *, where: Selection | None = None) -> "Model":
-        """Turn everything, or a selection, up or down. Minus infinity mutes."""
-        return self._changed(modifiers.gain(self._tracks, gain_db, where))
+    def gain(self, gain_db: float, *, where: Selection | ArrayLike | None = None) -> "Model":
+        """Turn everything, a selection or the partials under a mask up or down. Minus infinity mutes."""
+        return self._changed(modifiers.gain(self._tracks, gain_db, _selection(where)))
 
     def pitch_shift(
-        self, semitones: ArrayLike, *, keep_formants: bool = False, where: Selection | None = None
+        self,
+        semitones: ArrayLike,
+        *,
+        keep_formants: bool = False,
+        formants: float = 0.0,
+        where: Selection | ArrayLike | None = None,
     ) -> "Model":
-        """Shift everything, or a selection, by a number of semitones or along rows of (seconds, semitones)."""
-        return self._changed(
-            modifiers.warp(self._tracks, Warp(self.duration, semitones, keep_formants=keep_formants), where)
-        )
+        """Shift everything, or a selection, by a number of semitones or along rows of (seconds, semitones).
+
+        `keep_formants` holds the spectral envelope, and `formants` moves it by so many semitones.
+        """
+        amounts = Warp(self.duration, semitones, keep_formants=keep_formants, formants=formants)
+        return self._changed(modifiers.warp(self._tracks, amounts, _selection(where)))
+
+    def reduce(
+        self,
+        max_partials: int | None = None,
+        *,
+        min_duration: float | None = None,
+        min_level_db: float | None = None,
+    ) -> "Model":
+        """Keep at most so many partials at a time, the strongest; or drop the short and the faint. What is cut fades."""
+        return self._of(reduced(self._tracks, max_partials, min_duration, min_level_db))
+
+    def crop(self, start: float = 0.0, end: float | None = None) -> "Model":
+        """The sound between two times. It then begins at 0."""
+        return self._of(montage.cropped(self._tracks, start, end))
+
+    def delay(self, seconds: float) -> "Model":
+        """The same sound after so much silence."""
+        return self._of(montage.delayed(self._tracks, seconds))
+
+    def join(self, *others: "Model") -> "Model":
+        """This model, and then the others."""
+        return self._of(validated(montage.joined(_tracks_of(self, *others))))
+
+    def mix(self, *others: "Model") -> "Model":
+        """This model and the others at once. A mono one sounds in every channel."""
+        return self._of(validated(montage.mixed(_tracks_of(self, *others))))
+
+    def morph(self, other: "Model", amount: ArrayLike = 0.5) -> "Model":
+        """A sound between this one, at 0, and the other, at 1; or along rows of (this one's seconds, amount)."""
+        first, second = _tracks_of(self, other)
+        return self._changed(modifiers.morph(first, second, amount, Report()))
 
     def time_stretch(self, factor: ArrayLike) -> "Model":
         """Stretch by a factor, 2 being twice as long, or along rows of (seconds, factor)."""
         return self._changed(modifiers.warp(self._tracks, Warp(self.duration, factor=factor)))
 
     def denoise(self, noise: NoiseProfile) -> "Model":
-        """Keep the partials that stand out from the noise over their whole life, with the noise taken out of
-        their amplitudes. `additive.denoise` does more: it analyses with the noise in mind."""
+        """Smooth each partial and weigh it by how far it stands out from the noise. `additive.denoise` does
+        more: it keeps what lies between the partials."""
         if not isinstance(noise, NoiseProfile):
             raise InputError("the noise must be a NoiseProfile, as additive.estimate_noise gives")
-        return self._of(denoised_tracks(self._tracks, noise._noise))
+        return self._of(denoised_tracks(self._tracks, noise._profile.noise))
 
     def save(self, path: str | PathLike[str], *, format: str | None = None) -> list[str]:
         """Write the model, atomically, replacing any file of that name.
@@ -189,8 +291,8 @@ class Model:
         Parameters
         ----------
         format
-            npz, sdif (1TRC), rbep, spear, spear-frames or csv. By default it goes by the extension:
-            .npz, .sdif, .txt or .csv. Only npz keeps everything.
+            npz, sdif (1TRC), rbep, spear, spear-frames, csv or midi. By default it goes by the extension:
+            .npz, .sdif, .txt, .csv or .mid. Only npz keeps everything, and midi only a grouped model's notes.
 
         Returns
         -------
@@ -199,9 +301,15 @@ class Model:
         """
         return formats.save(Path(path), self._tracks, format)
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the partials on matplotlib axes, coloured by voice if grouped. Returns the axes."""
-        return figures.draw_partials(self._tracks, ax)
+    def plot(
+        self,
+        *,
+        ax: Any = None,
+        time: tuple[float, float] | None = None,
+        band: tuple[float, float] | None = None,
+    ) -> Any:
+        """Draw the partials on matplotlib axes, coloured by voice if grouped. `time` and `band` are ranges in seconds and Hz. Returns the axes."""
+        return figures.draw_partials(self._tracks, ax, time, band)
 
     def _repr_html_(self) -> str:
         return notebook.as_html(self._tracks, repr(self))

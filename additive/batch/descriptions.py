@@ -3,15 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from ..files import curves
+import numpy as np
+
+from ..files import curves, midi
+from ..files.atomic import replacing
 from ..files.audio.reading import FileSource, open_audio
 from ..files.models import formats
+from ..jobs.notes import find_notes, notes_of
 from ..jobs.parts import check_voices
 from ..jobs.report import Report
-from ..jobs.voices import describe_voices, find_notes, grouped
 from ..model.pitches import note_name
 from ..model.selections import Voice
 from ..model.tracks import Tracks
+from ..voices.casting import describe_voices, named
 from .tasks import Task
 
 
@@ -55,17 +59,20 @@ def describe(path: Path) -> dict[str, Any]:
 
 
 def voices(task: Task, report: Report, number: int | None) -> list[dict[str, Any]]:
-    """List the voices of audio or a model. Outputs: pitch, labels."""
+    """List the voices of audio or a model. Outputs: pitch, labels, midi."""
     with task.running(report):
         if formats.format_of(task.source):
-            notes = grouped(formats.load(task.source), report).notes
+            notes = notes_of(formats.load(task.source), report)
         else:
             with open_audio(task.source) as source:
                 notes = find_notes(source, report)
-        assert notes is not None
         if number is not None or task.targets:
             check_voices([Voice(1 if number is None else number)], notes)
-        found = [voice for voice in describe_voices(notes) if number in (None, voice.number)]
+        every = describe_voices(notes)
+        found = named(every) if number is None else [voice for voice in every if voice.number == number]
+        if "midi" in task.targets:
+            with replacing(task.targets["midi"]) as file:
+                midi.write_notes(file, notes.take(np.isin(notes.voice, [voice.number for voice in found])))
         if "pitch" in task.targets:
             curves.write_pitch(task.targets["pitch"], found[0].pitch)
         if "labels" in task.targets:

@@ -6,33 +6,32 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..analysis.settings import Settings
-from ..files import profiles
+from ..files import curves, profiles
 from ..files.atomic import naming
 from ..files.audio.reading import FileSource, open_audio
 from ..files.audio.writing import Layout
 from ..files.models import formats
 from ..jobs import boost as boosting
+from ..jobs import declick as declicking
 from ..jobs import denoise as denoising
+from ..jobs import dewow as dewowing
 from ..jobs import mix as mixing
 from ..jobs import resynth as resynthesis
 from ..jobs.choice import Choice
+from ..jobs.division import grouped
 from ..jobs.modifiers import Edits
 from ..jobs.report import Blocks, Report
-from ..jobs.voices import grouped
 from ..jobs.warp import output_frames, warp_job
+from ..model.amounts import Warp
+from ..model.arrays import Array
 from ..model.checks import InputError
 from ..model.noise import Profile
-from ..model.warp import Warp
+from ..model.tracks import Tracks
 from ..restore.noise_sample import measure_noise
 from ..synthesis import bank, playing
 from .descriptions import describe_model
+from .sounds import layout_like, open_sound
 from .tasks import Task
-
-
-def layout_like(source: FileSource, task: Task) -> Layout:
-    return Layout(
-        source.rate, source.channels, source.frames, source.sample_type, source.metadata, task.sample_type
-    )
 
 
 @contextmanager
@@ -47,7 +46,7 @@ def _reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSourc
 
 def _process(task: Task, report: Report, job: Callable[[FileSource], Blocks], *choices: Choice) -> None:
     with _reading(task, report, *choices) as source:
-        task.write(layout_like(source, task), job(source), report)
+        task.write(layout_like(source, task.sample_type), job(source), report)
 
 
 def resynth(task: Task, report: Report, *, settings: Settings) -> None:
@@ -65,10 +64,29 @@ def load_noise(path: Path) -> tuple[Profile, list[str]]:
 def denoise(task: Task, report: Report, *, options: denoising.Options) -> None:
     """Besides the job's outputs: profile."""
     task.check()
+    report.advises = True
     audio = replace(task, targets={name: path for name, path in task.targets.items() if name != "profile"})
     _process(audio, report, lambda source: denoising.denoise(source, report, options=options))
     if "profile" in task.targets:
         profiles.save(task.targets["profile"], report.products["profile"])
+
+
+def declick(task: Task, report: Report) -> None:
+    _process(task, report, lambda source: declicking.declick(source, report))
+
+
+def dewow(task: Task, report: Report, *, speed: Array | None) -> None:
+    """Besides the job's outputs: speed."""
+    given = None if speed is None else dewowing.speed_of(speed)
+    with _reading(task, report) as source:
+        curve, layout = given or dewowing.find_speed(source, report), layout_like(source, task.sample_type)
+        if (frames := dewowing.output_frames(source, curve)) != source.frames:
+            layout = replace(layout, frames=frames, metadata=layout.metadata.retimed())
+        replace(task, targets={"out": task.targets["out"]}).write(
+            layout, dewowing.dewow(source, report, speed=curve), report
+        )
+        if "speed" in task.targets:
+            curves.write_speed(task.targets["speed"], curve.time, curve.value)
 
 
 def boost(task: Task, report: Report, *, edits: Edits) -> None:
@@ -80,19 +98,22 @@ def boost(task: Task, report: Report, *, edits: Edits) -> None:
     )
 
 
-def mix(task: Task, report: Report, *, edits: tuple[mixing.Edit, ...], remove_hiss: bool) -> None:
-    _process(
-        task,
-        report,
-        lambda source: mixing.mix(source, report, edits=edits, remove_hiss=remove_hiss),
-        *(edit.choice for edit in edits),
-    )
+def mix(task: Task, report: Report, *, plan: mixing.Plan) -> None:
+    with task.running(report), open_sound(task.source, report.notes) as opened:
+        source = opened.source
+        report.notes += [
+            remark for edit in plan.edits for remark in edit.choice.remarks(source.frames / source.rate)
+        ]
+        blocks = mixing.mix(source, report, plan=plan, notes=opened.tracks.notes if opened.tracks else None)
+        task.write(opened.layout(task.sample_type), blocks, report)
 
 
 def warp(task: Task, report: Report, *, edits: Edits) -> None:
     with _reading(task, report, edits.choice) as source:
-        amounts = Warp(source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants)
-        layout = layout_like(source, task)
+        amounts = Warp(
+            source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants, edits.formants
+        )
+        layout = layout_like(source, task.sample_type)
         if not amounts.factor.equals(1):
             layout = replace(
                 layout, frames=output_frames(source, amounts), metadata=layout.metadata.retimed()
@@ -106,10 +127,10 @@ def analyze(task: Task, report: Report, *, settings: Settings, voices: bool, kin
     with task.running(report):
         formats.format_for(task.targets["out"], kind)
         with open_audio(task.source) as source:
+            tracks = resynthesis.analyze(source, report, settings=settings)
             tracks = resynthesis.with_noise(
-                resynthesis.analyze(source, report, settings=settings), source, report
+                grouped(tracks, report, source) if voices else tracks, source, report
             )
-            tracks = grouped(tracks, report, source) if voices else tracks
             report.notes += source.notes
         report.facts.update(describe_model(tracks))
         report.notes += formats.save(task.targets["out"], tracks, kind)
@@ -130,13 +151,12 @@ def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bo
         tracks = edits.applied_to(tracks)
         if noise and tracks.noise is None:
             raise InputError(f"{task.source} holds no noise envelope: `additive analyze` puts one in an .npz")
-        rate, frames = playing.rate_and_frames(tracks, rate)
-        report.facts.update(partials=tracks.partials.size, breakpoints=tracks.partials.amplitude.size)
-        blocks = report.counting(
-            "Playing", playing.stream(tracks, rate, phase, noise), -(-frames // bank.BLOCK)
-        )
-        task.write(
-            Layout(rate, tracks.channels, frames, asked_type=task.sample_type),
-            ({"out": b} for b in blocks),
-            report,
-        )
+        play(task, report, tracks, rate, phase, noise)
+
+
+def play(task: Task, report: Report, tracks: Tracks, rate: int | None, phase: str, noise: bool) -> None:
+    rate, frames = playing.rate_and_frames(tracks, rate)
+    report.facts.update(partials=tracks.partials.size, breakpoints=tracks.partials.amplitude.size)
+    blocks = report.counting("Playing", playing.stream(tracks, rate, phase, noise), -(-frames // bank.BLOCK))
+    layout = Layout(rate, tracks.channels, frames, asked_type=task.sample_type)
+    task.write(layout, ({"out": block} for block in blocks), report)

@@ -40,7 +40,13 @@ def boost(
 
 @o.selection
 @o.audio_to_audio
-def shift(files: Files, semitones: o.Semitones, choice: Any, keep_formants: o.KeepFormants = False) -> None:
+def shift(
+    files: Files,
+    choice: Any,
+    semitones: o.Semitones = "",
+    keep_formants: o.KeepFormants = False,
+    formants: o.Formants = 0.0,
+) -> None:
     """Change the pitch, of everything or of a selection, and keep the length.
 
     \b
@@ -48,13 +54,15 @@ def shift(files: Files, semitones: o.Semitones, choice: Any, keep_formants: o.Ke
       additive shift take.wav --semitones 3 --keep-formants -o out.wav
       additive shift song.wav --voice 1 --semitones -0.4 -o out.wav
     """
+    if not semitones and not formants:
+        raise BadParameter("give --semitones, or --formants")
     from ..batch import runners
     from ..jobs.modifiers import Edits
 
-    value, curves = amount(semitones)
+    value, curves = amount(semitones or "0")
     if any(gain is not None for _, gain in choice.voices):
         raise BadParameter("shift takes --voice N without a gain")
-    edits = Edits(semitones=value, keep_formants=keep_formants, choice=choice)
+    edits = Edits(semitones=value, keep_formants=keep_formants, choice=choice, formants=formants)
     files.run(partial(runners.warp, edits=edits), choice.files + curves)
 
 
@@ -81,10 +89,16 @@ def mix(
         list[str] | None,
         Option(
             metavar="WORDS",
-            help="Any of voice=N time=A:B band=LOW:HIGH, then any of db=DB semitones=N solo. May be repeated.",
+            help="Any of voice=N time=A:B band=LOW:HIGH, then any of db=DB semitones=N solo to=VOICE. May be repeated.",
         ),
     ] = None,
     denoise: Annotated[bool, Option("--denoise", help="Also remove hiss.")] = False,
+    reduction: Annotated[
+        float | None, Option(metavar="DB", help="How far that hiss goes down. By default 30.")
+    ] = None,
+    edits: Annotated[
+        Path | None, Option("--edits", metavar="FILE", help="Edits that the editor saved.")
+    ] = None,
 ) -> None:
     """Make several edits at once, as the editor page does.
 
@@ -92,6 +106,14 @@ def mix(
     Example:
       additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=2 time=3:5 semitones=-1'
     """
-    from ..batch import runners
+    from ..batch import plans, runners
+    from ..jobs.mix import Plan
 
-    files.run(partial(runners.mix, edits=tuple(map(edit_from, edit or ())), remove_hiss=denoise))
+    saved = plans.load(edits) if edits else Plan()
+    given = (*saved.edits, *map(edit_from, edit or ()))
+    plan = Plan(
+        given,
+        denoise or saved.denoise or reduction is not None,
+        saved.reduction_db if reduction is None else reduction,
+    )
+    files.run(partial(runners.mix, plan=plan), (edits,) if edits else ())

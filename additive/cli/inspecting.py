@@ -7,6 +7,13 @@ from typer import Argument, Option
 
 from . import options as o
 from .messages import one_line, print_json, progress_bar
+from .parsing import moment
+
+_MOST_SPANS = 6
+
+
+def _clock(seconds: float) -> str:
+    return "{}:{:04.1f}".format(*divmod(round(seconds, 1), 60)).replace(".0:", ":")
 
 
 def _shown(value: Any) -> str:
@@ -41,8 +48,11 @@ def info(
 
 def peaks(
     source: o.Input,
-    at: Annotated[float, Option(metavar="SECONDS", help="The moment to look at.")],
-    resolution: Annotated[float, Option(metavar="HZ", help="The least spacing between peaks.")] = 30.0,
+    at: Annotated[str, Option(metavar="TIME", help="The moment to look at, as 83.5 or 1:23.5.")],
+    resolution: Annotated[
+        float | None,
+        Option(metavar="HZ", help="The least spacing between peaks. By default 30, and a glide is followed."),
+    ] = None,
     count: Annotated[int, Option(metavar="N", help="List at most this many, the loudest.")] = 30,
     as_json: o.Json = False,
 ) -> None:
@@ -56,11 +66,11 @@ def peaks(
     from ..jobs.peaks import peaks_at
 
     with progress_bar(), open_audio(source) as audio:
-        found = peaks_at(audio, at, resolution, count)
+        found = peaks_at(audio, moment(at, "--at"), resolution, count)
     if as_json:
         print_json(found)
     elif not found["peaks"]:
-        print(f"No sinusoid stands out at {at:g} s.")
+        print(f"No sinusoid stands out at {found['at']:g} s.")
     else:
         print(f"{'Hz':>10} {'dB':>7} {'phase':>6}  harmonic")
         for peak in found["peaks"]:
@@ -83,6 +93,9 @@ def voices(
     export_labels: Annotated[
         Path | None, Option(metavar="FILE", help="Write the notes as Audacity labels.")
     ] = None,
+    export_midi: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the notes as MIDI, a track for each voice.")
+    ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -97,13 +110,18 @@ def voices(
     from ..batch.tasks import Task
     from ..jobs.report import Report
 
-    targets = {name: path for name, path in (("pitch", export_pitch), ("labels", export_labels)) if path}
+    targets = {
+        name: path
+        for name, path in (("pitch", export_pitch), ("labels", export_labels), ("midi", export_midi))
+        if path
+    }
     with progress_bar() as progress:
         found = descriptions.voices(Task(source, targets, force), Report(progress=progress), voice)
     if as_json:
         print_json({"voices": found})
         return
-    print("voice     from       to  range      level    pan  notes" if found else "No voice was found.")
+    print("voice  kind    sure  range      level    pan  notes  sounds" if found else "No voice was found.")
     for row in found:
-        line = "{number:5} {start:7.2f}s {end:7.2f}s  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}"
-        print(line.format(**row) + "  lead" * (row["number"] == 1))
+        line = "{number:5}  {kind:7}{confidence:5.0%}  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}  "
+        spans = [f"{_clock(start)}-{_clock(end)}" for start, end in row["spans"]]
+        print(line.format(**row) + ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS)))

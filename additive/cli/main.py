@@ -1,6 +1,7 @@
 """The `additive` command. Commands import the engine inside their bodies, so that help is instant."""
 
 import atexit
+import contextlib
 import gc
 import os
 import signal
@@ -10,7 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from .. import __version__
-from . import editing, inspecting, modelling, restoring, viewing
+from . import composing, editing, inspecting, modelling, restoring, viewing
 from .messages import one_line
 
 app = typer.Typer(
@@ -22,6 +23,8 @@ app = typer.Typer(
 for _command in (
     modelling.resynth,
     restoring.denoise,
+    restoring.declick,
+    restoring.dewow,
     editing.boost,
     inspecting.voices,
     editing.shift,
@@ -32,6 +35,9 @@ for _command in (
     modelling.analyze,
     modelling.synth,
     modelling.convert,
+    composing.reduce,
+    composing.morph,
+    composing.combine,
     inspecting.info,
     inspecting.peaks,
 ):
@@ -57,13 +63,16 @@ def _root(
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(f"additive: {one_line(message)}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # after a hang-up there is no terminal
+        print(f"additive: {one_line(message)}", file=sys.stderr)
     sys.exit(status)
 
 
 def main() -> None:
     # A kill unwinds as Ctrl-C does, so that drafts are removed.
-    signal.signal(signal.SIGTERM, lambda *_: _fail("stopped", 143))
+    for stop in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)):
+        if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
+            signal.signal(stop, lambda number, _: _fail("stopped", 128 + number))
     # Blocks already run on every core: BLAS threads would only compete with them.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -6,11 +6,24 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from .compiling import Narrator
+
+_MOST_LISTED = 10
+_LEADS = {
+    "singer": "the lead is a singer",
+    "bass": "no singer was found, so the lead is the bass",
+    "other": "no singer was found, so the lead is an instrument",
+}
 _PHRASES = {
     "partials": "{:,} partials",
     "breakpoints": "{:,} breakpoints",
     "srer_db": "SRER {:.1f} dB",
     "noise_db": "noise at {:.1f} dBFS",
+    "hiss_down_db": "hiss down {:.0f} dB",
+    "clicks": "{:,} clicks repaired",
+    "dropouts": "{:,} dropouts bridged",
+    "wow_percent": "wow of {:.2f}%",
+    "wow_hz": "mostly at {:.2f} Hz",
     "hum_hz": "hum at {:.1f} Hz",
     "selected_db": "selection at {:+.1f} dB against the mix",
     "duration": "{:.2f} s of sound",
@@ -27,19 +40,25 @@ def print_json(value: object, stream: TextIO | None = None) -> None:
     print(json.dumps(value, indent=2, allow_nan=False), file=stream)
 
 
-def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:
+def tell(notes: list[str]) -> None:
     for note in notes:
         print(one_line(note), file=sys.stderr)
+
+
+def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:
+    tell(notes)
     if as_json:
         print_json({**facts, "notes": notes}, stream)
         return
+    phrases = [_LEADS[facts["lead"]]] if "lead" in facts else []
     said = ", ".join(
-        phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None
+        phrases
+        + [phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None]
     )
     print(one_line(f"{facts['output'] or facts['input']}: {said}"), file=stream)
 
 
-def summarize_batch(outcomes: list[dict[str, Any]], as_json: bool) -> None:
+def summarize_batch(outcomes: list[dict[str, Any]], left_out: list[str], as_json: bool) -> None:
     counts = {
         status: sum(outcome["status"] == status for outcome in outcomes)
         for status in ("done", "skipped", "failed")
@@ -56,8 +75,15 @@ def summarize_batch(outcomes: list[dict[str, Any]], as_json: bool) -> None:
             summarize(
                 outcome, [f"{outcome['input']}: {note}" for note in outcome["notes"]], False, sys.stdout
             )
+    if left_out:
+        more = f", and {len(left_out) - _MOST_LISTED} more that --json lists" * (len(left_out) > _MOST_LISTED)
+        tell(
+            [
+                f"Left out for their extensions: {', '.join(left_out[:_MOST_LISTED])}{more}. Name a file to have it read."
+            ]
+        )
     if as_json:
-        print_json({**counts, "files": outcomes})
+        print_json({**counts, "files": outcomes, "left_out": left_out})
     else:
         print("{done} done, {skipped} skipped as finished before, {failed} failed".format(**counts))
 
@@ -67,15 +93,14 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Shown on a terminal only. The first run is told why it is slow, terminal or not."""
     from ..machine.jit import when_compiling
 
-    when_compiling(
-        lambda: print("Compiling for this machine. Only the first run waits for this.", file=sys.stderr)
-    )
     if not sys.stderr.isatty():
-        yield lambda label, done: None
+        with when_compiling(Narrator(None)):
+            yield lambda label, done: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Reading", total=None)
-        yield lambda label, done: bar.update(task, description=label, total=1, completed=done)
+        with when_compiling(Narrator(lambda label: bar.update(task, description=label))):
+            yield lambda label, done: bar.update(task, description=label, total=1, completed=done)

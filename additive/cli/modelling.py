@@ -69,6 +69,7 @@ def synth(
     semitones: o.Semitones = "0",
     factor: o.Factor = "1",
     keep_formants: o.KeepFormants = False,
+    formants: o.Formants = 0.0,
 ) -> None:
     """Play a model, perhaps changed.
 
@@ -84,7 +85,7 @@ def synth(
     from ..jobs.modifiers import Edits
 
     (shift, shift_files), (stretch, stretch_files) = amount(semitones), amount(factor)
-    edits = Edits(db, shift, stretch, keep_formants, choice)
+    edits = Edits(db, shift, stretch, keep_formants, choice, formants)
     files.run(
         partial(runners.synth, rate=rate, phase=phase, noise=noise, edits=edits),
         choice.files + shift_files + stretch_files,

@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from .groups import with_options
-from .parsing import frequencies, note, pair, span, voice_and_gain
+from .parsing import frequencies, harmonic_numbers, note, pair, span, voice_and_gain
 from .running import Files
 
 if TYPE_CHECKING:
@@ -35,6 +36,10 @@ Factor = Annotated[
 ]
 KeepFormants = Annotated[
     bool, Option("--keep-formants", help="Hold the spectral envelope while the pitch moves.")
+]
+Formants = Annotated[
+    float,
+    Option(metavar="N", help="Move the spectral envelope by so many semitones, whatever the pitch does."),
 ]
 
 _Audio = Annotated[
@@ -136,19 +141,32 @@ def _selection(
         _text("--voice", "N[:DB]", "A voice that `additive voices` lists; 1 is the lead. May be repeated."),
     ] = None,
     pitch: Annotated[
-        Path | None, _text("--pitch", "FILE", "The voice that follows this pitch curve.")
+        Path | None, _text("--pitch", "FILE", "The voice that follows this pitch curve or MIDI part.")
     ] = None,
+    track: Annotated[str | None, _text("--track", "N|NAME", "Of that MIDI file, if it has several.")] = None,
     notes: Annotated[
         str | None, _text("--range", "C3:C5", "Only notes in this range, by name or Hz.")
     ] = None,
-    time: Annotated[str | None, _text("--time", "START:END", "Only between these seconds.")] = None,
+    time: Annotated[
+        str | None, _text("--time", "START:END", "Only between these seconds; or 1:30-2:05.")
+    ] = None,
     band: Annotated[str | None, _text("--band", "LOW:HIGH", "Only between these frequencies.")] = None,
     pan: Annotated[
         str | None, _text("--pan", "LEFT:RIGHT", "Only here in the stereo field, from -1 to 1.")
     ] = None,
     labels: Annotated[Path | None, _text("--labels", "FILE", "Only inside these Audacity labels.")] = None,
+    harmonics: Annotated[
+        str | None, _text("--harmonics", "odd|3|1:8", "Only these harmonics of each note.")
+    ] = None,
+    duration: Annotated[
+        str | None, _text("--duration", "LOW:HIGH", "Only partials that last so many seconds.")
+    ] = None,
+    level: Annotated[str | None, _text("--level", "LOW:HIGH", "Only partials at so many dBFS.")] = None,
 ) -> "Choice":
     from ..jobs.choice import Choice
+
+    if track and not pitch:
+        raise BadParameter("--track needs a MIDI file as --pitch")
 
     return Choice(
         tuple(map(voice_and_gain, voice or ())),
@@ -158,6 +176,10 @@ def _selection(
         frequencies(band, "--band") if band else None,
         pair(pan, "--pan", "-0.2:0.2", float, (-1, 1)) if pan else None,
         labels and labels.absolute(),
+        track,
+        harmonic_numbers(harmonics) if harmonics else None,
+        pair(duration, "--duration", "0.1:", float, (0, math.inf)) if duration else None,
+        pair(level, "--level", "-60:", float, (-math.inf, math.inf)) if level else None,
     )
 
 

@@ -9,14 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 from typer import BadParameter
 
+from ..machine.clock import clock_seconds
+
 if TYPE_CHECKING:
     from ..jobs.mix import Edit
 
 
 def seconds(text: str) -> float:
-    """`83.5` or `1m23.5`."""
+    """`83.5`, `1m23.5` or, as on a clock, `1:23.5`."""
+    if (on_clock := clock_seconds(text.strip())) is not None:
+        return on_clock
     minutes, _, rest = text.strip().removesuffix("s").rpartition("m")
     return 60 * float(minutes or 0) + float(rest or (0 if minutes else "x"))
+
+
+def moment(text: str, option: str) -> float:
+    try:
+        return seconds(text)
+    except ValueError:
+        raise BadParameter(f"{option} takes a time such as 83.5 or 1:23.5, not {text!r}") from None
 
 
 def pair(
@@ -46,6 +57,13 @@ def voice_and_gain(text: str) -> tuple[int, float | None]:
         ) from None
 
 
+def harmonic_numbers(text: str) -> tuple[int | str, float | None]:
+    if ":" in text:
+        first, last = pair(text, "--harmonics", "1:8", int, (1, math.inf))
+        return int(first), last
+    return int(text) if text.strip().isdecimal() else text, None
+
+
 def note(text: str) -> Any:
     return text.strip() if text.strip()[:1].isalpha() else float(text)
 
@@ -70,6 +88,7 @@ def edit_from(text: str) -> "Edit":
     try:
         voices = ((int(words.pop("voice")), None),) if "voice" in words else ()
         gain_db, semitones = float(words.pop("db", 0)), float(words.pop("semitones", 0))
+        to = int(words.pop("to")) if "to" in words else None
     except ValueError:
         words = {text: ""}
     if words:
@@ -77,11 +96,20 @@ def edit_from(text: str) -> "Edit":
     choice = Choice(
         voices, time=span(time, "time=") if time else None, band=frequencies(band, "band=") if band else None
     )
-    return Edit(choice, gain_db, semitones, solo)
+    return Edit(choice, gain_db, semitones, solo, to)
 
 
-def span(text: str, option: str) -> tuple[float, float]:
-    return pair(text, option, "10:25", seconds, (0, math.inf))
+def span(text: str, option: str, ends: tuple[float, float] | None = (0, math.inf)) -> tuple[float, float]:
+    """`START:END` in seconds, or `START-END` in any form of time."""
+    if dashed := re.fullmatch(r"([\d.:ms ]+)[-–]([\d.:ms ]*)", text):
+        return moment(dashed[1], option), ends[1] if ends and not dashed[2].strip() else moment(
+            dashed[2], option
+        )
+    if text.count(":") > 1:
+        raise BadParameter(
+            f"{option} takes seconds such as 10:25, or clock times such as 1:30-2:05, not {text!r}"
+        )
+    return pair(text, option, "10:25 or 1:30-2:05", seconds, ends)
 
 
 def frequencies(text: str, option: str) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The command that removes hiss."""
+"""The commands that restore a recording."""
 
 import re
 from functools import partial
@@ -8,8 +8,11 @@ from typing import Annotated
 from typer import Option
 
 from . import options as o
-from .parsing import pair, seconds
+from .messages import tell
+from .parsing import span
 from .running import Files
+
+_Removed = Annotated[Path | None, Option(metavar="FILE", help="Also write what was taken out.")]
 
 
 @o.audio_to_audio
@@ -26,8 +29,12 @@ def denoise(
         float | None, Option(metavar="DB", help="How far the hiss goes down. By default 30.")
     ] = None,
     pure: Annotated[bool, Option("--pure", help="The partials alone, with nothing between them.")] = False,
-    hum: Annotated[str | None, Option(metavar="auto|50|60", help="Also remove mains hum.")] = None,
-    removed: Annotated[Path | None, Option(metavar="FILE", help="Also write what was taken out.")] = None,
+    hum: Annotated[str | None, Option(metavar="auto|HZ", help="Also remove mains hum.")] = None,
+    tones: Annotated[bool, Option("--tones", help="Also remove lone tones that never stop.")] = False,
+    clicks: Annotated[
+        bool, Option("--clicks", help="First repair clicks and dropouts, as declick does.")
+    ] = False,
+    removed: _Removed = None,
     save_noise: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the noise profile, as JSON.")
     ] = None,
@@ -44,10 +51,47 @@ def denoise(
     from ..jobs.denoise import Options
 
     region = (
-        pair(noise, "--noise", "0:1.5", seconds)
-        if noise and re.fullmatch(r"[-\d.,ms]*:[-\d.,ms:]*", noise)
-        else None
+        span(noise, "--noise", None) if noise and re.fullmatch(r"[-\d.,ms]*[-:][-\d.,ms:]*", noise) else None
     )
     sample = (Path(noise),) if noise and not region else ()
-    options = Options(runners.load_noise(sample[0]) if sample else region, reduction, pure, hum)
+    given, warnings = runners.load_noise(sample[0]) if sample else (region, [])
+    tell(warnings)
+    options = Options(given, reduction, pure, hum, tones, clicks)
     files.run(partial(runners.denoise, options=options), sample, removed=removed, profile=save_noise)
+
+
+@o.audio_to_audio
+def declick(files: Files, removed: _Removed = None) -> None:
+    """Repair clicks, crackle and dropouts, and leave every other sample as it is.
+
+    \b
+    Example:
+      additive declick disc.wav -o clean.wav --removed clicks.wav
+    """
+    from ..batch import runners
+
+    files.run(runners.declick, removed=removed)
+
+
+@o.audio_to_audio
+def dewow(
+    files: Files,
+    speed: Annotated[
+        Path | None, Option(metavar="FILE", help="Rows of seconds and speed. By default found in the sound.")
+    ] = None,
+    save_speed: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the speed curve, as CSV.")
+    ] = None,
+) -> None:
+    """Take out a tape's or a disc's wow and flutter.
+
+    \b
+    Examples:
+      additive dewow tape.wav -o steady.wav --save-speed wow.csv
+      additive dewow other-track.wav -o steady.wav --speed wow.csv
+    """
+    from ..batch import runners
+    from ..files.curves import read_amounts
+
+    given = None if speed is None else read_amounts(speed)
+    files.run(partial(runners.dewow, speed=given), () if speed is None else (speed,), speed=save_speed)

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 
 from typer import BadParameter, Exit
 
-from .messages import progress_bar, summarize, summarize_batch
+from .messages import progress_bar, summarize, summarize_batch, tell
 
 if TYPE_CHECKING:
     from ..batch.tasks import Runner, Task
+
+
+_SIDE_FILES = {"profile": ".json", "speed": ".csv"}  # outputs that are not sound
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,8 @@ class Files:
         from ..files.audio import writing
         from ..files.models import formats
 
-        if name == "profile":
-            return ".json"
+        if name in _SIDE_FILES:
+            return _SIDE_FILES[name]
         if self.writes_models:
             return formats.suffix_of(self.kind or "npz")
         if self.kind and f".{self.kind.lower()}" not in writing.FORMATS:
@@ -84,23 +87,25 @@ class Files:
         )
 
     def _many(self, runner: "Runner", like: "Task") -> None:
-        from ..batch import folders
+        from ..batch import folders, workers
         from ..files.audio import reading
         from ..files.models import formats
         from ..jobs.report import Report
 
         if self.plot:
             raise BadParameter("--plot takes one file, not a folder")
-        tasks = folders.plan(
+        tasks, left_out = folders.plan(
             self.sources, like, formats.SUFFIXES if self.reads_models else reading.SUFFIXES, self._suffix
         )
         running = (
-            folders.on_dask(runner, tasks, self.scheduler)
+            workers.on_dask(runner, tasks, self.scheduler, lambda note: tell([note]))
             if self.scheduler
-            else folders.on_threads(runner, tasks)
+            else workers.on_threads(runner, tasks)
         )
         with progress_bar() as progress:
             outcomes = list(Report(progress=progress).counting(f"{len(tasks)} files", running, len(tasks)))
-        summarize_batch(sorted(outcomes, key=lambda outcome: outcome["input"]), self.as_json)
+        summarize_batch(
+            sorted(outcomes, key=lambda outcome: outcome["input"]), list(map(str, left_out)), self.as_json
+        )
         if any(outcome["status"] == "failed" for outcome in outcomes):
             raise Exit(1)

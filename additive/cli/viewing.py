@@ -7,11 +7,14 @@ from typer import BadParameter, Option
 
 from . import options as o
 from .messages import one_line, progress_bar
+from .parsing import frequencies, span
 
 
 def plot(
     source: o.AudioOrModel,
     output: Annotated[Path, Option("--output", "-o", metavar="PICTURE", help="A .png, .jpg, .svg or .pdf.")],
+    time: Annotated[str | None, Option(metavar="START:END", help="Only these seconds; or 1:30-2:05.")] = None,
+    band: Annotated[str | None, Option(metavar="LOW:HIGH", help="Only these frequencies.")] = None,
     force: o.Force = False,
 ) -> None:
     """Draw a recording's or a model's partials, by voice.
@@ -27,12 +30,18 @@ def plot(
     figures.check_picture(output)
     check_targets([output], [source], force)
     with progress_bar() as progress:
-        figures.save_picture(source, output, Report(progress=progress))
+        figures.save_picture(
+            source,
+            output,
+            Report(progress=progress),
+            span(time, "--time") if time else None,
+            frequencies(band, "--band") if band else None,
+        )
     print(one_line(str(output)))
 
 
 def edit(
-    source: o.Input,
+    source: o.AudioOrModel,
     port: Annotated[
         int, Option(min=0, max=65535, metavar="N", help="By default any free one.", show_default=False)
     ] = 0,
