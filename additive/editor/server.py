@@ -14,10 +14,11 @@ from typing import Any
 
 from aiohttp import web
 
-from ..files.audio.reading import open_audio
+from ..batch.plans import plan_from, saved_plan
+from ..batch.sounds import open_sound
 from ..jobs.report import explain
 from ..model.checks import MAX_SECONDS, InputError, check_number
-from .session import Session, edits_in
+from .session import Session
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -27,6 +28,8 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+_AUDIO, _MODELS = ("wav", "flac", "aiff", "mp3", "ogg"), ("npz", "sdif", "txt", "csv", "mid")
+_MOST_BYTES = 1 << 25  # of a request: the undo of a long sitting
 _VIEW = (
     ("start", -1, MAX_SECONDS),
     ("stop", 0, MAX_SECONDS),
@@ -104,23 +107,32 @@ class _Routes:
 
     async def chunk(self, request: web.Request) -> web.Response:
         asked = await self._asked(request, when_ready=False)
-        edits, remove_hiss = edits_in(await self._asked(request) if asked.get("edits") else asked)
+        plan = plan_from(await self._asked(request) if asked.get("edits") else asked)
         index = int(check_number("the chunk", asked.get("index"), 0, MAX_SECONDS))
-        return web.Response(body=await asyncio.to_thread(self._session.chunk, index, edits, remove_hiss))
+        return web.Response(body=await asyncio.to_thread(self._session.chunk, index, plan))
 
     async def command(self, request: web.Request) -> web.Response:
         return web.Response(
-            text=self._session.command(*edits_in(await self._asked(request, when_ready=False)))
+            text=self._session.command(plan_from(await self._asked(request, when_ready=False)))
         )
+
+    async def remember(self, request: web.Request) -> web.Response:
+        self._session.history = await self._asked(request, when_ready=False)
+        return web.Response()
+
+    async def check(self, request: web.Request) -> web.Response:
+        """Refuses a file of edits that cannot be opened."""
+        saved_plan(await self._asked(request, when_ready=False))
+        return web.Response()
 
     async def export(self, request: web.Request) -> web.StreamResponse:
         asked, kind = await self._asked(request), request.match_info["kind"]
         with tempfile.TemporaryDirectory() as folder:
             target, write = (
                 Path(folder, f"export.{kind}"),
-                self._session.export_audio if kind == "wav" else self._session.export_model,
+                self._session.export_audio if kind in _AUDIO else self._session.export_model,
             )
-            notes = await asyncio.to_thread(write, target, *edits_in(asked))
+            notes = await asyncio.to_thread(write, target, plan_from(asked))
             response = web.StreamResponse(headers={"X-Notes": json.dumps(notes)})
             await response.prepare(request)
             with open(target, "rb") as file:
@@ -133,17 +145,20 @@ def application(session: Session, token: str, port: int) -> web.Application:
     async def protect(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
 
-    app, routes = web.Application(middlewares=[_guard(token, port)]), _Routes(session)
+    app, routes = (
+        web.Application(middlewares=[_guard(token, port)], client_max_size=_MOST_BYTES),
+        _Routes(session),
+    )
     app.on_response_prepare.append(protect)
     app.add_routes(
         [
             web.post(f"/{token}/{name}", getattr(routes, name))
-            for name in ("status", "describe", "picture", "chunk", "command")
+            for name in ("status", "describe", "picture", "chunk", "command", "remember", "check")
         ]
     )
     app.add_routes(
         [
-            web.post(f"/{token}/export.{{kind:wav|npz}}", routes.export),
+            web.post(f"/{token}/export.{{kind:{'|'.join(_AUDIO + _MODELS)}}}", routes.export),
             web.get(f"/{token}/", routes.page),
             web.get(f"/{token}/{{name}}", routes.page),
         ]
@@ -153,14 +168,14 @@ def application(session: Session, token: str, port: int) -> web.Application:
 
 def serve(path: Path, port: int, announce: Callable[[str], None]) -> None:
     """Until interrupted."""
-    with open_audio(path) as source:
-        if not source.frames:
+    with open_sound(path, []) as opened:
+        if not opened.source.frames:
             raise InputError(f"{path} holds no sound")
         try:
             listener = socket.create_server(("127.0.0.1", port))
         except OSError as error:
             raise InputError(f"cannot listen on port {port}: {os.strerror(error.errno or 0)}") from None
-        session, token, port = Session(source), secrets.token_urlsafe(24), listener.getsockname()[1]
+        session, token, port = Session(opened), secrets.token_urlsafe(24), listener.getsockname()[1]
         app, preparing = application(session, token, port), threading.Thread(target=session.prepare)
 
         async def stop(_: web.Application) -> None:

@@ -1,7 +1,6 @@
-"""The editor's state: one open recording, and what the page asks of it. The work is all the jobs' own."""
+"""The editor's state: one open sound, and what the page asks of it. The work is all the jobs' own."""
 
 import io
-import math
 import shlex
 import threading
 from collections.abc import Callable
@@ -12,138 +11,129 @@ from typing import Any
 import numpy as np
 
 from ..analysis.settings import settings_for
-from ..batch import runners
+from ..batch import plans
+from ..batch.sounds import Opened
 from ..batch.tasks import Task
-from ..files.audio.reading import FileSource
 from ..files.models import formats
 from ..jobs import denoise, mix, resynth
 from ..jobs.choice import Choice
+from ..jobs.division import grouped
+from ..jobs.notes import find_notes
 from ..jobs.report import Report, explain
-from ..jobs.voices import describe_voices, grouped
-from ..model.checks import MAX_HZ, MAX_SECONDS, Array, InputError, check_number
+from ..model.arrays import Samples
+from ..model.checks import InputError
 from ..model.noise import Noise
-from ..model.notes import Notes
+from ..model.notes import Notes, no_notes
 from ..model.source import Filtered, Source
+from ..model.tracks import Tracks
 from ..plots import shapes
+from ..voices.casting import describe_voices, named
 
 _CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
-_MOST_EDITS, _MOST_LINES = 200, 3000
+_NEARBY_SECONDS = 2.0  # an edit further than this from a chunk cannot reach it
+_MOST_LINES = 3000
+_OUTLINE_STRIDE = 3  # points of a note's curve for each that is drawn
 
 
-def _range(value: Any, name: str, highest: float) -> tuple[float, float] | None:
-    if value is None:
-        return None
-    low, high = value
-    return round(check_number(name, low, 0, highest), 3), round(check_number(name, high, 0, highest), 3)
-
-
-def edits_in(request: Any) -> tuple[tuple[mix.Edit, ...], bool]:
-    """The page's edits, and whether hiss is to go."""
-    try:
-        edits = tuple(
-            mix.Edit(
-                Choice(
-                    voices=((int(check_number("the voice", edit["voice"], 1, 1000)), None),)
-                    if edit.get("voice")
-                    else (),
-                    time=_range(edit.get("time"), "a time", MAX_SECONDS),
-                    band=_range(edit.get("band"), "a frequency", MAX_HZ),
-                ),
-                -math.inf
-                if edit.get("mute")
-                else check_number("the gain", edit.get("db", 0), -120, 60, "dB"),
-                check_number("the shift", edit.get("semitones", 0), -48, 48, "semitones"),
-                bool(edit.get("solo")),
-            )
-            for edit in request["edits"]
-        )
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError("the edits are malformed") from None
-    check_number("the number of edits", len(edits), 0, _MOST_EDITS)
-    return tuple(edit for edit in edits if edit != mix.Edit(edit.choice)), bool(request.get("denoise"))
-
-
-def _words(edit: mix.Edit) -> str:
-    choice = edit.choice
-    words = [f"voice={number}" for number, _ in choice.voices]
-    words += [
-        f"{name}={ends[0]!r}:{ends[1]!r}"
-        for name, ends in (("time", choice.time), ("band", choice.band))
-        if ends
-    ]
-    words += [
-        f"{name}={value!r}".removesuffix(".0")
-        for name, value in (("db", edit.gain_db), ("semitones", edit.semitones))
-        if value
-    ]
-    return " ".join(words + ["solo"] * edit.solo)
-
-
-class _Cleaned(Filtered):
-    """The recording without its hiss, worked out a few seconds at a time as they are asked for."""
+class _Hiss(Filtered):
+    """The recording's hiss, worked out a few seconds at a time as they are asked for."""
 
     def __init__(self, source: Source, noise: Callable[[], Noise]) -> None:
         super().__init__(source)
         self._size = size = round(_CHUNK_SECONDS * source.rate)
         self._piece = lru_cache(32)(
-            lambda index: denoise.cleaned(
+            lambda index: denoise.hiss_between(
                 source, index * size, (index + 1) * size, noise(), denoise.Options()
             )
         )
 
-    def _fetch(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Samples:
         pieces = [self._piece(index) for index in range(start // self._size, (stop - 1) // self._size + 1)]
         return np.concatenate(pieces)[start % self._size :][: stop - start]
 
 
+def _outlines(notes: Notes) -> list[list[float]]:
+    """Each note's pitch at even times, in semitones from its mean."""
+    curves = notes.curves
+    bends = (12 * np.log2(curves.frequency / notes.pitch[curves.owner] + 1e-9)).round(2)
+    return [
+        [*each[::_OUTLINE_STRIDE].tolist(), float(each[-1])] for each in np.split(bends, curves.offsets[1:-1])
+    ]
+
+
 class Session:
-    def __init__(self, source: FileSource) -> None:
-        self.source, self.stopping = source, threading.Event()
-        self.status: dict[str, Any] = {"ready": False, "label": "Starting", "done": 0.0, "error": None}
+    def __init__(self, opened: Opened) -> None:
+        self._opened, self.source, self.stopping = opened, opened.source, threading.Event()
+        # `found` counts the parts that can be shown so far. Edits can be made once it is `ready`.
+        self.status: dict[str, Any] = {
+            "ready": False,
+            "complete": False,
+            "found": 0,
+            "label": "Starting",
+            "done": 0.0,
+            "error": None,
+        }
+        self.history: Any = None  # the page's edits and undo, kept for its next visit
+        self._notes, self._tracks, self._drawing = (
+            no_notes(self.source.channels),
+            list[Tracks](),
+            list[shapes.Drawing](),
+        )
         self._changes = lru_cache(32)(self._make_changes)
-        self._noise = lru_cache(1)(lambda: denoise.profile_of(source, None, Report()).noise)
-        self._cleaned = _Cleaned(source, self._noise)
+        self._noise = lru_cache(1)(lambda: denoise.profile_of(self.source, None, Report()).noise)
+        self._hiss = _Hiss(self.source, self._noise)
 
     def _progress(self, label: str, done: float) -> None:
         if self.stopping.is_set():
             raise InputError("the editor is closing")
         self.status |= {"label": label, "done": done}
 
+    def _show(self, part: Notes | Tracks) -> None:
+        if isinstance(part, Tracks):
+            self._tracks[:], self._drawing[:] = [part], [shapes.Drawing(part)]
+        else:
+            self._notes = part
+        self.status["found"] += 1
+
     def prepare(self) -> None:
         """The slow part of opening. The page follows it through `status`."""
-        report = Report(progress=self._progress)
+        report, tracks = Report(progress=self._progress), self._opened.tracks
         try:
-            self._tracks = grouped(
-                resynth.analyze(self.source, report, settings=settings_for()), report, self.source
-            )
-            assert self._tracks.notes is not None
-            self._notes: Notes = self._tracks.notes
-            self._drawing = shapes.Drawing(self._tracks)
+            if tracks is not None:
+                self._show(tracks)
+            self._show((tracks and tracks.notes) or find_notes(self.source, report, on_singers=self._show))
             self._progress("Getting ready to edit", 0.5)
             # Loads the kernels and finds the noise, so that the first edit is as quick as any.
-            self.chunk(0, (mix.Edit(Choice(band=(100, 200)), semitones=1),), remove_hiss=True)
-            self.status |= {"ready": True, "label": None}
+            self.chunk(0, mix.Plan((mix.Edit(Choice(band=(100, 200)), semitones=1),), denoise=True))
+            self.status["ready"] = True
+            tracks = tracks or resynth.analyze(self.source, report, settings=settings_for())
+            self._show(tracks)
+            self._show(grouped(tracks, report, None if self._opened.tracks else self.source, self._notes))
+            self.status |= {"complete": True, "label": None}
         except Exception as error:
             self.status |= {"error": explain(error), "label": None}
 
     def describe(self) -> dict[str, Any]:
-        source, voices = self.source, describe_voices(self._notes) if self.status["ready"] else []
+        source, notes = self.source, self._notes
+        voices = describe_voices(notes)
+        listed = named(voices)
         return {
-            "name": source.path.name.encode(errors="replace").decode(),
+            "name": self._opened.path.name.encode(errors="replace").decode(),
             "duration": source.frames / source.rate,
             "rate": source.rate,
             "channels": min(source.channels, 2),
             "band": [shapes.LOWEST_HZ, shapes.highest_hz(source.rate)],
             "chunk": round(_CHUNK_SECONDS * source.rate) / source.rate,
             "grey": shapes.colour_of(0),
+            "history": self.history,
             "voices": [
                 {
                     **vars(voice),
                     "notes": voice.notes.round(3).tolist(),
+                    "outlines": _outlines(notes.take(notes.voice == voice.number)),
                     "pitch": None,
-                    "colour": shapes.colour_of(voice.number),
+                    "named": voice in listed,
+                    "colour": shapes.colour_of(listed.index(voice) + 1 if voice in listed else 0),
                 }
                 for voice in voices
             ],
@@ -153,11 +143,6 @@ class Session:
         """A byte a pixel, treble first, from -110 to -10 dBFS; then float32 lines of (voice, opacity, count, points)."""
         level = shapes.spectrogram(self.source, start, stop, columns, np.geomspace(low, high, rows + 1))
         image = ((level[::-1] + 110) * 2.55).clip(0, 255).astype(np.uint8).tobytes()
-        lines = (
-            self._drawing.lines(start, stop, columns, _MOST_LINES, (low, high))
-            if self.status["ready"]
-            else []
-        )
         numbers = [
             np.r_[
                 line.voice,
@@ -165,40 +150,44 @@ class Session:
                 len(line.points),
                 (line.points - [start, 0]).ravel(),
             ]
-            for line in lines
+            for drawing in self._drawing
+            for line in drawing.lines(start, stop, columns, _MOST_LINES, (low, high))
         ]
         return image + np.concatenate([[], *numbers]).astype("<f4").tobytes()
 
-    def _make_changes(
-        self, span: tuple[int, int], edits: tuple[mix.Edit, ...], remove_hiss: bool
-    ) -> list[Source]:
-        source = self._cleaned if remove_hiss else self.source
-        return mix.changes_to(source, Report(), edits, self._notes, span, io.BytesIO) if edits else []
+    def _base(self, plan: mix.Plan) -> Source:
+        return self.source.minus(self._hiss, 0, 1 - plan.hiss.floor) if plan.denoise else self.source
 
-    def chunk(self, index: int, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> bytes:
+    def _make_changes(self, span: tuple[int, int], plan: mix.Plan) -> list[Source]:
+        start, stop = np.array(span) / self.source.rate + (-_NEARBY_SECONDS, _NEARBY_SECONDS)
+        edits = tuple(
+            edit
+            for edit in plan.edits
+            if edit.solo
+            or not edit.choice.time
+            or (edit.choice.time[1] > start and edit.choice.time[0] < stop)
+        )
+        return mix.changes_to(
+            self._base(plan), Report(), edits, mix.moved(self._notes, edits), span, io.BytesIO
+        )
+
+    def chunk(self, index: int, plan: mix.Plan) -> bytes:
         """A few seconds, and a little of the next few: float32 (original and result, channels, frames)."""
         rate, frames = self.source.rate, self.source.frames
-        start = min(index * round(_CHUNK_SECONDS * rate), frames)
-        stop, margin = (
-            start + round(_CHUNK_SECONDS * rate) + round(_OVERLAP_SECONDS * rate),
-            round(_MARGIN_SECONDS * rate),
-        )
-        span, original = (max(start - margin, 0), min(stop + margin, frames)), self.source.read(start, stop)
-        changes = [
-            change.read(start - span[0], stop - span[0]) for change in self._changes(span, edits, remove_hiss)
-        ]
-        result = sum(changes, self._cleaned.read(start, stop) if remove_hiss else original)
-        return np.array([original.T[:2], result.T[:2]], "<f4").tobytes()
+        start, margin = min(index * round(_CHUNK_SECONDS * rate), frames), round(_MARGIN_SECONDS * rate)
+        stop = start + round(_CHUNK_SECONDS * rate) + round(_OVERLAP_SECONDS * rate)
+        span = max(start - margin, 0), min(stop + margin, frames)
+        changes = [change.read(start - span[0], stop - span[0]) for change in self._changes(span, plan)]
+        result = sum(changes, self._base(plan).read(start, stop))
+        return np.array([self.source.read(start, stop).T[:2], result.T[:2]], "<f4").tobytes()
 
-    def command(self, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> str:
-        path = self.source.path
-        options = [word for edit in edits for word in ("--edit", _words(edit))] + ["--denoise"] * remove_hiss
-        plain = [
-            word if not word.startswith("-") else f"./{word}"
-            for word in (str(path), f"{path.stem}-edited.wav")
-        ]
+    def command(self, plan: mix.Plan) -> str:
+        path = self._opened.path
+        source, target = (
+            f"./{word}" if word.startswith("-") else word for word in (str(path), f"{path.stem}-edited.wav")
+        )
         return (
-            shlex.join(["additive", "mix", plain[0], "-o", plain[1], *options])
+            shlex.join(["additive", "mix", source, "-o", target, *plans.options_of(plan)])
             .encode(errors="replace")
             .decode()
         )
@@ -211,25 +200,28 @@ class Session:
             self.status |= {"label": None}
         return report.notes
 
-    def export_audio(self, target: Path, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> list[str]:
-        task, source = Task(self.source.path, {"out": target}), self.source
+    def export_audio(self, target: Path, plan: mix.Plan) -> list[str]:
+        task = Task(self._opened.path, {"out": target})
         return self._working(
             lambda report: task.write(
-                runners.layout_like(source, task),
-                mix.mix(source, report, edits=edits, remove_hiss=remove_hiss, notes=self._notes),
-                report,
+                self._opened.layout(None), mix.mix(self.source, report, plan=plan, notes=self._notes), report
             )
         )
 
-    def export_model(self, target: Path, edits: tuple[mix.Edit, ...], remove_hiss: bool) -> list[str]:
+    def export_model(self, target: Path, plan: mix.Plan) -> list[str]:
+        if not self.status["complete"]:
+            raise InputError("the partials are still being found")
+
         def work(report: Report) -> None:
             report.progress("Editing the model", 0.5)
-            noise: Noise | None = self._noise() if remove_hiss else None
-            formats.save(
-                target,
-                mix.mixed_model(
-                    resynth.with_noise(self._tracks, self.source, report), edits, noise, self.source.rate
-                ),
+            tracks = (
+                self._tracks[0]
+                if self._opened.tracks
+                else resynth.with_noise(self._tracks[0], self.source, report)
             )
+            edited = mix.mixed_model(
+                tracks, plan.edits, self._noise() if plan.denoise else None, self.source.rate
+            )
+            report.notes += formats.save(target, edited, "rbep" if target.suffix == ".sdif" else None)
 
         return self._working(work)

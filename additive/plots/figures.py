@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.settings import FOR_PITCH
+from ..analysis.settings import QUALITIES
 from ..files.atomic import replacing
 from ..files.audio.reading import open_audio
 from ..files.models import formats
 from ..jobs import resynth
+from ..jobs.division import grouped
 from ..jobs.report import Report
-from ..jobs.voices import grouped
 from ..model.checks import InputError
-from ..model.source import Source
+from ..model.selections import Band, Span
+from ..model.source import Excerpt, Source
 from ..model.tracks import Tracks
+from ..modify.montage import delayed
 from . import shapes
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 _COLUMNS, _BANDS, _RANGE_DB = 1200, 420, 90
+_CONTEXT_SECONDS = 5.0  # analysed on each side of what is shown, to tell the voices by
 _BACKGROUND = "#0d1117"
 
 
@@ -27,6 +30,7 @@ def _matplotlib() -> Any:
     try:
         import matplotlib.collections
         import matplotlib.figure
+        import matplotlib.ticker
     except ImportError:
         raise InputError("plots need matplotlib, the `plot` extra: pip install matplotlib") from None
     return matplotlib
@@ -38,21 +42,41 @@ def check_picture(path: Path) -> None:
         raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}")
 
 
-def _frame(axes: Any, duration: float, highest: float) -> None:
-    ticks = [hz for hz in (50, 100, 200, 500, 1000, 2000, 5000, 10000, 20000) if hz <= highest]
+Range = tuple[float, float]
+
+
+def _view(duration: float, rate: int | None, time: Range | None, band: Range | None) -> tuple[Range, Range]:
+    """The seconds and the Hz to show."""
+    try:
+        span, hz = Span(*time or ()), Band(*band or ())
+    except TypeError:
+        raise InputError("a range is two numbers") from None
+    if time and span.start >= duration:
+        raise InputError(f"the sound ends at {duration:g} s")
+    low = hz.low_hz or min(shapes.LOWEST_HZ, hz.high_hz / 4)
+    high = hz.high_hz if np.isfinite(hz.high_hz) else max(shapes.highest_hz(rate), 2 * low)
+    return (span.start, max(min(span.end, duration), span.start + 1e-3)), (low, high)
+
+
+def _frame(axes: Any, time: Range, band: Range) -> None:
+    ticks = [hz for hz in (20, 50, 100, 200, 500, 1000, 2000, 5000, 10000, 20000) if band[0] <= hz <= band[1]]
+    if len(ticks) < 4:
+        ticks = _matplotlib().ticker.MaxNLocator(6).tick_values(*band).tolist()
     axes.set(yscale="log", xlabel="seconds", ylabel="Hz", facecolor=_BACKGROUND)
-    axes.set_yticks(ticks, [f"{hz // 1000}k" if hz >= 1000 else str(hz) for hz in ticks])
-    axes.set(xlim=(0, max(duration, 1e-3)), ylim=(shapes.LOWEST_HZ, highest))
+    axes.set_yticks(ticks, [f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}" for hz in ticks])
+    axes.set(xlim=time, ylim=band)
     axes.minorticks_off()
 
 
-def draw_partials(tracks: Tracks, axes: Any = None) -> Any:
-    library = _matplotlib()
+def draw_partials(
+    tracks: Tracks, axes: Any = None, time: Range | None = None, band: Range | None = None
+) -> Any:
+    library, (time, band) = _matplotlib(), _view(tracks.duration, tracks.sample_rate, time, band)
     if axes is None:
         from matplotlib import pyplot
 
         axes = pyplot.subplots(figsize=(10, 4.5), layout="constrained")[1]
-    lines = shapes.Drawing(tracks).lines(0, tracks.duration, _COLUMNS, 2500)
+    lines = shapes.Drawing(tracks).lines(*time, _COLUMNS, 2500, band)
     colours = [
         library.colors.to_rgba(
             shapes.colour_of(line.voice), shapes.opacity(line.level_db) ** (1 if line.voice else 2)
@@ -63,7 +87,7 @@ def draw_partials(tracks: Tracks, axes: Any = None) -> Any:
     axes.add_collection(
         library.collections.LineCollection([line.points for line in lines], colors=colours, linewidths=widths)
     )
-    _frame(axes, tracks.duration, shapes.highest_hz(tracks.sample_rate))
+    _frame(axes, time, band)
     if voices := sorted({line.voice for line in lines} - {0}):
         handles = [
             library.lines.Line2D([], [], color=shapes.colour_of(voice), label=f"voice {voice}")
@@ -80,13 +104,20 @@ def draw_partials(tracks: Tracks, axes: Any = None) -> Any:
     return axes
 
 
-def _draw_spectrogram(source: Source, axes: Any, colours: str, top_db: float | None = None) -> Any:
-    duration, highest = max(source.frames / source.rate, 1e-3), shapes.highest_hz(source.rate)
-    edges = np.geomspace(shapes.LOWEST_HZ, highest, _BANDS + 1)
-    level = shapes.spectrogram(source, 0, duration, _COLUMNS, edges)
+def _draw_spectrogram(
+    source: Source,
+    axes: Any,
+    colours: str,
+    top_db: float | None = None,
+    time: Range | None = None,
+    band: Range | None = None,
+) -> Any:
+    time, band = _view(source.frames / source.rate, source.rate, time, band)
+    edges = np.geomspace(*band, _BANDS + 1)
+    level = shapes.spectrogram(source, *time, _COLUMNS, edges)
     top_db = max(level.max(), -100) if top_db is None else top_db
     mesh = axes.pcolormesh(
-        np.linspace(0, duration, _COLUMNS + 1),
+        np.linspace(*time, _COLUMNS + 1),
         edges,
         level,
         cmap=colours,
@@ -94,7 +125,7 @@ def _draw_spectrogram(source: Source, axes: Any, colours: str, top_db: float | N
         vmax=top_db,
         rasterized=True,
     )
-    _frame(axes, duration, highest)
+    _frame(axes, time, band)
     return mesh
 
 
@@ -104,7 +135,7 @@ def _save(figure: Any, title: str, path: Path) -> None:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)
 
 
-def save_picture(path: Path, picture: Path, report: Report) -> None:
+def save_picture(path: Path, picture: Path, report: Report, time: Range | None, band: Range | None) -> None:
     """A model's partials; or a recording's, by voice, over its spectrogram."""
     figure = _matplotlib().figure.Figure((12, 5.5), layout="constrained")
     axes = figure.subplots()
@@ -112,9 +143,14 @@ def save_picture(path: Path, picture: Path, report: Report) -> None:
         tracks = formats.load(path)
     else:
         with open_audio(path) as source:
-            tracks = grouped(resynth.analyze(source, report, settings=FOR_PITCH), report, source)
-            _draw_spectrogram(source, axes, "gray").set_alpha(0.45)
-    draw_partials(tracks, axes)
+            _draw_spectrogram(source, axes, "gray", None, time, band).set_alpha(0.45)
+            start, stop = (
+                round(edge * source.rate) for edge in axes.get_xlim() + np.array([-1, 1]) * _CONTEXT_SECONDS
+            )
+            part = Excerpt(source, max(start, 0), min(stop, source.frames))
+            tracks = grouped(resynth.analyze(part, report, settings=QUALITIES["default"]), report, part)
+            tracks = delayed(tracks, max(start, 0) / source.rate)
+    draw_partials(tracks, axes, time, band)
     _save(figure, path.name, picture)
 
 

@@ -7,7 +7,7 @@ import io
 import numpy as np
 import soundfile as sf
 
-from ..model.checks import Array
+from ..model.arrays import Array, Hz
 from ..model.tracks import Tracks
 from ..synthesis.playing import Played
 from . import shapes
@@ -18,7 +18,7 @@ _WIDTH, _HEIGHT, _PLAYED_SECONDS = 760, 260, 15
 def _picture(tracks: Tracks) -> str:
     highest, paths = shapes.highest_hz(tracks.sample_rate), []
 
-    def height(hz: Array | float) -> Array:
+    def height(hz: Hz | float) -> Array:
         return _HEIGHT * np.log(highest / np.maximum(hz, 1)) / np.log(highest / shapes.LOWEST_HZ)
 
     for line in shapes.Drawing(tracks).lines(0, tracks.duration, _WIDTH, 400):

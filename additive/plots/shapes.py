@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
+from ..model.arrays import Array
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..spectrum import stft
@@ -71,11 +71,7 @@ class Drawing:
             partials.sum(partials.power) / partials.lengths,
         )
         self._level = 10 * np.log10(power / (power.max(initial=0) + 1e-300) + 1e-20)
-        self._voice = (
-            np.zeros(partials.size, int)
-            if tracks.notes is None
-            else np.append(tracks.notes.voice, 0)[tracks.note_of]
-        )
+        self._voice = tracks.voice_of
         self._merit = power**0.4 * (self._end - self._start + 1e-3) * np.where(self._voice > 0, 3, 1)
 
     def lines(

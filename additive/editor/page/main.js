@@ -1,14 +1,14 @@
 // Ties the controls to the edits, the picture and the player. Text reaches the page only as textContent.
 
-import { Edits, same, targetOf } from "./edits.js";
+import { Edits, FILE, same, targetOf } from "./edits.js";
+import { noteName, signed } from "./notes.js";
 import { Player } from "./player.js";
 import { listen } from "./pointer.js";
-import { Scene, clock, noteName } from "./scene.js";
+import { Scene, clock } from "./scene.js";
 import { ask } from "./server.js";
 
 const $ = (id) => document.getElementById(id);
 const json = async (route) => (await ask(route)).json();
-const signed = (value) => (value > 0 ? `+${value}` : `${value}`.replace("-", "−"));
 const press = (button, pressed) => button.setAttribute("aria-pressed", Boolean(pressed));
 
 function say({ message }) {
@@ -32,7 +32,7 @@ async function follow(finished) {
     for (;;) {
       const status = await json("status");
       if (status.error) throw new Error(status.error);
-      if (finished(status)) return;
+      if (await finished(status)) return;
       showProgress(status.label ?? "Working", status.done);
       await new Promise((wake) => setTimeout(wake, 150));
     }
@@ -42,56 +42,67 @@ async function follow(finished) {
 }
 
 const sound = await json("describe");
-const edits = new Edits(changed);
+const edits = new Edits(changed, sound.history);
 const scene = new Scene($("scene"), sound, say);
 const player = new Player(sound, showPlayer, say);
-let ready = false;
+let [ready, complete, found] = [false, false, 0];
+
+const noteOf = (target) => (target.band ? undefined : scene.notes.find((note) => same(note, target)));
+const current = () => edits.of(scene.selection[0] ?? {});
 
 function nameOf({ voice, time, band }) {
   if (!time) return `Voice ${voice}`;
-  if (band) return `${band.map(Math.round).join("–")} Hz at ${clock(time[0], 1)}`;
-  const note = sound.voices[voice - 1].notes.find(([start]) => start === time[0]);
-  return `Voice ${voice}, ${noteName(note[2])} at ${clock(time[0], 1)}`;
+  const at = ` at ${clock(time[0], 1)}`;
+  if (band) return `${voice ? `Voice ${voice}, ` : ""}${band.map(Math.round).join("–")} Hz${at}`;
+  const note = scene.notes.find((each) => String(each.time) === String(time) && [each.voice, each.found.voice].includes(voice));
+  return `Voice ${voice}${note ? `, ${noteName(note.found.hz)}` : ""}${at}`;
 }
 
 function row(target, detail) {
   const [item, button, dot, name, more] = ["li", "button", "i", "span", "small"].map((tag) => document.createElement(tag));
   dot.style.background = scene.colour(target.voice);
   [name.textContent, more.textContent] = [nameOf(target), detail];
-  press(button, same(target, scene.selection));
-  button.onclick = () => choose(targetOf(target));
+  press(button, scene.selection.some((other) => same(other, target)));
+  button.onclick = () => choose([targetOf(target)]);
   button.append(dot, name, more);
   item.append(button);
   return item;
 }
 
-function show() {
-  const { state } = edits;
-  const edit = edits.of(scene.selection ?? {});
-  const side = (pan) => (Math.abs(pan) < 0.1 ? "centre" : pan < 0 ? "left" : "right");
-  const summary = ({ db, semitones, mute, solo }) =>
-    [mute ? "muted" : db && `${signed(db)} dB`, semitones && `${signed(semitones)} st`, solo && "solo"].filter(Boolean).join(", ");
-  $("voices").replaceChildren(...sound.voices.map((voice) =>
-    row({ voice: voice.number }, `${voice.number === 1 ? "lead · " : ""}${voice.lowest}–${voice.highest} · ${side(voice.pan)}`)));
-  $("edits").replaceChildren(...state.edits.map((each) => row(each, summary(each))));
-  $("chosen").textContent = scene.selection ? nameOf(scene.selection) : "Click a voice, or drag a box.";
-  $("controls").disabled = !scene.selection || !ready;
-  $("export-wav").disabled = $("export-npz").disabled = !ready;
+function showSelection() {
+  const { selection } = scene;
+  const [edit, notes] = [current(), selection.map(noteOf)];
+  $("chosen").textContent = selection.length > 1 ? `${selection.length} selected` : selection.length ? nameOf(selection[0]) : "Click a note, or drag a box.";
+  $("controls").disabled = !selection.length || !ready;
   for (const key of ["db", "semitones"]) $(key).value = $(`${key}-slider`).value = edit[key];
   for (const key of ["solo", "mute"]) press($(key), edit[key]);
+  $("moving").hidden = !notes.length || !notes.every(Boolean);
+  $("to").replaceChildren(...sound.voices.map(({ number, kind }) => new Option(`${number}, ${kind}`, number, false, number === edit.voice)));
+}
+
+function show() {
+  const { state } = edits;
+  const summary = ({ db, semitones, mute, solo, to }) =>
+    [mute ? "muted" : db && `${signed(db)} dB`, semitones && `${signed(semitones)} st`, solo && "solo", to && `to voice ${to}`].filter(Boolean).join(", ");
+  scene.show(state.edits);
+  showSelection();
+  $("voices").replaceChildren(...sound.voices.filter((voice) => voice.named).map(({ number, kind, confidence, lowest, highest }) =>
+    row({ voice: number }, `${kind} ${Math.round(100 * confidence)}% · ${lowest}–${highest}`)));
+  $("edits").replaceChildren(...state.edits.map((each) => row(each, summary(each))));
+  $("export").disabled = !($("format").selectedOptions[0].parentNode.label === "Model" ? complete : ready);
   press($("denoise"), state.denoise);
+  $("reduction").value = state.reduction ?? $("reduction").defaultValue;
   [$("undo").disabled, $("redo").disabled] = [!edits.canStep(-1), !edits.canStep(1)];
-  scene.edits = state.edits;
-  scene.repaint();
 }
 
 function showPlayer() {
+  press($("loop"), player.loop);
   $("play").textContent = player.playing ? "Pause" : "Play";
   document.querySelectorAll("[data-mode]").forEach((button) => press(button, button.dataset.mode === player.mode));
 }
 
-function choose(target) {
-  scene.selection = target;
+function choose(targets) {
+  scene.selection = targets;
   show();
 }
 
@@ -101,7 +112,8 @@ async function changed() {
   say({});
   showProgress("Rendering");
   try {
-    const [command] = await Promise.all([ask("command", state).then((response) => response.text()), player.use(state)]);
+    const asked = [ask("command", state).then((response) => response.text()), ask("remember", edits.memory)];
+    const [command] = await Promise.all([...asked, player.use(ready ? state : { edits: [] })]);
     if (state === edits.state) $("command").textContent = command;
   } finally {
     if (state === edits.state) showProgress(null);
@@ -109,12 +121,53 @@ async function changed() {
 }
 
 function change(values) {
-  if (scene.selection && ready) edits.set(scene.selection, values);
+  if (ready) edits.set(scene.selection.map((target) => [target, values]));
 }
 
-function setNumber(key, value) {
-  const limited = Math.min(Math.max(Number(value) || 0, Number($(key).min)), Number($(key).max));
-  change({ [key]: Math.round(limited * 100) / 100 });
+function add(key, by) {
+  if (ready) edits.set(scene.selection.map((target) => [target, { [key]: limited(key, edits.of(target)[key] + by) }]));
+}
+
+// A moved note takes its edits along.
+function moveTo(voice) {
+  const notes = scene.selection.map(noteOf);
+  scene.selection = notes.map(({ time }) => ({ voice, time }));
+  edits.set(notes.flatMap((note) => {
+    const [{ db, semitones, mute, solo }, home] = [edits.of(note), { voice: note.found.voice, time: note.time }];
+    const moving = voice === home.voice ? [] : [[home, { db: 0, semitones: 0, mute: false, solo: false, to: voice }]];
+    return [[targetOf(note)], ...moving, [{ voice, time: note.time }, { db, semitones, mute, solo, to: 0 }]];
+  }));
+}
+
+function loop() {
+  const times = scene.selection.flatMap((target) => target.time ?? []);
+  const span = times.length ? [Math.min(...times), Math.max(...times)] : [scene.view.start, scene.view.stop];
+  scene.loop = player.loop ? null : span;
+  player.repeat(scene.loop);
+  scene.repaint();
+}
+
+function hover(text, x, y) {
+  Object.assign($("hover"), { textContent: text, hidden: !text });
+  Object.assign($("hover").style, { left: `${Math.min(x + 12, scene.canvas.clientWidth - 200)}px`, top: `${y - 30}px` });
+}
+
+function download(blob, ending) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(blob);
+  link.download = `${sound.name.replace(/\.[^.]*$/, "")}-${ending}`;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+async function openEdits(file) {
+  const saved = await new Response(file).json().catch(() => ({}));
+  await ask("check", saved);
+  edits.push({ edits: saved.edits, denoise: Boolean(saved.denoise), reduction: saved.reduction });
+}
+
+function limited(key, value) {
+  return Math.round(Math.min(Math.max(Number(value) || 0, Number($(key).min)), Number($(key).max)) * 100) / 100;
 }
 
 async function save(kind) {
@@ -122,11 +175,7 @@ async function save(kind) {
   const following = follow(() => done);
   try {
     const response = await ask(`export.${kind}`, edits.state);
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(await response.blob());
-    link.download = `${sound.name.replace(/\.[^.]*$/, "")}-edited.${kind}`;
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+    download(await response.blob(), `edited.${kind}`);
     say({ message: JSON.parse(response.headers.get("X-Notes")).join(" ") });
   } finally {
     done = true;
@@ -134,12 +183,9 @@ async function save(kind) {
   }
 }
 
-const flip = (key) => change({ [key]: !edits.of(scene.selection ?? {})[key] });
+const flip = (key) => change({ [key]: !current()[key] });
 const hear = (mode) => { player.listenTo(mode); showPlayer(); };
-const nudge = (by, { shiftKey }) => {
-  const key = shiftKey ? "semitones" : "db";
-  setNumber(key, edits.of(scene.selection ?? {})[key] + by);
-};
+const nudge = (by, { shiftKey }) => add(shiftKey ? "semitones" : "db", by);
 const actions = {
   play: () => player.toggle(),
   denoise: () => edits.push({ denoise: !edits.state.denoise }),
@@ -148,15 +194,17 @@ const actions = {
   solo: () => flip("solo"),
   mute: () => flip("mute"),
   reset: () => change(),
-  "export-wav": () => save("wav"),
-  "export-npz": () => save("npz"),
+  loop,
+  export: () => save($("format").value),
+  save: () => download(new Blob([JSON.stringify({ ...FILE, ...edits.state }, null, 1)]), "edits.json"),
+  open: () => $("file").click(),
   copy: () => navigator.clipboard.writeText($("command").textContent),
   message: () => say({}),
 };
 const keys = {
-  " ": actions.play, h: actions.denoise, s: actions.solo, m: actions.mute, delete: actions.reset, backspace: actions.reset,
+  " ": actions.play, h: actions.denoise, l: loop, s: actions.solo, m: actions.mute, delete: actions.reset, backspace: actions.reset,
   1: () => hear("original"), 2: () => hear("result"), 3: () => hear("difference"),
-  escape: () => choose(null), home: () => player.seek(0), 0: () => scene.showAll(),
+  escape: () => choose([]), home: () => player.seek(0), 0: () => scene.showAll(),
   "+": () => scene.zoom(0.6), "=": () => scene.zoom(0.6), "-": () => scene.zoom(1 / 0.6),
   arrowleft: () => scene.pan(-0.15), arrowright: () => scene.pan(0.15),
   arrowup: (event) => nudge(1, event), arrowdown: (event) => nudge(-1, event),
@@ -166,19 +214,23 @@ for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
 document.querySelectorAll("[data-mode]").forEach((button) => (button.onclick = () => hear(button.dataset.mode)));
 for (const key of ["db", "semitones"]) {
   $(`${key}-slider`).oninput = ({ target }) => ($(key).value = target.value);
-  $(key).onchange = $(`${key}-slider`).onchange = ({ target }) => setNumber(key, target.value);
+  $(key).onchange = $(`${key}-slider`).onchange = ({ target }) => change({ [key]: limited(key, target.value) });
 }
+$("format").onchange = show;
+$("to").onchange = ({ target }) => moveTo(Number(target.value));
+$("reduction").onchange = ({ target }) => edits.push({ denoise: true, reduction: limited("reduction", target.value) });
+$("file").onchange = ({ target }) => openEdits(target.files[0]).finally(() => (target.value = ""));
 document.onkeydown = (event) => {
   const key = event.key.toLowerCase();
   const withControl = { z: event.shiftKey ? actions.redo : actions.undo, y: actions.redo };
   const action = (event.ctrlKey || event.metaKey ? withControl : keys)[key];
-  const typing = event.target.type === "number" || (event.target.type === "range" && key.startsWith("arrow"));
+  const typing = ["number", "select-one"].includes(event.target.type) || (event.target.type === "range" && key.startsWith("arrow"));
   if (!action || (typing && key !== " " && key !== "z")) return;
   event.preventDefault();
   if (event.target.type === "number") event.target.blur();
   action(event);
 };
-listen(scene, { choose, seek: (time) => player.seek(time) });
+listen(scene, { choose, hover, seek: (time) => player.seek(time), retune: (by) => add("semitones", by) });
 
 (function animate() {
   const { position, playing } = player;
@@ -195,9 +247,17 @@ $("name").textContent = sound.name;
 document.title = `${sound.name} · additive`;
 showPlayer();
 await changed();
-await follow((status) => status.ready);
-Object.assign(sound, await json("describe"));
-ready = true;
-if (!sound.voices.length) say({ message: "No voice was found. You can still drag a box, or remove hiss." });
-show();
-scene.moveTo({});
+// Each part is shown as soon as it is found: the singer, the other voices, and then the partials.
+await follow(async (status) => {
+  const [renewed, wasReady] = [status.found > found, ready];
+  if (renewed) Object.assign(sound, await json("describe"));
+  if (renewed || status.ready !== ready || status.complete) {
+    ({ ready, complete, found } = status);
+    show();
+    scene.moveTo({});
+  }
+  if (ready && !wasReady) await changed();
+  if (ready && !wasReady && !sound.voices.length) say({ message: "No voice was found. You can still pick partials, drag a box, or remove hiss." });
+  return complete;
+});
+document.body.dataset.complete = true;

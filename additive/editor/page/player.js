@@ -7,6 +7,7 @@ const AHEAD = 2; // chunks
 
 export class Player {
   playing = false;
+  loop = null; // seconds that repeat
   #resting = 0; // the position while nothing sounds
   #origin = null; // the audio clock's time at position 0
   #run = 0;
@@ -39,6 +40,11 @@ export class Player {
     const run = ++this.#run;
     await this.#chunk(Math.floor(this.position / this.sound.chunk));
     if (run === this.#run) this.seek(this.position);
+  }
+
+  repeat(span) {
+    this.loop = span && [span[0], Math.min(span[1], this.sound.duration)];
+    this.seek(span ? span[0] : this.position);
   }
 
   toggle() {
@@ -90,7 +96,8 @@ export class Player {
   }
 
   async #play(run) {
-    const { chunk, duration } = this.sound;
+    const { chunk } = this.sound;
+    const duration = this.loop?.[1] ?? this.sound.duration;
     const until = async (position) => {
       while (run === this.#run && this.position < position) await new Promise((wake) => setTimeout(wake, 40));
     };
@@ -108,12 +115,13 @@ export class Player {
         const source = new AudioBufferSourceNode(this.context, { buffer });
         source.connect(this.gains[i]);
         source.onended = () => this.#sources.delete(source);
-        source.start(this.#origin + from, from - index * chunk);
+        source.start(this.#origin + from, from - index * chunk, Math.max(duration - from, 0));
         this.#sources.add(source);
       });
       this.#chunks.delete(index - 8);
     }
     await until(duration);
-    if (run === this.#run) this.toggle();
+    if (run === this.#run && this.loop) this.seek(this.loop[0]);
+    else if (run === this.#run) this.toggle();
   }
 }

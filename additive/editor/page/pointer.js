@@ -1,51 +1,82 @@
-// The mouse on the picture: clicks choose, drags draw a box or pan, the wheel zooms.
+// The mouse on the picture: clicks choose, drags retune a note, draw a box or pan, and the wheel zooms.
 
+import { same, targetOf } from "./edits.js";
+import { midiOf, withCents } from "./notes.js";
 import { LEFT, TOP } from "./scene.js";
 
+const STILL = 4; // pixels that a click may stray
 const sorted = (a, b, digits) => [Math.min(a, b), Math.max(a, b)].map((value) => Number(value.toFixed(digits)));
 
-export function listen(scene, { choose, seek }) {
+export function listen(scene, { choose, seek, retune, hover }) {
   const { canvas } = scene;
   let down = null;
   const inside = ({ offsetX, offsetY }) => [
     Math.min(Math.max(offsetX, LEFT), LEFT + scene.width),
     Math.min(Math.max(offsetY, TOP), TOP + scene.height),
   ];
+  const isChosen = (target) => scene.selection.some((other) => same(other, target));
 
-  function click(x, y) {
-    const [voice, time] = [scene.voiceAt(x, y), scene.timeAt(x)];
-    if (!voice) {
-      seek(time);
-      return choose(null);
-    }
-    const note = scene.sound.voices[voice - 1].notes.find(([start, end]) => time > start - 0.02 && time < end + 0.02);
-    const again = scene.selection?.voice === voice && note && scene.selection.time?.[0] !== note[0];
-    choose(again ? { voice, time: note.slice(0, 2) } : { voice });
+  function click([x, y], adding) {
+    const note = scene.noteAt(x, y);
+    const target = note ? targetOf(note) : scene.partialAt(x, y)?.target;
+    if (target && adding) return choose(isChosen(target) ? scene.selection.filter((other) => !same(other, target)) : [...scene.selection, target]);
+    if (!target) seek(scene.timeAt(x));
+    choose(target ? [target] : []);
+  }
+
+  // The note lands on a semitone of the scale, unless it is dragged freely.
+  function drag(note, y, freely) {
+    if (!isChosen(note)) choose([targetOf(note)]);
+    const wanted = midiOf(note.hz) + midiOf(scene.hzAt(y)) - midiOf(scene.hzAt(down.at[1]));
+    scene.lift = (freely ? wanted : Math.round(wanted)) - midiOf(note.hz);
+    hover(withCents(note.hz * 2 ** (scene.lift / 12)), down.at[0], y);
+    scene.repaint();
+  }
+
+  function point(x, y) {
+    const note = scene.noteAt(x, y);
+    const hz = note?.hz ?? scene.partialAt(x, y)?.hz;
+    canvas.style.cursor = y <= TOP ? "col-resize" : note ? "ns-resize" : hz ? "pointer" : "crosshair";
+    hover(hz && `${withCents(hz)} · ${hz.toFixed(1)} Hz`, x, y);
   }
 
   canvas.onpointerdown = (event) => {
+    const at = inside(event);
     const kind = event.button || event.shiftKey || event.offsetX < LEFT ? "pan" : event.offsetY < TOP ? "seek" : "choose";
-    down = { at: inside(event), kind, moved: false };
+    down = { at, kind, note: scene.noteAt(...at), moved: false };
     canvas.setPointerCapture(event.pointerId);
-    if (kind === "seek") seek(scene.timeAt(down.at[0]));
+    if (kind === "seek") seek(scene.timeAt(at[0]));
   };
   canvas.onpointermove = (event) => {
     const [x, y] = inside(event);
-    if (!down) {
-      canvas.style.cursor = event.offsetY < TOP ? "col-resize" : scene.voiceAt(x, y) ? "pointer" : "crosshair";
-    } else if (down.kind === "pan") {
+    if (!down) return point(x, y);
+    const [across, along] = [Math.abs(x - down.at[0]) > STILL, Math.abs(y - down.at[1]) > STILL];
+    if (down.kind === "pan") {
+      down.moved ||= across || along;
       scene.pan(-event.movementX / scene.width, event.movementY / scene.height);
     } else if (down.kind === "seek") {
       seek(scene.timeAt(x));
-    } else if (Math.abs(x - down.at[0]) > 4 && Math.abs(y - down.at[1]) > 4) {
+    } else if (down.note && (along || down.moved)) {
       down.moved = true;
-      choose({ time: sorted(scene.timeAt(x), scene.timeAt(down.at[0]), 3), band: sorted(scene.hzAt(y), scene.hzAt(down.at[1]), 1) });
+      drag(down.note, y, event.altKey);
+    } else if (across && along) {
+      down.moved = true;
+      choose([{ time: sorted(scene.timeAt(x), scene.timeAt(down.at[0]), 3), band: sorted(scene.hzAt(y), scene.hzAt(down.at[1]), 1) }]);
     }
   };
-  canvas.onpointerup = () => {
-    if (down?.kind === "choose" && !down.moved) click(...down.at);
+  canvas.onpointerup = (event) => {
+    const { lift } = scene;
+    scene.lift = 0;
+    if (lift) retune(lift);
+    else if (down && down.kind !== "seek" && !down.moved && !event.button) click(down.at, event.shiftKey || event.ctrlKey || event.metaKey);
     down = null;
+    scene.repaint();
   };
+  canvas.ondblclick = (event) => {
+    const voice = (scene.noteAt(...inside(event)) ?? scene.partialAt(...inside(event))?.target)?.voice;
+    if (voice) choose([{ voice }]);
+  };
+  canvas.onpointerleave = () => hover(null);
   canvas.oncontextmenu = (event) => event.preventDefault();
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();

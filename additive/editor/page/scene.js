@@ -1,15 +1,15 @@
-// The picture: a spectrogram, partials and axes. A fetched tile is stretched while the view moves, then renewed.
+// The picture: a spectrogram, notes, partials and axes. A fetched tile is stretched while the view moves, then renewed.
 
+import { effectOf, same, voiceOf } from "./edits.js";
+import { brightness, midiOf, noteName, notesOf, paintNote } from "./notes.js";
 import { ask } from "./server.js";
 
 export const LEFT = 62;
 export const TOP = 26;
-const NAMES = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
+const DETAIL_SECONDS = [14, 5]; // in view: the partials begin to show, and show fully
 const STEPS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600];
 
-const midiOf = (hz) => 69 + 12 * Math.log2(hz / 440);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-export const noteName = (hz) => NAMES[Math.round(midiOf(hz)) % 12] + (Math.floor(Math.round(midiOf(hz)) / 12) - 1);
 export const clock = (seconds, digits = 2) => {
   const rounded = Number(seconds.toFixed(digits));
   return `${Math.floor(rounded / 60)}:${(rounded % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0")}`;
@@ -18,7 +18,7 @@ export const clock = (seconds, digits = 2) => {
 function shade(bytes, columns, rows) {
   const image = new ImageData(columns, rows);
   for (let i = 0; i < columns * rows; i++) {
-    const level = (bytes[i] / 255) ** 2;
+    const level = 0.75 * (bytes[i] / 255) ** 2;
     image.data[4 * i] = 13 + 85 * level * level;
     image.data[4 * i + 1] = 17 + 95 * level;
     image.data[4 * i + 2] = 23 + 135 * level;
@@ -39,8 +39,11 @@ function linesIn(numbers) {
 }
 
 export class Scene {
-  selection = null;
-  edits = [];
+  selection = [];
+  lift = 0; // semitones by which the selection is being dragged
+  loop = null;
+  notes = [];
+  #edits = [];
   position = 0;
   #tile = null;
   #painted = new OffscreenCanvas(1, 1);
@@ -61,6 +64,19 @@ export class Scene {
   timeAt(x) { return this.view.start + ((x - LEFT) / this.width) * (this.view.stop - this.view.start); }
   hzAt(y) { return this.view.high * (this.view.low / this.view.high) ** ((y - TOP) / this.height); }
   colour(voice) { return this.sound.voices[voice - 1]?.colour ?? this.sound.grey; }
+
+  get noteHeight() { return clamp(this.height / (midiOf(this.view.high) - midiOf(this.view.low)), 7, 26); }
+
+  // From 0, notes alone, to 1, with the partials. A sound without notes has only those to show.
+  get detail() {
+    const [none, full] = DETAIL_SECONDS;
+    return this.notes.length ? clamp((none - (this.view.stop - this.view.start)) / (none - full), 0, 1) : 1;
+  }
+
+  show(edits) {
+    [this.#edits, this.notes] = [edits, notesOf(this.sound, edits)];
+    this.repaint();
+  }
 
   showAll() {
     this.moveTo({ start: 0, stop: this.sound.duration, low: this.sound.band[0], high: this.sound.band[1] });
@@ -94,19 +110,44 @@ export class Scene {
     this.moveTo({ start: start + by, stop: stop + by, low: low * ratio, high: high * ratio });
   }
 
-  // The voice of the partial under the pointer, or 0.
-  voiceAt(x, y) {
-    let [nearest, voice] = [9, 0];
-    for (const line of this.#tile?.lines ?? []) {
+  noteAt(x, y) {
+    const [time, reach] = [this.timeAt(x), this.noteHeight / 2 + 2];
+    const distance = (note) => Math.abs(this.y(note.hz) - y) + (this.sound.voices[note.voice - 1]?.named ? 0 : reach * (1 - 0.7 * this.detail));
+    const under = this.notes.filter((note) => time >= note.time[0] && time <= note.time[1] && distance(note) < reach);
+    return under.sort((a, b) => distance(a) - distance(b))[0];
+  }
+
+  // The partial under the pointer, as a target, with its frequency there.
+  partialAt(x, y) {
+    let [nearest, found] = [7, null];
+    for (const line of this.detail ? (this.#tile?.lines ?? []) : []) {
       const [time, { points }] = [this.timeAt(x) - this.#tile.start, line];
-      if (!line.voice || time < points[0] || time > points.at(-2)) continue;
+      if (time < points[0] || time > points.at(-2)) continue;
       let i = 0;
       while (points[i + 2] < time) i += 2;
       const share = (time - points[i]) / (points[i + 2] - points[i] || 1);
-      const distance = Math.abs(this.y(points[i + 1] + share * (points[i + 3] - points[i + 1])) - y) + 4 * (1 - line.opacity);
-      if (distance < nearest) [nearest, voice] = [distance, line.voice];
+      const hz = (points[i + 1] + share * (points[i + 3] - points[i + 1])) * 2 ** (this.#fateOf(line).semitones / 12);
+      const distance = Math.abs(this.y(hz) - y) + 6 * (1 - line.opacity);
+      if (distance < nearest) [nearest, found] = [distance, { line, hz }];
     }
-    return voice;
+    return found && { hz: found.hz, target: this.#targetOf(found.line) };
+  }
+
+  // Its voice, its time, and a band that holds it and no other harmonic of its note.
+  #targetOf(line) {
+    const { voice, time, hz } = this.#fateOf(line);
+    const note = this.notes.find((each) => each.voice === voice && time >= each.time[0] && time <= each.time[1]);
+    const all = line.points.filter((_, i) => i % 2);
+    const number = note && Math.max(Math.round(hz / note.found.hz), 1);
+    const band = note ? [-0.5, 0.5].map((side) => (number + side) * note.found.hz) : [Math.min(...all) - 25, Math.max(...all) + 25];
+    const span = note?.time ?? [line.points[0], line.points.at(-2) + 0.002].map((at) => Math.max(at + this.#tile.start, 0));
+    return { voice: voice || undefined, time: span.map((at) => Number(at.toFixed(3))), band: band.map((edge) => Math.round(Math.max(edge, 1))) };
+  }
+
+  #fateOf({ voice, points }) {
+    const [time, hz] = [this.#tile.start + (points[0] + points.at(-2)) / 2, points[2 * Math.floor(points.length / 4) + 1]];
+    const now = voiceOf(this.#edits, voice, time);
+    return { voice: now, time, hz, ...effectOf(this.#edits, now, time, hz) };
   }
 
   async #fetch() {
@@ -134,9 +175,12 @@ export class Scene {
       pen.fillStyle = "#0d1117";
       pen.fillRect(0, 0, LEFT + this.width, TOP + this.height);
       if (this.#tile) this.#paintTile(pen, this.#tile);
-      this.edits.forEach((edit) => this.#paintRegion(pen, edit, false));
-      if (this.selection) this.#paintRegion(pen, this.selection, true);
+      this.#paintNotes(pen);
+      this.#edits.forEach((edit) => this.#paintRegion(pen, edit, false));
+      this.selection.forEach((target) => this.#paintRegion(pen, target, true));
       this.#paintAxes(pen);
+      pen.fillStyle = "#ffb02055";
+      if (this.loop) pen.fillRect(this.x(this.loop[0]), 0, this.x(this.loop[1]) - this.x(this.loop[0]), TOP);
       this.showPosition(this.position);
     });
   }
@@ -151,28 +195,40 @@ export class Scene {
 
   #paintTile(pen, { start, stop, low, high, image, lines }) {
     pen.drawImage(image, this.x(start), this.y(high), this.x(stop) - this.x(start), this.y(low) - this.y(high));
-    const soloing = this.edits.some((edit) => edit.solo);
     const paths = new Map(); // one stroke for each voice and opacity
-    for (const { voice, opacity, points } of lines) {
-      const key = voice * 10 + Math.round(opacity * 8);
+    for (const line of this.detail ? lines : []) {
+      const { voice, db, semitones } = this.#fateOf(line);
+      const [key, { points }, ratio] = [voice * 10 + Math.round(line.opacity * brightness(db) * 8), line, 2 ** (semitones / 12)];
       if (!paths.has(key)) paths.set(key, new Path2D());
       const path = paths.get(key);
-      for (let i = 0; i < points.length; i += 2) path[i ? "lineTo" : "moveTo"](this.x(start + points[i]), this.y(points[i + 1]));
+      for (let i = 0; i < points.length; i += 2) path[i ? "lineTo" : "moveTo"](this.x(start + points[i]), this.y(points[i + 1] * ratio));
     }
     for (const [key, path] of paths) {
-      const [voice, opacity, chosen] = [Math.floor(key / 10), (key % 10) / 8, this.selection?.voice];
-      const own = this.edits.filter((edit) => edit.voice === voice);
-      const silent = own.some((edit) => edit.mute && !edit.time) || (soloing && !own.some((edit) => edit.solo));
-      pen.globalAlpha = (voice ? opacity : 0.5 * opacity ** 2) * (silent ? 0.2 : chosen && chosen !== voice ? 0.45 : 1);
-      pen.lineWidth = 0.6 + opacity ** 2 * (chosen === voice ? 2.6 : 1.5);
+      const [voice, opacity] = [Math.floor(key / 10), (key % 10) / 8];
+      pen.globalAlpha = this.detail * (this.sound.voices[voice - 1]?.named ? opacity : 0.45 * opacity ** 2) * this.#emphasis(voice);
+      pen.lineWidth = 0.6 + 1.4 * opacity ** 2;
       pen.strokeStyle = this.colour(voice);
       pen.stroke(path);
     }
     pen.globalAlpha = 1;
   }
 
-  #paintRegion(pen, { voice, time, band = this.sound.band }, chosen) {
-    if (!time) return;
+  #emphasis(voice) {
+    const whole = this.selection.filter((target) => !target.time);
+    return !whole.length || whole.some((target) => target.voice === voice) ? 1 : 0.35;
+  }
+
+  #paintNotes(pen) {
+    for (const note of this.notes.toReversed()) {
+      if (note.time[1] < this.view.start || note.time[0] > this.view.stop) continue;
+      const chosen = this.selection.some((target) => same(target, note));
+      const faded = { ...note, db: note.db - 30 * (1 - this.#emphasis(note.voice)) };
+      paintNote(pen, this, faded, { chosen, lift: chosen ? this.lift : 0 });
+    }
+  }
+
+  #paintRegion(pen, { voice, time, band }, chosen) {
+    if (!time || !band) return;
     const box = [this.x(time[0]), this.y(band[1]), this.x(time[1]) - this.x(time[0]), this.y(band[0]) - this.y(band[1])];
     pen.strokeStyle = pen.fillStyle = voice ? this.colour(voice) : "#fff";
     pen.lineWidth = 1;

@@ -5,8 +5,8 @@ import pytest
 import soundfile as sf
 
 import additive
-from additive.editor import shapes
 from additive.model.source import ArraySource
+from additive.plots import shapes
 from tests.signals import RATE, SOUNDS, tone
 
 figure = pytest.importorskip("matplotlib.figure")
@@ -46,3 +46,18 @@ def test_a_silent_end_is_drawn_at_its_neighbour_s_pitch():
     (line,) = model.plot(ax=figure.Figure().subplots()).collections[0].get_segments()
     assert line[:, 1].tolist() == [200, 200, 220, 220]
     assert model.frequency.tolist() == [30, 200, 220, 900]
+
+
+def test_a_plot_takes_a_time_and_a_frequency_range(cli):
+    axes = additive.analyze(tone(440) + tone(3000), RATE).plot(
+        ax=figure.Figure().subplots(), time=(0.2, 0.5), band=(300, 600)
+    )
+    assert (axes.get_xlim(), axes.get_ylim(), len(axes.collections[0].get_segments())) == (
+        (0.2, 0.5),
+        (300, 600),
+        1,
+    )
+    assert (
+        cli("plot", SOUNDS / "bell.flac", "--time", "1:2", "--band", "200:900", "-o", "bell.png").status == 0
+    )
+    assert cli("plot", SOUNDS / "bell.flac", "--time", "9:10", "-o", "late.png").refused("ends at")

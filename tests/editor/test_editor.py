@@ -1,0 +1,276 @@
+import contextlib
+import http.client
+import io
+import math
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+import soundfile as sf
+
+import additive
+from sounds import pieces
+from tests.signals import RATE, ROOT, SOUNDS, band_db, gains_db, ratio_db
+
+DUET = pieces.duet()
+NAME = "<img src=x onerror=alert(1)> it's.flac"
+
+
+@contextlib.contextmanager
+def editor(path):
+    command = [sys.executable, "-m", "additive", "edit", str(path), "--no-browser"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)}
+    ) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.send_signal(signal.SIGTERM)
+            server.wait(120)
+
+
+@contextlib.contextmanager
+def browser_page():
+    api, chromium = (
+        pytest.importorskip("playwright.sync_api"),
+        shutil.which("chromium") or shutil.which("google-chrome"),
+    )
+    if not chromium:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not installed")
+    with api.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page(
+            viewport={"width": 1360, "height": 760}
+        )
+        page.set_default_timeout(240_000)
+        yield page
+
+
+def place(page, seconds, hz, duration=4):
+    box = page.locator("#scene").bounding_box()
+    return box["x"] + 62 + seconds / duration * (box["width"] - 62), box["y"] + 26 + math.log(
+        20000 / hz
+    ) / math.log(500) * (box["height"] - 26)
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    pytest.importorskip("aiohttp")
+    with editor(shutil.copy(SOUNDS / "duet.flac", tmp_path_factory.mktemp("editor") / NAME)) as found:
+        yield found
+
+
+def show(page, address):
+    page.goto(address)
+    page.wait_for_selector("body[data-complete]")
+    page.wait_for_selector("#scene[data-lines]:not([data-lines='0'])")
+
+
+@pytest.fixture
+def page(address):
+    with browser_page() as opened:
+        errors = []
+        opened.on("pageerror", lambda error: errors.append(error))
+        opened.request.post(
+            f"{address}remember", data={"history": [{"edits": [], "denoise": False}], "at": 0}
+        )
+        show(opened, address)
+        yield opened
+        assert errors == []
+
+
+def downloaded(page, button, path):
+    with page.expect_download() as download:
+        page.click(button)
+    download.value.save_as(path)
+    return path
+
+
+def exported(page, kind, path):
+    page.select_option("#format", kind)
+    return downloaded(page, "#export", path)
+
+
+def drag(page, start, end):
+    page.mouse.move(*place(page, *start))
+    page.mouse.down()
+    page.mouse.move(*place(page, *end), steps=3)
+    page.mouse.up()
+
+
+def listed(page):
+    return page.locator("#edits small").all_text_contents()
+
+
+def brightness(page, seconds, hz):
+    x, y = place(page, seconds, hz)
+    picture = page.screenshot(clip={"x": x - 20, "y": y - 2, "width": 40, "height": 4})
+    return pytest.importorskip("matplotlib.image").imread(io.BytesIO(picture))[..., :3].mean()
+
+
+def test_click_a_voice_raise_it_and_export(page, cli):
+    assert page.text_content("#name") == NAME
+    page.mouse.dblclick(*place(page, 0.5, 185))
+    assert page.text_content("#chosen") == "Voice 2"
+    page.fill("#db", "6")
+    page.press("#db", "Enter")
+    page.wait_for_selector("#command:has-text('db=6')")
+    audio = sf.read(exported(page, "wav", "page.wav"))[0]
+    assert gains_db(DUET, audio) == pytest.approx([0, 6], abs=0.5)
+    assert gains_db(DUET, additive.load(exported(page, "npz", "page.npz")).synthesize()) == pytest.approx(
+        [0, 6], abs=1
+    )
+    words = shlex.split(page.text_content("#command"))
+    assert cli(*words[1:]).status == 0
+    np.testing.assert_array_equal(sf.read(words[4])[0], audio)
+
+
+def test_notes_boxes_keys_and_undo(page, cli):
+    page.mouse.click(*place(page, 0.5, 185))
+    assert page.text_content("#chosen").startswith("Voice 2, F♯3")
+    page.keyboard.press("Shift+ArrowUp")
+    drag(page, (2, 2000), (3, 9000))
+    for key in ("m", "h", "s", "Control+z"):
+        page.keyboard.press(key)
+    assert listed(page) == ["+1 st", "muted"]
+    page.wait_for_selector("#progress", state="hidden")
+    words = shlex.split(page.text_content("#command"))
+    assert words[-1] == "--denoise"
+    cli(*words[1:])
+    np.testing.assert_array_equal(sf.read(exported(page, "wav", "page.wav"))[0], sf.read(words[4])[0])
+
+
+def test_what_is_played_is_what_is_exported_and_flipping_keeps_the_place(page, tmp_path):
+    page.click("#voices button")
+    with page.expect_response("**/chunk") as response:
+        page.keyboard.press("s")
+    _, heard = np.frombuffer(response.value.body(), "<f4").reshape(2, 2, -1)
+    assert ratio_db(sf.read(exported(page, "wav", tmp_path / "solo.wav"))[0][: heard.shape[1]], heard.T) > 20
+    page.keyboard.press(" ")
+    page.wait_for_selector("#clock:has-text('0:01.')")
+    page.keyboard.press("3")
+    page.keyboard.press(" ")
+    assert page.get_attribute("[data-mode=difference]", "aria-pressed") == "true"
+    assert page.text_content("#clock") > "0:01"
+
+
+def test_a_dragged_note_snaps_and_moves_and_a_muted_one_dims(page, tmp_path):
+    page.mouse.move(*place(page, 0.5, 185))
+    assert page.text_content("#hover").startswith("F♯3 ")
+    assert "cents" in page.text_content("#hover")
+    lit, empty = brightness(page, 0.5, 185), brightness(page, 0.5, 138.6)
+    drag(page, (0.5, 185), (0.5, 140))
+    assert float(page.input_value("#semitones")) == pytest.approx(-5, abs=0.1)
+    page.mouse.move(*place(page, 3, 60))
+    assert brightness(page, 0.5, 138.6) > 2 * empty
+    assert brightness(page, 0.5, 185) < 0.7 * lit
+    out = sf.read(exported(page, "flac", tmp_path / "out.flac"))[0][RATE // 4 : RATE * 3 // 4, 1]
+    assert band_db(out, 130, 147) > band_db(out, 175, 195) + 10
+    page.mouse.click(*place(page, 2.3, 164.8))
+    lit = brightness(page, 2.3, 164.8)
+    page.keyboard.press("m")
+    page.keyboard.press("Escape")
+    assert brightness(page, 2.3, 164.8) < 0.7 * lit
+
+
+def test_several_notes_a_partial_and_a_move_to_another_voice(page, cli):
+    page.mouse.click(*place(page, 0.5, 185))
+    page.keyboard.down("Shift")
+    page.mouse.click(*place(page, 2.3, 164.8))
+    page.keyboard.up("Shift")
+    assert page.text_content("#chosen") == "2 selected"
+    page.keyboard.press("ArrowUp")
+    assert listed(page) == ["+1 dB", "+1 dB"]
+    page.keyboard.press("Control+z")
+    page.mouse.click(*place(page, 0.45, 880))
+    assert page.text_content("#chosen").startswith("Voice 1, 66")
+    page.mouse.click(*place(page, 0.5, 185))
+    page.select_option("#to", "1")
+    assert (listed(page), page.text_content("#chosen")[:7]) == (["to voice 1"], "Voice 1")
+    page.click("#voices li:last-child button")
+    page.click("#mute")
+    page.wait_for_selector("#command:has-text('db=-inf')")
+    words = shlex.split(page.text_content("#command"))
+    assert cli(*words[1:]).status == 0
+    out = sf.read(words[4])[0][:, 1]
+    moved, muted = slice(RATE // 4, RATE * 3 // 4), slice(round(2.1 * RATE), round(2.6 * RATE))
+    assert band_db(out[moved], 175, 195) == pytest.approx(band_db(DUET.samples[moved, 1], 175, 195), abs=1)
+    assert band_db(out[muted], 155, 175) < band_db(DUET.samples[muted, 1], 155, 175) - 10
+
+
+def test_edits_outlast_the_page_and_go_to_a_file(page, address, cli):
+    page.click("#voices button")
+    page.keyboard.press("ArrowDown")
+    page.fill("#reduction", "12")
+    page.press("#reduction", "Enter")
+    page.wait_for_selector("#command:has-text('--reduction 12')")
+    show(page, address)
+    assert (listed(page), page.input_value("#reduction")) == (["−1 dB"], "12")
+    downloaded(page, "#save", "edits.json")
+    assert cli("mix", SOUNDS / "duet.flac", "--edits", "edits.json", "-o", "out.wav").status == 0
+    np.testing.assert_array_equal(sf.read(exported(page, "wav", "page.wav"))[0], sf.read("out.wav")[0])
+    for _ in range(2):
+        page.click("#undo")
+    assert listed(page) == []
+    page.set_input_files("#file", "edits.json")
+    page.wait_for_selector("#edits small")
+    Path("newer.json").write_text('{"format": "additive-edits", "version": 9, "edits": []}')
+    page.set_input_files("#file", "newer.json")
+    assert "version 9" in page.wait_for_selector("#message").text_content()
+    assert cli("mix", SOUNDS / "duet.flac", "--edits", "newer.json", "-o", "no.wav").refused("version 9")
+
+
+def test_a_loop_stays_inside_its_span(page):
+    page.mouse.click(*place(page, 1.5, 196))
+    page.keyboard.press("l")
+    page.keyboard.press(" ")
+    page.wait_for_selector("#clock:has-text('0:01.7')")
+    page.wait_for_selector("#clock:has-text('0:01.2')")
+    assert page.text_content("#play") == "Pause"
+
+
+@pytest.mark.parametrize("suffix", ["npz", "sdif", "txt"])
+def test_it_opens_a_model(suffix, tmp_path):
+    pytest.importorskip("aiohttp")
+    additive.analyze(pieces.sung_phrase().samples[:RATE], RATE).save(tmp_path / f"model.{suffix}")
+    with editor(tmp_path / f"model.{suffix}") as address, browser_page() as page:
+        show(page, address)
+        assert "singer" in page.text_content("#voices")
+        assert additive.load(exported(page, "npz", tmp_path / "out.npz")).voices()[0].lowest == "D4"
+
+
+def test_errors_appear_on_the_page(page):
+    page.route("**/export.wav", lambda route: route.fulfill(status=400, body="<b>the disk is full</b>"))
+    page.click("#export")
+    assert page.wait_for_selector("#message").text_content() == "<b>the disk is full</b>"
+
+
+def test_it_answers_only_its_own_page(address):
+    parts = urlsplit(address)
+
+    def status(path, method="GET", body=None, **headers):
+        with contextlib.closing(http.client.HTTPConnection(parts.netloc)) as connection:
+            connection.request(method, path, body, headers)
+            return connection.getresponse().status
+
+    assert parts.hostname == "127.0.0.1"
+    assert status(parts.path) == status(parts.path + "status", "POST") == 200
+    assert status("/") == status("/guess/status", "POST") == 403
+    assert (
+        status(parts.path, Host="example.invalid")
+        == status(parts.path + "status", "POST", Origin="http://example.invalid")
+        == 403
+    )
+    assert status(parts.path + "..%2Fserver.py") == status(parts.path + "../server.py") == 404
+    assert (
+        status(parts.path + "chunk", "POST", "[")
+        == status(parts.path + "command", "POST", '{"edits": [7]}')
+        == 400
+    )
