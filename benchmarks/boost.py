@@ -1,6 +1,4 @@
-"""Accuracy of a 6 dB boost on synthetic mixes, and its speed. Accuracy is the wanted change over the error in it."""
-
-from functools import partial
+"""Accuracy of a 6 dB boost on synthetic mixes. Accuracy is the wanted change over the error in it."""
 
 import numpy as np
 import soxr
@@ -10,7 +8,7 @@ import additive
 from sounds import pieces
 from sounds.instruments import RATE, Sound
 
-from .measures import Array, fastest, mono, ratio_db, show
+from .measures import Array, mono, ratio_db, show
 
 
 def accuracy_db(voice: Array, mix: Array, out: Array) -> float:
@@ -47,8 +45,3 @@ if __name__ == "__main__":
     for title, made, part in (("pop", pop, 0), ("chorale alto", chorale, 1), ("chorale tenor", chorale, 2)):
         show(f"{title}, stereo", _rows(made, part, narrow=False))
         show(f"{title}, 16 kHz mono", _rows(made, part, narrow=True))
-    song = np.tile(pop.samples, (5, 1))
-    show(
-        "stereo, lead",
-        {"times_real_time": 40 / fastest({"boost": partial(additive.boost, song, RATE, 6)}, 2)["boost"]},
-    )

@@ -1,4 +1,4 @@
-"""Hiss removal: what the model contributes, what is left of hiss alone, harm to clean sound, and speed."""
+"""Hiss removal: what the model contributes, what is left of hiss alone, and harm to clean sound."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +11,7 @@ from additive.jobs.report import Report
 from additive.model.source import ArraySource
 from sounds import pieces
 
-from .measures import Array, fastest, mean_of, parser, ratio_db, recordings, show, visqol
+from .measures import Array, mean_of, parser, ratio_db, recordings, show, visqol
 
 
 def filter_alone(samples: Array, rate: int) -> Array:
@@ -31,6 +31,9 @@ WAYS: dict[str, Callable[[Array, int], Array]] = {
     "default": additive.denoise,
     "pure": lambda samples, rate: additive.denoise(samples, rate, pure=True),
     "filter alone": filter_alone,
+    "by model": lambda samples, rate: (
+        additive.analyze(samples, rate).denoise(additive.estimate_noise(samples, rate)).synthesize()
+    ),
 }
 WITHOUT_HUM: dict[str, Callable[[Array, int], Array]] = {
     "default, hum": lambda samples, rate: additive.denoise(samples, rate, hum="auto"),
@@ -88,14 +91,6 @@ def main() -> None:
     sung = pieces.sung_phrase().samples
     noisy = sung + sung.std() * 10 ** (-15 / 20) * rng.standard_normal(sung.shape)
     show("synthetic vibrato", {way: ratio_db(sung, run(noisy, 44100)) - 15 for way, run in WAYS.items()})
-    music = np.resize(
-        np.concatenate([clean.ravel() for _, clean, _ in recordings(given.folder)]), (2, 30 * 44100)
-    ).T
-    stereo = music + 0.003 * rng.standard_normal(music.shape)
-    for name, seconds in fastest(
-        {"additive": lambda: additive.denoise(stereo, 44100), "noisereduce": lambda: gate(stereo, 44100)}, 3
-    ).items():
-        show(f"stereo, {name}", {"times_real_time": 30 / seconds})
 
 
 if __name__ == "__main__":

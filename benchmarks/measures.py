@@ -43,6 +43,13 @@ def recordings(folder: Path) -> Iterator[Recording]:
             yield path.stem, *sf.read(path)
 
 
+def stems(folder: Path) -> Iterator[tuple[Path, Array, Array, int]]:
+    """Each subfolder, with its voice, the rest, and their rate."""
+    for piece in sorted(path for path in folder.iterdir() if path.is_dir()):
+        parts = {name: (samples, rate) for name, samples, rate in recordings(piece)}
+        yield piece, parts["voice"][0], *parts["rest"]
+
+
 def fastest(runs: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
     """Seconds: the best of several warm runs, interleaved so that a busy spell slows all alike."""
     best = dict.fromkeys(runs, np.inf)
@@ -66,4 +73,4 @@ def show(name: str, figures: dict[str, float]) -> None:
 
 
 def mean_of(rows: list[dict[str, float]]) -> dict[str, float]:
-    return {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
+    return {key: float(np.mean([row[key] for row in rows if key in row])) for key in rows[0]}

@@ -28,7 +28,7 @@ def strokes() -> Array:
     return mix([drums(list(_ATTACKS[:2]), 1.6), bell(1.6, start=_ATTACKS[2])]).samples
 
 
-def _along(samples: Array, truth: Sound) -> tuple[Array, Array]:
+def along(samples: Array, truth: Sound) -> tuple[Array, Array]:
     """The lowest harmonics as they lie along the true frequencies: mean levels, and each frame's cents off."""
     size, levels, cents = round(0.06 * RATE), [], []
     for hz, _ in truth.partials[: len(_HARMONICS)]:
@@ -57,16 +57,16 @@ def errors(engine: Engine, semitones: float, factor: float) -> dict[str, float]:
     """The median pitch error, the worst of 20 harmonics' levels, the formants' shift and the worst attack."""
     ratio = 2 ** (semitones / 12)
     truth = vowel(ratio, factor)
-    levels, cents = _along(engine(vowel().samples, semitones, factor, False), truth)
+    levels, cents = along(engine(vowel().samples, semitones, factor, False), truth)
     late = _attack_times(engine(strokes(), semitones, factor, False), _ATTACKS * factor) - _ATTACKS * factor
     figures = {
         "cents": float(np.median(abs(cents))),
-        "level_db": float(abs(levels - _along(truth.samples, truth)[0]).max()),
+        "level_db": float(abs(levels - along(truth.samples, truth)[0]).max()),
         "attack_ms": float(1000 * abs(late).max()),
         "formant_percent": 0.0,
     }
     if semitones:
-        kept = _along(engine(vowel().samples, semitones, factor, True), vowel(ratio, factor, 1))[0]
+        kept = along(engine(vowel().samples, semitones, factor, True), vowel(ratio, factor, 1))[0]
         hz, scales = _PITCH * ratio * _HARMONICS, np.geomspace(0.4, 2.5, 2000)
         misfit = [np.var(kept - 20 * np.log10(envelope_of(AH, hz / scale))) for scale in scales]
         figures["formant_percent"] = float(100 * abs(scales[np.argmin(misfit)] - 1))

@@ -1,11 +1,14 @@
-"""How true the partials are, on synthetic sounds in noise at 40 dB."""
+"""How true the partials are: on synthetic sounds in noise at 40 dB, and on solos NAME.flac with a NAME.pitch.csv."""
 
 from typing import Any
 
 import numpy as np
 
+import additive
 from sounds.instruments import Sound
 from sounds.pieces import known_partials
+
+from .measures import Array, mean_of, mono, parser, recordings, show
 
 
 def compare(model: Any, sound: Sound) -> dict[str, float]:
@@ -35,9 +38,51 @@ def compare(model: Any, sound: Sound) -> dict[str, float]:
     }
 
 
-if __name__ == "__main__":
-    import additive
+def harmonic_wholeness(samples: Array, rate: int, curve: Array) -> dict[str, float]:
+    """Of the first twelve harmonics, where the pitch is held and they lie within 46 dB of the loudest.
 
+    How much of the model's power around each is one partial on it, and how often that gives way to another.
+    """
+    model, numbers, (time, pitch) = additive.analyze(mono(samples), rate), np.arange(1, 13), curve.T
+    steady = (pitch > 0) & (abs(np.diff(np.log(pitch + 1e-9), prepend=0)) < 0.03)
+    rows, window = (
+        np.flatnonzero(np.convolve(~steady, np.ones(7), "same") == 0),
+        np.hanning(round(0.046 * rate)),
+    )
+    padded = np.pad(mono(samples), len(window))
+    level, share, owner = np.zeros((3, len(time), len(numbers)))
+    for row in rows[time[rows] < model.duration]:
+        frame = padded[round(time[row] * rate) + len(window) // 2 :][: len(window)] * window
+        level[row] = np.interp(
+            numbers * pitch[row], np.fft.rfftfreq(len(window), 1 / rate), abs(np.fft.rfft(frame))
+        )
+        sounding = model.at(time[row])
+        off, power = (
+            abs(sounding["frequency"] / pitch[row] - numbers[:, None]),
+            sounding["amplitude"][:, 0] ** 2,
+        )
+        on = np.c_[np.zeros(len(numbers)), power * (off < 0.2)]
+        share[row], owner[row] = (
+            on.max(axis=1) / ((off < 0.5) @ power + 1e-30),
+            np.r_[-1, sounding["partial"]][on.argmax(axis=1)],
+        )
+    heard = level > 0.005 * level.max()
+    breaks = ((owner[1:] != owner[:-1]) | (owner[1:] < 0))[heard[1:] & heard[:-1]]
+    return {
+        "whole_percent": 100 * share[heard].mean(),
+        "breaks_per_s": breaks.mean() / np.median(np.diff(time)),
+    }
+
+
+if __name__ == "__main__":
+    folder = parser(__doc__).parse_args().folder
     for name, sound in known_partials().items():
         figures = compare(additive.analyze(sound.samples, sound.rate), sound)
         print(f"{name:10}" + "  ".join(f"{key} {value:6.3f}" for key, value in figures.items()))
+    solos = [
+        harmonic_wholeness(samples, rate, np.loadtxt(folder / f"{name}.pitch.csv", delimiter=","))
+        for name, samples, rate in recordings(folder)
+        if (folder / f"{name}.pitch.csv").exists()
+    ]
+    if solos:
+        show("solos", mean_of(solos))

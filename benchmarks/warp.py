@@ -1,18 +1,19 @@
-"""Shift and stretch beside Rubber Band and Signalsmith Stretch: one-way errors, and speed."""
+"""Shift and stretch beside Rubber Band and Signalsmith Stretch: one-way errors, and a shift up and back."""
 
 import subprocess
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
+import soxr
+from scipy.signal import stft
 
+import additive
 from sounds.instruments import RATE
-from sounds.pieces import pop_song
 
-from .measures import Array, fastest, fitted, show
-from .oneway import CASES, errors, ours
+from .measures import Array, fitted, mean_of, parser, ratio_db, recordings, show, visqol
+from .oneway import CASES, Engine, errors, ours
 
 
 def rubberband(samples: Array, semitones: float, factor: float, keep_formants: bool) -> Array:
@@ -35,15 +36,34 @@ def signalsmith(samples: Array, semitones: float, factor: float, keep_formants: 
     return fitted(stretch.process(channels).T.squeeze(), round(len(samples) * factor))
 
 
-if __name__ == "__main__":
-    engines = {"additive": ours, "rubberband": rubberband, "signalsmith": signalsmith}
-    for name, engine in engines.items():
+def by_model(samples: Array, semitones: float, factor: float, keep_formants: bool) -> Array:
+    model = additive.analyze(samples, RATE, noise=True).pitch_shift(semitones, keep_formants=keep_formants)
+    return model.time_stretch(factor).synthesize(noise=True).astype(float)
+
+
+def round_trip(engine: Engine, samples: Array, perceptual: bool) -> dict[str, float]:
+    """Four semitones up and down again: how well the spectrograms match."""
+    back = engine(engine(samples, 4, 1, False), -4, 1, False)
+    before, after = (abs(stft(each.T, nperseg=2048, noverlap=1536)[2]) for each in (samples, back))
+    return {
+        "round_trip_db": ratio_db(before, after),
+        **({"visqol": visqol(samples, back, RATE)} if perceptual else {}),
+    }
+
+
+def main() -> None:
+    given = parser(__doc__).parse_args()
+    clips = [soxr.resample(samples, rate, RATE) for _, samples, rate in recordings(given.folder)]
+    for name, engine in {
+        "additive": ours,
+        "by model": by_model,
+        "rubberband": rubberband,
+        "signalsmith": signalsmith,
+    }.items():
         rows = [errors(engine, *case) for case in CASES]
-        for (semitones, factor), row in zip(CASES, rows):
-            show(f"{name} {semitones:+} x{factor}", row)
         show(f"{name}, worst", {key: max(row[key] for row in rows) for key in rows[0]})
-    song = np.tile(pop_song().samples, (3, 1))
-    for name, seconds in fastest(
-        {name: partial(engine, song, 3, 1, False) for name, engine in engines.items()}, 2
-    ).items():
-        show(f"stereo, {name}", {"times_real_time": len(song) / RATE / seconds})
+        show(f"{name}, up and back", mean_of([round_trip(engine, clip, given.perceptual) for clip in clips]))
+
+
+if __name__ == "__main__":
+    main()
