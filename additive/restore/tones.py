@@ -61,6 +61,7 @@ def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
         (ratio > 1.02)
         & (ratio < 6.5)
         & (power > 0.003 * power[:, None])
+        & (spectrum.rise_db[bins] > _LONE_RISE_DB)  # one that hardly stands out may lie there by chance
         & (
             (spectrum.unsteadiness_db[bins] < 2 * _LONE_STEADY_DB)
             | (spectrum.unsteadiness_db[bins, None] > _LONE_STEADY_DB / 4)

@@ -8,6 +8,7 @@ from additive.machine.network import WEIGHTS, network
 @given(st.sampled_from(sorted(WEIGHTS.glob("*.npz"))), st.integers(1, 20), st.integers(1, 20))
 def test_the_kernel_computes_what_the_formula_says(path, rows, columns):
     w = {name: table.astype(float) for name, table in np.load(path).items()}
+    w |= {name: w[name] * w[f"{name}_scale"] for name in ("taps", "means")}
     cues = np.random.default_rng(rows).standard_normal((rows, columns, len(w["entry"])))
     state = cues @ w["entry"] + w["entry_bias"]
     for (down, across), taps, bias, means in zip(w["steps"].astype(int), w["taps"], w["bias"], w["means"]):
