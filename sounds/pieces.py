@@ -53,7 +53,7 @@ def trio(rate: int = RATE) -> Sound:
         singer(
             line([65, 64, 63], 1.2), 4.0, rate=rate, formants=OH, vibrato_hz=4.6, vibrato_cents=30, seed=2
         ),
-        singer(line([47, 49], 1.8), 4.0, rate=rate, formants=REED, vibrato_hz=6.3, vibrato_cents=15, seed=3),
+        singer(line([47, 50], 1.8), 4.0, rate=rate, formants=REED, vibrato_hz=6.3, vibrato_cents=15, seed=3),
     ]
     return mix(parts, pans=[0.0, -0.6, 0.6], gains=[1.0, 0.8, 0.5])
 

@@ -61,16 +61,20 @@ def split_at(partials: Partials, times: Array) -> Partials:
     return insert(partials, rows, times[low[rows] + np.arange(len(rows)) - offsets_of(counts)[rows]])
 
 
-def readings(partials: Partials, times: Array) -> tuple[Array, Array, Array, Array]:
+def readings(partials: Partials, times: Array, as_played: bool = False) -> tuple[Array, Array, Array, Array]:
     """Every partial that sounds at each of these sorted times: its number, the time's index, its frequency
-    and its amplitudes, sorted by time and then by frequency."""
+    and its amplitudes, sorted by time and then by frequency.
+
+    The frequency runs straight between points. `as_played` adds the bend that lands the phase, which is
+    noisier, but restores the depth of a vibrato that the window has flattened.
+    """
     split = split_at(partials, times)
     step = np.searchsorted(times, split.time)
     rows = np.flatnonzero(np.append(times, np.inf)[step] == split.time)
-    owner = split.owner[rows]
-    # The frequency as it is drawn, without the bend that lands the phase.
-    keys, wanted = _keys(partials, owner, split.time[rows])
-    hz = np.interp(wanted, keys, partials.frequency) if len(rows) else wanted
+    owner, hz = split.owner[rows], split.frequency[rows]
+    if len(rows) and not as_played:
+        keys, wanted = _keys(partials, owner, split.time[rows])
+        hz = np.interp(wanted, keys, partials.frequency)
     order = np.lexsort((hz, step[rows]))
     return owner[order], step[rows[order]], hz[order], split.amplitude[rows[order]]
 

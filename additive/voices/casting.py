@@ -13,7 +13,7 @@ from .singer import Sung
 _SUNG_SHARE, _SUNG_SECONDS = 0.06, 15.0  # of the recording, or in all, that make it a song
 _TOGETHER = 0.65  # the share of the lead's time in which a second singer makes it an ensemble
 # The same, for one who is elsewhere and about as loud.
-_TOGETHER_IF_APART, _APART_PAN, _EQUAL_POWER = 0.25, 0.38, 0.25
+_TOGETHER_IF_APART, _APART_PAN, _EQUAL_POWER = 0.2, 0.44, 0.25
 # A singer who is heard almost alone leaves little doubt, so a doubtful soloist is an instrument.
 _UNACCOMPANIED, _SURE_ALONE, _SURE_IN_A_MIX = 0.15, 0.45, 0.16  # the last two are mean squared chances
 _SAME_SEMITONES = 1.25
@@ -77,14 +77,13 @@ def is_ensemble(sung: Sung) -> bool:
     lead, second = _seconds(sung.lead), _seconds(sung.second)
     if not len(lead) or not len(second):
         return False
-    pans, powers = (
-        [np.average(column, weights=seconds) for column, seconds in zip(pair, (lead, second))]
-        for pair in (
-            (sung.lead.pan, sung.second.pan),
-            (sung.lead.power.sum(axis=1), sung.second.power.sum(axis=1)),
-        )
-    )
-    apart = abs(pans[0] - pans[1]) > _APART_PAN and powers[1] > _EQUAL_POWER * powers[0]
+    # The lead's path may hop from one singer to another, so the two are compared moment by moment.
+    curves = sung.second.curves
+    beside = (np.searchsorted(sung.lead.start, curves.time, "right") - 1).clip(0)
+    distance = abs(sung.second.pan[curves.owner] - sung.lead.pan[beside]).mean()
+    power = sung.second.power.sum(axis=1)[curves.owner].mean() / sung.lead.power.sum(axis=1)[beside].mean()
+    aside = abs(np.average(sung.lead.pan, weights=lead))  # as the lead of a song seldom is
+    apart = distance + min(aside, distance) > _APART_PAN and power > _EQUAL_POWER
     return bool(second.sum() > (_TOGETHER_IF_APART if apart else _TOGETHER) * lead.sum())
 
 

@@ -15,6 +15,7 @@ from ..model.partials import Partials, make_partials, offsets_of
 from ..spectrum.ridges import best_path, runs_of
 from .salience import (
     COMPRESSION,
+    LOWEST_HZ,
     STEP_SECONDS,
     Slices,
     harmonics_at,
@@ -31,10 +32,12 @@ _TUNING_TOLERANCES = (0.015, 0.006, 0.004)  # of log frequency, narrowing as the
 _SETTLING_STEPS, _SHORTEST_NOTE_STEPS = 16, 12  # about one cycle of a vibrato, which then averages out
 _NEW_SEMITONES, _NEW_NEPERS = 0.7, 0.8  # a change of pitch, or a rise in strength, that begins a note
 _MOST_OVER_NEIGHBOURS = 1.6  # in strength: the rest of a harmonic is left for other notes (Klapuri 2003)
+_ASIDE_RADIANS = 0.4  # between the channels' amplitudes, at which a harmonic is half another's: 0.5 of pan
 _HELD_DISCOUNT = 0.5  # of a peak's vote in the first search, if it never moves
 # A path gains from so many times a step's mean, plus this share of the strong ones.
 _OVER_MEAN, _LEAST_SALIENCE = 1.6, 0.04
 _GLIDE_PRICE, _ENTRY_PRICE = 0.03, 0.6  # in that share: for a column in a step, and for a new phrase
+_OCTAVE_HARMONICS, _OCTAVE_SHARE = 6, 0.7  # that are compared; and the strength between them, against theirs
 _STIFFNESSES = (1e-4, 2e-4, 4e-4, 8e-4, 1.6e-3)
 
 
@@ -81,11 +84,23 @@ def boundaries(hz: Hz, level: Array, longest: float = np.inf) -> list[int]:
     ]
 
 
+def _in_place(slices: Slices, found: Array) -> Array:
+    """For each harmonic, 1 if it lies where the note does in the stereo field, and less if another sound has pulled it aside.
+
+    The lowest odd harmonics tell the place, since they are the least often shared.
+    """
+    amplitude = np.where(found[..., None] >= 0, slices.amplitude[found], 0).sum(axis=0, dtype=float) + 1e-60
+    direction = amplitude / np.linalg.norm(amplitude, axis=1, keepdims=True)
+    place = (amplitude[::2] / _NUMBERS[::2, None] ** 2).sum(axis=0)
+    angle = np.arccos((direction @ place / np.linalg.norm(place)).clip(0, 1))
+    return 1 / (1 + (angle / _ASIDE_RADIANS) ** 2)
+
+
 def _claim(slices: Slices, strength: Array, found: Array) -> Array:
     """Take a note's harmonics out of `strength`. Returns the power that it claims, as (steps, harmonics, channels)."""
     level = np.where(found >= 0, strength[found], 0)
     beside = np.maximum(np.c_[level[:, :1], level[:, :-1]], np.c_[level[:, 1:], level[:, -1:]])
-    taken = np.minimum(level, _MOST_OVER_NEIGHBOURS * beside)
+    taken = np.minimum(level, _MOST_OVER_NEIGHBOURS * beside) * _in_place(slices, found)
     present = found >= 0
     strength[found[present]] -= taken[present]
     share = (taken / (slices.strength[found] + 1e-30)) ** (1 / COMPRESSION)
@@ -120,6 +135,15 @@ def _echoes(notes: Notes) -> Mask:
     return explained > 0.5 * (end - start)
 
 
+def _is_upper_octave(slices: Slices, strength: Array, steps: Indices, hz: Hz) -> bool:
+    """Whether as much lies halfway between a pitch's harmonics as on them: it is then the even half of a lower note."""
+    numbers = np.arange(1, 2 * _OCTAVE_HARMONICS + 1) / 2
+    found = harmonics_at(slices, strength, steps, hz, numbers)
+    error = np.log(slices.frequency[found] / np.outer(hz, numbers))
+    fit = np.where(found >= 0, strength[found] / (1 + (error / _TUNING_TOLERANCES[1]) ** 2), 0).mean(axis=0)
+    return bool(np.median(fit[::2]) > _OCTAVE_SHARE * np.median(fit[1::2]) and hz.min() > 2 * LOWEST_HZ)
+
+
 def _notes_along(
     slices: Slices, strength: Array, steps: Indices, hz: Hz
 ) -> list[tuple[Array, Array, Array, float, float]]:
@@ -128,6 +152,8 @@ def _notes_along(
     for a, b in pairwise(
         boundaries(hz, np.where(found >= 0, slices.strength[found], 0).sum(axis=1), _LONGEST)
     ):
+        if _is_upper_octave(slices, strength, steps[a:b], hz[a:b]):
+            hz[a:b] /= 2
         # Only a note that holds still may be a string.
         steady = np.median(abs(np.diff(np.log(hz[a:b])))) < 0.001 and b - a > 15
         tries = [

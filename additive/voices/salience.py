@@ -33,7 +33,7 @@ def steps_between(start: float, stop: float) -> Seconds:
 
 def slices_of(partials: Partials, start: float, stop: float) -> Slices:
     time = steps_between(start, stop)
-    return slices_from(time, *readings(partials, time)[1:])
+    return slices_from(time, *readings(partials, time, as_played=True)[1:])
 
 
 def slices_from(time: Seconds, step: Array, hz: Hz, amplitude: Array) -> Slices:

@@ -30,10 +30,16 @@ def test_a_trio_is_listed():
     assert [(voice.number, voice.lowest, voice.highest) for voice in found] == [
         (1, "D5", "F5"),
         (2, "D#4", "F4"),
-        (3, "B2", "C#3"),
+        (3, "B2", "D3"),
     ]
     assert [voice.pan for voice in found] == pytest.approx([0, -0.6, 0.6], abs=0.1)
     assert [(voice.start, voice.end) for voice in found] == [pytest.approx((0.15, 3.75), abs=0.08)] * 3
+
+
+@pytest.mark.parametrize(("number", "least_db"), [(1, 18), (2, 22)])
+def test_a_vibrato_is_followed_to_its_full_depth(number, least_db):
+    raised = additive.boost(DUET.samples, RATE, 20 * np.log10(2), where=Voice(number))
+    assert ratio_db(DUET.stems[number - 1].samples, raised - DUET.samples) > least_db
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])
