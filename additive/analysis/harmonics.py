@@ -153,6 +153,19 @@ def tuned(contour: Contour, band: Narrowed, rate: int) -> Contour | None:
     return contour if series else None
 
 
+def _attack(samples: Planar, knots: Places, period: float) -> tuple[float, float]:
+    """How a note begins: the amplitude at its first knot against that at its second, and the samples that it took to rise.
+
+    A soft attack that is drawn as a sudden one leaves a click, which other partials cancel only until they are shifted.
+    """
+    first, second = knots
+    starts = np.array([first - 2 * period, first, second]).clip(0).astype(int)
+    before, early, late = (
+        np.sqrt(np.square(samples[:, at : at + int(period) + 1]).sum()) + 1e-30 for at in starts
+    )
+    return min(early / late, 1.0), min(before / early, 1.0) * (second - first)
+
+
 def harmonics_along(
     contour: Contour, padded: Planar, rate: int, attacks: Places, every: bool = False
 ) -> tuple[BlockPartials, Array]:
@@ -178,10 +191,12 @@ def harmonics_along(
         abs(envelopes),
         np.angle(envelopes) + segment.TURN * (multiples * cycles % 1)[..., None],
     )
-    if len(near):  # a silent point on the attack itself
+    if len(near):  # a silent point before the first knot
+        share, rise = _attack(padded, time[:2], 1 / pitch[0])
+        amplitude[:, 0] *= share
         rows = np.r_[0, np.arange(len(time))]
         time, frequency, amplitude, phase = (
-            np.r_[near[-1], time],
+            np.r_[time[0] - max(rise, ATTACK_SECONDS * rate), time],
             frequency[:, rows],
             amplitude[:, rows],
             phase[:, rows],

@@ -5,17 +5,44 @@ is free is the offset at one point of each partial. Loudest first, each takes it
 from a close neighbour, so that their sum keeps its shape; or in proportion from a partial to which it
 stands in a harmonic ratio, so that a voice keeps its waveform. At an attack it is zero. This is
 shape-invariant modification (Quatieri and McAulay 1992), without a pitch.
+
+A brief, faint partial beside a loud one is no tone of its own, but a detail of the loud one's envelope. It
+follows that one's offset throughout, as bins follow their peak in a phase-locked vocoder (Laroche and Dolson 1999).
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Indices, Seconds
 from ..model.partials import Partials
 from ..synthesis.segment import TURN, fraction
 
-_CELL_SECONDS = 0.01
-_SLOTS = 96  # placed partials remembered in each cell
+_CELL_SECONDS, _CELL_HZ = 0.01, 30.0
+_COLUMNS, _WIDENING_HZ = 400, 10_000  # of cells, which are twice as wide at this frequency
+_LEADERS = 3  # the loudest partials of a moment, to which others may be harmonics
+_LOWEST_PITCH_HZ, _HIGHEST_LEADER = 55.0, 8  # and the harmonic number that a leader may have
+_IN_TUNE, _IN_TUNE_SLACK = 0.03, 0.001  # of the spacing of harmonics: for any, and more for each number
+_NEIGHBOUR_HZ, _CLOSE_HZ = 125.0, 39.0  # within which two partials may be one sound, and surely are
+# How far a partial is detuned at most, to follow a neighbour; the life at which that has halved; and the
+# ratio of their amplitudes from which it follows. A real note of 0.1 s, 12 dB down, strays by 10 cents.
+_MOST_PULL_HZ, _BRIEF_SECONDS, _DOMINANCE = 40.0, 0.25, 3.0
+_LEAST_PULL_HZ, _MOST_PULL_CYCLES = 0.3, 0.4  # that is worth the search; and that a segment can hold
+_NONE = -1
+
+
+class _Placed(NamedTuple):
+    """The partials that have their offsets, on a grid of time and frequency."""
+
+    origin: float  # seconds
+    rows: Indices  # (cells, columns + leaders): where the segment of the loudest one there begins
+    leaders: Indices  # (cells): how many there are. Without any, that cell's rows are not yet set
+    amplitude: Array  # of every point
+    end: Seconds  # of every point's partial
+    miss: Array  # of every segment, in cycles
+    offset: Array  # of every point, in cycles
 
 
 @kernel
@@ -35,71 +62,123 @@ def corrections(partials: Partials) -> Array:
 
 
 @inline
-def _state(partials: Partials, offset: Array, miss: Array, k: int, at: float) -> tuple[float, float]:
-    """Frequency and offset at a time, walking on from row k of a partial that lasts until then."""
-    time, hz = partials.time, partials.frequency
-    while time[k + 1] < at:
-        k += 1
-    u = (at - time[k]) / max(time[k + 1] - time[k], 1e-12)
-    now = hz[k] + (hz[k + 1] - hz[k]) * u
-    length = time[k + 1] - time[k]
-    passed = 0.5 * (hz[k] + now) * u * length + miss[k] * u * u * (3 - 2 * u)
-    whole = 0.5 * (hz[k] + hz[k + 1]) * length + miss[k]
-    return now, offset[k] + (offset[k + 1] - offset[k]) * (passed / whole if whole > 0.5 else u)
+def _column(hz: float) -> int:
+    return min(int(_WIDENING_HZ / _CELL_HZ * math.log(1 + max(hz, 0.0) / _WIDENING_HZ)), _COLUMNS - 1)
 
 
 @inline
-def _inherited(
-    partials: Partials, offset: Array, miss: Array, rows: Array, count: int, at: float, hz: float, near: float
-) -> float:
-    nearest, found = near, 0.0
-    for slot in range(count):
-        if abs(partials.frequency[rows[slot]] - hz) < 4 * near:
-            other, value = _state(partials, offset, miss, rows[slot], at)
-            if abs(other - hz) < nearest:
-                nearest, found = abs(other - hz), value
-    if nearest < 0.3 * near:
+def _state(partials: Partials, placed: _Placed, k: int, at: float) -> tuple[float, float, float]:
+    """Frequency, offset and amplitude at a time, walking on from row k. The amplitude is 0 if it does not sound."""
+    time, hz, offset, amplitude = partials.time, partials.frequency, placed.offset, placed.amplitude
+    if k == _NONE or not time[k] <= at <= placed.end[k]:
+        return 0.0, 0.0, 0.0
+    while time[k + 1] < at:
+        k += 1
+    length = time[k + 1] - time[k]
+    u = (at - time[k]) / max(length, 1e-12)
+    now = hz[k] + (hz[k + 1] - hz[k]) * u
+    passed = 0.5 * (hz[k] + now) * u * length + placed.miss[k] * u * u * (3 - 2 * u)
+    whole = 0.5 * (hz[k] + hz[k + 1]) * length + placed.miss[k]
+    gained = (offset[k + 1] - offset[k]) * (passed / whole if whole > 0.5 else u)
+    return now, offset[k] + gained, amplitude[k] + (amplitude[k + 1] - amplitude[k]) * u
+
+
+@inline
+def _inherited(partials: Partials, placed: _Placed, k: int) -> float:
+    """The offset that row k takes from the placed partials."""
+    at, hz = partials.time[k], partials.frequency[k]
+    cell, nearest, found = int((at - placed.origin) / _CELL_SECONDS), _NEIGHBOUR_HZ, 0.0
+    if not placed.leaders[cell]:
         return found
-    for slot in range(min(count, 3)):
-        other, value = _state(partials, offset, miss, rows[slot], at)
-        for number in range(1, min(int(other / 55), 8) + 1):
+    for column in range(_column(hz - _NEIGHBOUR_HZ), _column(hz + _NEIGHBOUR_HZ) + 1):
+        other, offset, amplitude = _state(partials, placed, placed.rows[cell, column], at)
+        if amplitude and abs(other - hz) < nearest:
+            nearest, found = abs(other - hz), offset
+    for leader in range(placed.leaders[cell] if nearest > _CLOSE_HZ else 0):
+        other, offset, _ = _state(partials, placed, placed.rows[cell, _COLUMNS + leader], at)
+        for number in range(1, min(int(other / _LOWEST_PITCH_HZ), _HIGHEST_LEADER) + 1):
             multiple = hz * number / other
-            if multiple > 0.5 and abs(fraction(multiple)) < 0.03 + 0.001 * multiple:
-                return value * np.rint(multiple) / number
+            if multiple > 0.5 and abs(fraction(multiple)) < _IN_TUNE + _IN_TUNE_SLACK * multiple:
+                return offset * np.rint(multiple) / number
     return found
 
 
-@kernel
-def offsets_for(
-    partials: Partials, gained: Array, miss: Array, order: Indices, anchor: Array, fixed: Array, near: float
-) -> Array:
-    """The offset of every point, in cycles, unwrapped. `gained` is that of each segment, and `miss` its `corrections`.
+@inline
+def _pull(partials: Partials, placed: _Placed, k: int, own_offset: float, own_amplitude: float) -> float:
+    """The cycles from row k's offset to the mean of its neighbours' and its own, weighted by their amplitudes."""
+    at, hz = partials.time[k], partials.frequency[k]
+    cell, along, across = int((at - placed.origin) / _CELL_SECONDS), _DOMINANCE * own_amplitude, 0.0
+    if not placed.leaders[cell]:
+        return 0.0
+    for column in range(_column(hz - _NEIGHBOUR_HZ), _column(hz + _NEIGHBOUR_HZ) + 1):
+        other, offset, amplitude = _state(partials, placed, placed.rows[cell, column], at)
+        weight = amplitude * (1 - ((other - hz) / _NEIGHBOUR_HZ) ** 2)
+        if weight > 0:
+            angle = np.float32(TURN * fraction(offset - own_offset))
+            along, across = along + weight * math.cos(angle), across + weight * math.sin(angle)
+    return math.atan2(across, along) / TURN if across else 0.0
 
-    `anchor` is each partial's row at which the offset is `fixed`, or is to be inherited if that is NaN.
-    """
-    bounds, time = partials.offsets, partials.time
-    offset, origin = np.zeros(len(time)), time.min()
-    cells = int((time.max() - origin) / _CELL_SECONDS) + 2
-    rows, counts = np.empty((cells, _SLOTS), np.int32), np.zeros(cells, np.int64)
+
+@inline
+def _place(partials: Partials, placed: _Placed, gained: Array, first: int, last: int) -> None:
+    """Enter a partial in the cells that it crosses. One that does not move leads no other."""
+    time, amplitude, k = partials.time, placed.amplitude, first
+    low, high = (time[first] - placed.origin) / _CELL_SECONDS, (time[last] - placed.origin) / _CELL_SECONDS
+    for cell in range(int(low), int(high) + 1 if last > first else 0):
+        while k + 1 < last and time[k + 1] <= placed.origin + cell * _CELL_SECONDS:
+            k += 1
+        if gained[k] == 0:
+            continue
+        for column in range(0 if placed.leaders[cell] else _COLUMNS):
+            placed.rows[cell, column] = _NONE
+        if placed.leaders[cell] < _LEADERS:
+            placed.rows[cell, _COLUMNS + placed.leaders[cell]] = k
+            placed.leaders[cell] += 1
+        column = _column(partials.frequency[k])
+        rival = placed.rows[cell, column]
+        if rival == _NONE or amplitude[rival] + amplitude[rival + 1] < amplitude[k] + amplitude[k + 1]:
+            placed.rows[cell, column] = k
+
+
+@kernel
+def _walk(
+    partials: Partials,
+    placed: _Placed,
+    gained: Array,
+    order: Indices,
+    anchor: Indices,
+    fixed: Array,
+    pulled: Array,
+) -> None:
+    time, offset = partials.time, placed.offset
     for p in order:
-        first, last, k = bounds[p], bounds[p + 1] - 1, anchor[p]
-        cell = int((time[k] - origin) / _CELL_SECONDS)
-        offset[k] = fixed[p]
-        if np.isnan(fixed[p]):
-            offset[k] = _inherited(
-                partials, offset, miss, rows[cell], counts[cell], time[k], partials.frequency[k], near
-            )
-        for j in range(k, last):
-            offset[j + 1] = offset[j] + gained[j]
-        for j in range(k, first, -1):
-            offset[j - 1] = offset[j] - gained[j - 1]
-        j = first
-        for cell in range(
-            int((time[first] - origin) / _CELL_SECONDS) + 1, int((time[last] - origin) / _CELL_SECONDS - 1e-6)
-        ):
-            while time[j + 1] <= origin + cell * _CELL_SECONDS:
-                j += 1
-            if counts[cell] < _SLOTS and gained[j] != 0:
-                rows[cell, counts[cell]] = j
-                counts[cell] += 1
-    return offset
+        first, last, start = partials.offsets[p], partials.offsets[p + 1] - 1, anchor[p]
+        offset[start] = _inherited(partials, placed, start) if math.isnan(fixed[p]) else fixed[p]
+        most_hz = _MOST_PULL_HZ / (1 + ((time[last] - time[first]) / _BRIEF_SECONDS) ** 4)
+        for step in (1, -1):
+            for k in range(start + step, (last if step > 0 else first) + step, step):
+                segment = min(k, k - step)
+                offset[k] = offset[k - step] + step * gained[segment]
+                if most_hz > _LEAST_PULL_HZ and gained[segment] != 0:
+                    most = min(most_hz * (time[segment + 1] - time[segment]), _MOST_PULL_CYCLES)
+                    amplitude = 0.5 * (placed.amplitude[k] + placed.amplitude[k - step])
+                    pull = min(max(_pull(partials, placed, k, offset[k], amplitude), -most), most)
+                    offset[k], pulled[segment] = offset[k] + pull, step * pull
+        _place(partials, placed, gained, first, last)
+
+
+def offsets_for(
+    partials: Partials, gained: Array, miss: Array, anchor: Indices, fixed: Array
+) -> tuple[Array, Array]:
+    """The offset of every point, unwrapped, and what following a neighbour has added to each segment. All are in cycles.
+
+    `gained` is each segment's own offset, and `miss` its `corrections`. `anchor` is each partial's row at which
+    the offset is `fixed`, or is to be inherited if that is NaN.
+    """
+    time, pulled = partials.time, np.zeros(len(partials.time))
+    cells = int(np.ptp(time) / _CELL_SECONDS) + 2
+    rows, leaders = np.empty((cells, _COLUMNS + _LEADERS), np.int32), np.zeros(cells, np.int8)
+    amplitude, end = np.sqrt(partials.power), time[partials.last].repeat(partials.lengths)
+    placed = _Placed(float(time.min()), rows, leaders, amplitude, end, miss, np.zeros(len(time)))
+    _walk(partials, placed, gained, np.argsort(-partials.energy, kind="stable"), anchor, fixed, pulled)
+    return placed.offset, pulled

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.amounts import STEP_SECONDS, Warp
-from ..model.arrays import Array, Seconds
+from ..model.arrays import Array, Hz, Seconds
 from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
 from ..model.partials import Partials, make_partials, wrap
@@ -22,7 +22,11 @@ from .phases import corrections, offsets_for
 
 ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
 _RECOVERY_SECONDS = 0.05
-_NEIGHBOUR_HZ = 130.0  # within which two partials may be one unresolved sound
+_MOST_CORRECTION = 0.4  # cycles; scaled past a half it would wrap. Halving a segment leaves an eighth of it
+_SETTLED_SECONDS = 0.03  # nearer its ends a partial is less true, and its neighbours may be gone
+# A partial is struck at an attack that lies so near, if it then has this share of its greatest power, and had
+# no more than this share of that at the point before.
+_STRUCK_SECONDS, _STRUCK_POWER, _UNSTRUCK_POWER = 0.002, 0.05, 0.16
 
 
 class Timing(NamedTuple):
@@ -59,11 +63,9 @@ def _divided(partials: Partials, timing: Timing, weight: Array | None) -> tuple[
         else ()
     )
     partials = split_at(partials, np.unique(np.r_[steps, timing.knots]))
-    for _ in range(
-        2
-    ):  # a correction scaled past half a cycle would wrap; halving a segment leaves an eighth of it
+    for _ in range(2):
         speed = warp.ratio(partials.time) * warp.factor.at(partials.time)
-        rows = np.flatnonzero(abs(corrections(partials)) * speed > 0.4)
+        rows = np.flatnonzero(abs(corrections(partials)) * speed > _MOST_CORRECTION)
         partials = insert(partials, rows, (partials.time[rows] + partials.time[rows + 1]) / 2)
     if weight is None:
         return partials, np.ones(len(partials.time))
@@ -77,28 +79,42 @@ def _anchors(partials: Partials, attacks: Seconds, weight: Array) -> tuple[Array
     """Where each partial's offset is set: at its attack or where a shift begins, to zero; else at its loudest."""
     power, owner = partials.power, partials.owner
     loudest = np.maximum.reduceat(power, partials.first)
-    # Near its ends a partial is least true, and its neighbours may be gone.
     room = np.minimum(
         partials.time - partials.time[partials.first][owner],
         partials.time[partials.last][owner] - partials.time,
     )
-    merit = power * np.minimum(room / 0.03, 1) ** 4
+    merit = power * np.minimum(room / _SETTLED_SECONDS, 1) ** 4
     anchor = np.minimum.reduceat(
         np.where(
             merit == np.maximum.reduceat(merit, partials.first)[owner], np.arange(len(power)), len(power)
         ),
         partials.first,
     )
-    after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - 0.002)]
+    after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - _STRUCK_SECONDS)]
     struck = (
-        (abs(after - partials.time) < 0.002)
-        & (power > 0.05 * loudest[owner])
-        & ((np.roll(power, 1) < 0.16 * power) | (partials.time == 0))
+        (abs(after - partials.time) < _STRUCK_SECONDS)
+        & (power > _STRUCK_POWER * loudest[owner])
+        & ((np.roll(power, 1) < _UNSTRUCK_POWER * power) | (partials.time == 0))
     )
     anchor[owner[struck]] = np.flatnonzero(struck)
     idle = weight[partials.first] == 0
     anchor[idle] = partials.first[idle]
     return anchor, np.where(idle | struck[anchor], 0.0, np.nan)
+
+
+def _gained_cycles(partials: Partials, miss: Array, ratio: Array, time: Seconds) -> Array:
+    """How many more cycles each segment runs through at its new frequencies and times."""
+    steps, moved, hz = np.diff(partials.time), np.diff(time), partials.frequency
+    before, after = (hz[1:] + hz[:-1]) / 2 * steps, ((hz * ratio)[1:] + (hz * ratio)[:-1]) / 2 * moved
+    speed = (ratio[1:] + ratio[:-1]) / 2 * np.divide(moved, steps, out=np.ones(len(steps)), where=steps > 0)
+    return np.append(after - before + (speed - 1) * miss[:-1], 0)
+
+
+def _detuning(partials: Partials, pulled: Array, time: Seconds) -> Hz:
+    """At each point, the frequency that accounts for the cycles added to the segments on both sides."""
+    seconds = np.diff(time, append=0)
+    seconds[partials.last] = 0
+    return (pulled + np.roll(pulled, 1)) / (seconds + np.roll(seconds, 1) + 1e-9)
 
 
 def warped_partials(
@@ -116,29 +132,12 @@ def warped_partials(
         return partials, np.zeros(0)
     partials, weight = _divided(partials, timing, weight)
     ratio, time = timing.warp.ratio(partials.time) ** weight, timing.moved(partials.time)
-    hz, miss, steps, moved = (
-        partials.frequency,
-        corrections(partials)[:-1],
-        np.diff(partials.time),
-        np.diff(time),
-    )
-    speed = (ratio[1:] + ratio[:-1]) / 2 * np.divide(moved, steps, out=np.ones(len(steps)), where=steps > 0)
-    gained = np.append(
-        ((hz * ratio)[1:] + (hz * ratio)[:-1]) / 2 * moved
-        - (hz[1:] + hz[:-1]) / 2 * steps
-        + (speed - 1) * miss,
-        0,
-    )
-    (anchor, fixed), energy = (
-        _anchors(partials, attacks, weight),
-        partials.energy,
-    )
+    (anchor, fixed), miss = _anchors(partials, attacks, weight), corrections(partials)
     if carried is not None:
         known = ~np.isnan(carried)
         anchor[known], fixed[known] = partials.first[known], carried[known]
-    offset = offsets_for(
-        partials, gained, miss, np.argsort(-energy, kind="stable"), anchor, fixed, _NEIGHBOUR_HZ
-    )
+    offset, pulled = offsets_for(partials, _gained_cycles(partials, miss, ratio, time), miss, anchor, fixed)
+    hz = (partials.frequency * ratio + _detuning(partials, pulled, time)).clip(0, MAX_HZ)
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
         against_envelope = ratio / timing.warp.formant_ratio**weight
@@ -146,9 +145,7 @@ def warped_partials(
             amplitude * formant_gains(partials, against_envelope, partials.sum(abs(weight)) > 0)[:, None]
         )
     phase = np.where(offset[:, None] == 0, partials.phase, wrap(partials.phase + 2 * np.pi * offset[:, None]))
-    return make_partials(partials.offsets, time, np.minimum(hz * ratio, MAX_HZ), amplitude, phase), offset[
-        partials.last
-    ]
+    return make_partials(partials.offsets, time, hz, amplitude, phase), offset[partials.last]
 
 
 def _warped_noise(noise: Noise, timing: Timing, shifted: bool) -> Noise:
