@@ -6,7 +6,7 @@ from ..machine.jit import kernel
 from ..model.arrays import Array, Samples
 from ..model.source import Source
 
-_MOST_TAPS = 1024
+_MOST_TAPS = 2048  # more than a period of the lowest note of a piano
 _STRIKE_HISTORY = 24  # times those frames, to foretell them from
 _STRIKE_SECONDS, _FORETOLD = 0.001, 0.05  # the first frames, and the share of their power that may be missed
 

@@ -41,7 +41,7 @@ def test_each_true_partial_is_one_track(name):
     model = additive.analyze(samples, RATE)
     energy = np.sort(energies(model))
     assert ratio_db(samples, model.synthesize()) > 35
-    assert energy[: -len(CASES[name])].sum() < 1.5e-3 * energy.sum()
+    assert energy[: -len(CASES[name])].sum() < 1e-3 * energy.sum()
 
 
 def test_a_bass_line_can_be_read_under_a_singer_and_drums():
