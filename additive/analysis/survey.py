@@ -89,7 +89,7 @@ def survey(samples: Planar, framing: Framing, settings: Settings, rate: int, mar
     centres = np.arange(margin, samples.shape[1] - margin + 1, step)
     power = stft.spectrogram(samples, centres, framing.window, framing.size)
     energy, spread = _band_sums(power, framing.edges)
-    density = 2 / (framing.size * float(framing.window @ framing.window))
+    density = 2 / (framing.size * stft.energy_of(framing.window))
     energy *= density
     spread *= (density / framing.size) ** 0.5
     return Layer(framing, step, centres, power, energy, spread)

@@ -129,6 +129,26 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, _LANES), generate
 
 
+@intrinsic
+def transpose(_: Any, array: Any, index: Any) -> Any:
+    """Swap the rows and columns of the square of values that begins at a flat index."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, signature, values)
+        addresses = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(WIDTH)]
+        rows, half = [builder.load(address, align=4) for address in addresses], WIDTH // 2
+        zipped = [_INDICES([start + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)]) for start in (0, half)]
+        for _ in range(half.bit_length()):  # each perfect shuffle rotates the bits of (row, column) by one
+            rows = [
+                builder.shuffle_vector(a, b, order) for a, b in zip(rows, rows[half:]) for order in zipped
+            ]
+        for row, address in zip(rows, addresses):
+            builder.store(row, address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
 def buffer(rows: int, length: int) -> Any:
     """Float32 zeros with rows of at least `length + WIDTH`, each beginning on a whole vector."""
     stride = -(-length // WIDTH) * WIDTH + WIDTH

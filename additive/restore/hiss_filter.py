@@ -111,7 +111,7 @@ class _View:
         return self.frames.forward(samples[None])[0]
 
     def _heard(self, samples: Samples) -> Power:
-        return blur(_power(self.transform(samples)), 1, 2.5)
+        return blur(self.frames.power(samples[None]), 1, 2.5)
 
     def inverse(self, spectra: Spectra) -> Array:
         return self.frames.inverse(spectra[None])[0]

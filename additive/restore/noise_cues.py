@@ -89,8 +89,7 @@ def levels_of(samples: Samples, rate: int) -> Levels:
 
     def power(centres: Places, length: int) -> Array:
         half = min(length, samples.shape[1]) // 2  # frames stay inside, where an end would read as a click
-        window = np.sin(np.pi * np.arange(1, 2 * half) / (2 * half)) ** 2
-        window = (window / np.sqrt(window @ window)).astype(np.float32)
+        window = stft.unit_hann(2 * half)
         return stft.spectrogram(samples, centres.clip(half, samples.shape[1] - half), window, length)
 
     halves = power(step // 4 + step // 2 * np.arange(2 * count), step)

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..machine import lanes
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH
+from ..machine.jit import inline, kernel
+from ..machine.lanes import WIDTH, Lanes
 from ..model.arrays import Array, Places, Planar
 
 _TAPS = 2 * WIDTH
@@ -23,21 +23,27 @@ def _table(cutoff: float, taps: int) -> Array:
 _FULL_BAND = _table(1.0, _TAPS)
 
 
+@inline
+def _weights(table: Array, at: int, share: float) -> Lanes:
+    """A vector of taps, this share of the way from one phase to the next."""
+    low = lanes.load(table, at)
+    return low + share * (lanes.load(table, at + table.shape[1]) - low)
+
+
 @kernel
-def _read(padded: Array, places: Places, table: Array) -> Array:
-    out, taps = np.zeros((len(padded), len(places)), np.float32), table.shape[1]
-    for n in range(len(places)):
-        place = places[n] + taps // 2 + 1  # of the first tap, in the padded samples
-        if 0 <= place < padded.shape[1] - taps:
-            first, fine = int(place), (place - int(place)) * _PHASES
-            row, share = int(fine) * taps, fine - int(fine)
-            for channel in range(len(padded)):
-                total = lanes.splat(0)
-                for k in range(0, taps, WIDTH):
-                    low = lanes.load(table, row + k)
-                    weight = low + share * (lanes.load(table, row + taps + k) - low)
-                    total = total + weight * lanes.load(padded, channel * padded.shape[1] + first + k)
-                out[channel, n] = lanes.total(total)
+def _read(padded: Planar, places: Places, table: Array) -> Planar:
+    out, taps = np.empty((len(padded), len(places)), np.float32), table.shape[1]
+    for channel in range(len(padded)):
+        samples, target = padded[channel], out[channel]
+        for n in range(len(places)):
+            # Of the first tap, in phases. The first and last places lie wholly in the padding.
+            fine = min(max(places[n] + taps // 2 + 1, 0.0), len(samples) - taps) * _PHASES
+            first, row, share = int(fine) // _PHASES, int(fine) % _PHASES * taps, fine - int(fine)
+            total = _weights(table, row, share) * lanes.load(samples, first)
+            total = total + _weights(table, row + WIDTH, share) * lanes.load(samples, first + WIDTH)
+            for k in range(_TAPS, taps, WIDTH):
+                total = total + _weights(table, row + k, share) * lanes.load(samples, first + k)
+            target[n] = lanes.total(total)
     return out
 
 

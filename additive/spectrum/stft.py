@@ -1,38 +1,57 @@
 """The short-time Fourier transform, in float32, with samples shaped (channels, frames)."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import repeat
+
 import numpy as np
 import scipy.fft
 
 from ..machine.jit import kernel
+from ..machine.lanes import WIDTH
 from ..model.arrays import Array, Places, Planar, Power, Spectra
+from . import fourier
 
 _BATCH_SAMPLES = 1 << 19
 
 
-@kernel
-def _cut(samples: Planar, centres: Places, window: Array, size: int) -> Array:
-    frames = np.empty((samples.shape[0], len(centres), size), np.float32)
-    lead = size // 2 - len(window) // 2
-    for channel in range(samples.shape[0]):
-        for i in range(len(centres)):
-            start = centres[i] - len(window) // 2
-            low = min(max(0, -start), len(window))
-            high = max(min(len(window), samples.shape[1] - start), low)
-            frames[channel, i, : lead + low] = 0
-            frames[channel, i, lead + high :] = 0
-            source, shape = samples[channel, start + low : start + high], window[low:high]
-            target = frames[channel, i, lead + low : lead + high]
-            for n in range(high - low):
-                target[n] = source[n] * shape[n]
-    return frames
+def _padded(window: Array, size: int) -> Array:
+    """An odd window centred in an even size, as `fourier` takes it."""
+    padded, lead = np.zeros(size + WIDTH, np.float32), size // 2 - len(window) // 2
+    padded[lead : lead + len(window)] = window
+    return padded
+
+
+def _forward(
+    samples: Planar, centres: Places, window: Array, size: int, squared: bool, outs: Iterable[Array]
+) -> None:
+    starts, shape, buffer = (
+        centres.astype(np.int64) - size // 2,
+        _padded(window, size),
+        fourier.buffer_for(size),
+    )
+    for c, (channel, out) in enumerate(zip(np.require(samples, np.float32, ["C", "W"]), outs)):
+        flat = out.reshape(-1).view(np.float32)
+        fourier.forward(
+            channel, starts, shape, fourier.plan_for(size), buffer, squared, squared and c > 0, flat
+        )
 
 
 def transform(samples: Planar, centres: Places, window: Array, size: int) -> Spectra:
-    """Spectra shaped (channels, centres, bins), of an odd window centred in an even FFT size.
+    """Spectra shaped (channels, centres, bins), of an odd window centred in a size from `even_fast_size`.
 
     Odd bins come out negated against a zero-centred transform. Outside the samples lies silence.
     """
-    return scipy.fft.rfft(_cut(samples, centres, window, size))
+    spectra = np.empty((len(samples), len(centres), size // 2 + 1), np.complex64)
+    _forward(samples, centres, window, size, False, spectra)
+    return spectra
+
+
+def spectrogram(samples: Planar, centres: Places, window: Array, size: int) -> Power:
+    """The power of `transform`, summed over channels."""
+    power = np.empty((len(centres), size // 2 + 1), np.float32)
+    _forward(samples, centres, window, size, True, repeat(power))
+    return power
 
 
 @kernel
@@ -49,30 +68,19 @@ def power_of(spectra: Spectra) -> Power:
 
 def batch_frames(channels: int, size: int) -> int:
     """How many frames to transform at once for them to stay in the processor's cache."""
-    return max(_BATCH_SAMPLES // (channels * size), 4)
+    return max(_BATCH_SAMPLES // (channels * size * WIDTH), 1) * WIDTH
 
 
-def spectrogram(samples: Planar, centres: Places, window: Array, size: int) -> Array:
-    """The power of `transform`, summed over channels."""
-    power, batch = np.empty((len(centres), size // 2 + 1), np.float32), batch_frames(len(samples), size)
-    for at in range(0, len(centres), batch):
-        power[at : at + batch] = power_of(transform(samples, centres[at : at + batch], window, size))
-    return power
+@lru_cache(64)
+def unit_hann(size: int) -> Array:
+    """The odd Hann window of unit energy that fills an even size."""
+    window = np.sin(np.pi * np.arange(1, size) / size) ** 2
+    return (window / np.sqrt(energy_of(window))).astype(np.float32)
 
 
-@kernel
-def _overlap_add(frames: Array, centres: Places, window: Array, out: Array) -> None:
-    for channel in range(len(out)):
-        for i in range(len(centres)):
-            start = centres[i] - len(window) // 2
-            low, high = max(0, -start), max(min(len(window), out.shape[1] - start), 0)
-            target, source, shape = (
-                out[channel, start + low : start + high],
-                frames[channel, i, 1 + low :],
-                window[low:],
-            )
-            for n in range(high - low):
-                target[n] += source[n] * shape[n]
+def energy_of(window: Array) -> float:
+    """Not by `@`: for a long window BLAS starts threads, which then spin for 0.1 s on the cores that ours need."""
+    return float(np.square(window, dtype=float).sum())
 
 
 class Frames:
@@ -83,15 +91,20 @@ class Frames:
         self.size, self.length = overlap * self.hop, length
         self.centres = np.arange(-self.size // 2 + self.hop, length + self.size // 2, self.hop)
         self.frequencies = np.fft.rfftfreq(self.size, 1 / rate)
-        window = np.sin(np.pi * np.arange(1, self.size) / self.size) ** 2
-        self.window = (window / np.sqrt(window @ window)).astype(np.float32)
+        self.window = unit_hann(self.size)
 
     def forward(self, samples: Planar) -> Spectra:
         return transform(samples, self.centres, self.window, self.size)
 
-    def inverse(self, spectra: Spectra) -> Array:
-        out = np.zeros((len(spectra), self.length), np.float32)
-        _overlap_add(scipy.fft.irfft(spectra), self.centres, self.window * np.float32(self.hop), out)
+    def power(self, samples: Planar) -> Power:
+        return spectrogram(samples, self.centres, self.window, self.size)
+
+    def inverse(self, spectra: Spectra) -> Planar:
+        out, buffer = np.zeros((len(spectra), self.length), np.float32), fourier.buffer_for(self.size)
+        starts, shape = self.centres - self.size // 2, _padded(self.window * self.hop, self.size)
+        for own, channel in zip(np.require(spectra, np.complex64, ["C", "W"]), out):
+            flat = own.reshape(-1).view(np.float32)
+            fourier.backward(flat, starts, shape, fourier.plan_for(self.size), buffer, channel)
         return out
 
 

@@ -61,16 +61,13 @@ def envelope_of(samples: Samples, rate: int, origin: int) -> tuple[Noise, Cohere
 
 
 def _white(channels: int, start: int, stop: int) -> Array:
-    """Seeded by its place, so that any span of it is the same whoever asks."""
+    """Of unit variance. It is seeded by its place, so that any span of it is the same whoever asks."""
     chunks = range(start // _CHUNK, stop // _CHUNK + 1)
     noise = np.concatenate(
-        [
-            np.random.default_rng(i % (1 << 32)).standard_normal((channels, _CHUNK), np.float32)
-            for i in chunks
-        ],
+        [np.random.default_rng(i % (1 << 32)).random((channels, _CHUNK), np.float32) for i in chunks],
         axis=1,
     )
-    return np.ascontiguousarray(noise[:, start % _CHUNK :][:, : stop - start])
+    return (noise[:, start % _CHUNK :][:, : stop - start] - np.float32(0.5)) * np.float32(12**0.5)
 
 
 @kernel

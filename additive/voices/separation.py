@@ -49,7 +49,7 @@ def _steered(samples: Planar, voice: Planar, rate: int) -> Planar:
     on_it = blur((mid * side.conj()).real, 50, 3) * foreign
     by_it = beside * foreign / (1 + (leak / _WIDE) ** 2)
     turn = np.array([[along, -across], [across, along]])
-    return samples - turn @ frames.inverse(np.stack([on_it, by_it]))
+    return samples - np.einsum("ij,jn->in", turn, frames.inverse(np.stack([on_it, by_it])))
 
 
 def _against_background(samples: Planar, voice: Planar, rate: int) -> Planar:
