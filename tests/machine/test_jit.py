@@ -35,7 +35,7 @@ from additive.cli.compiling import compile_late_kernels
 from additive.modify import phases
 compile_late_kernels()
 additive.pitch_shift(*soundfile.read("sounds/bell.flac"), 1)
-kernels = (tracking.link, fades._plan, thinning.rank, refinement._round, phases.offsets_for)
+kernels = (tracking.link, fades._plan, thinning.rank, refinement._round, phases._walk)
 assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 """
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
