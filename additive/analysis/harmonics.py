@@ -36,7 +36,7 @@ _MOST_DETUNING = 0.08  # of the pitch: how far a harmonic's frequency may leave 
 
 
 @inline
-def _moments(
+def moments(
     padded: Planar, row: int, frames: int, t0: float, t1: float, c: segment.Cubic
 ) -> tuple[complex, complex]:
     """The sums over a segment of the samples times exp(-i phase): plain, and times the share of it gone by."""
@@ -73,7 +73,7 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
                 cubic = segment.phase_cubic(
                     time[j + 1] - time[j], multiple * pitch[j], multiple * pitch[j + 1], p0, p1
                 )
-                whole, late = _moments(padded, channel * padded.shape[1], frames, time[j], time[j + 1], cubic)
+                whole, late = moments(padded, channel * padded.shape[1], frames, time[j], time[j + 1], cubic)
                 value[j] += 2 * (whole - late)
                 value[j + 1] = 2 * late
             for j in range(1, knots - 1):  # the tridiagonal normal equations, by Thomas's algorithm

@@ -14,8 +14,8 @@ from ..model.checks import InputError, check_number
 from ..model.noise import NO_TONES, Noise, Profile
 from ..model.partials import Partials
 from ..model.source import ArraySource, Scratch, Source
-from ..modify.denoising import denoised
 from ..restore import hiss_filter
+from ..restore.evidence import evident
 from ..restore.floor_meter import FloorMeter
 from ..restore.glide import shared_clock
 from ..restore.hum import without_hum
@@ -37,6 +37,7 @@ _HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
 _LEAST_SECONDS_FOR_HUM, _LEAST_SECONDS_FOR_TONES = 1.0, 2.0
 _CRACKLE = 4.0  # clicks in a second
 _LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
+_SAME_TONE = 0.005  # of its frequency
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _hum(spectrum: Lasting | None, report: Report, options: Options) -> Hum | No
 
 def _tones(lone: Array, known: Array, report: Report, options: Options) -> Array:
     """The tones that are to go."""
-    new = lone[~(abs(lone[:, :1] / known[:, 0] - 1) < 0.005).any(axis=1)]
+    new = lone[~(abs(lone[:, :1] / known[:, 0] - 1) < _SAME_TONE).any(axis=1)]
     going = np.r_[known, new] if options.tones else known
     report.facts.update(tones_hz=np.sort(np.r_[known, new][:, 0]).round(1).tolist(), tones_removed=len(going))
     if len(new) and not options.tones:
@@ -131,7 +132,7 @@ def _partials(
     margin_db = _RUMBLE_MARGIN_DB / (1 + (noise.frequency / _RUMBLE_HZ) ** 2)
     noise = Noise(noise.time, noise.frequency, noise.level + margin_db.astype(np.float32))
     found = analyse_block(source, max(start, 0), min(stop, source.frames), settings, noise)
-    return denoised(found.partials, noise, caution)[0]
+    return evident(found.partials, noise, caution)
 
 
 def _pure(source: Source, start: int, stop: int, noise: Noise) -> Samples:
@@ -212,7 +213,7 @@ def _summarize(report: Report, down_db: float | None, estimate: Estimate, option
         report.notes.append(f"Next to nothing was removed: {cause}.{advice}")
 
 
-def _denoised(source: Source, report: Report, options: Options) -> Iterator[Array]:
+def _denoised(source: Source, report: Report, options: Options) -> Iterator[Samples]:
     steady, profile, estimate = _first_pass(source, report, options)
     noise, report.products["profile"] = profile.noise, profile
     power = noise.mean_square(source.rate / 2).mean()

@@ -1,46 +1,43 @@
-"""Denoise by model: keep the partials that stand out from the noise, and take the noise out of them."""
+"""Taking noise out of a model that was found without regard to it, and holds some of it as partials.
+
+1. Each point is compared with what its neighbours foretell. That gap is noise, or else the sound's own detail.
+2. Cues say how far the point, its partial and its region of the spectrogram stand above the noise.
+3. A fitted network (`fitting/tracks.py`) runs along the partials. It says how much of each gap to close,
+   and what gain the point then gets.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..machine.network import network
 from ..model.arrays import Array
 from ..model.noise import Noise
-from ..model.partials import Partials
+from ..model.partials import Partials, wrap
 from ..model.tracks import Tracks
 from ..spectrum.smoothing import blur
 from ..synthesis.playing import playable
 
-# Evidence is a likelihood-ratio statistic: the partial's energy over the noise's, in its own bandwidth.
-# Noise alone earns a little for each point that was fitted to it, and now and then a lucky run.
-_PER_POINT, _PER_PARTIAL = 6.0, 40.0
 _POINT_VARIANCE = 2.0  # of a point's complex amplitude, in units of the noise's density over the point's time
-# The share of a gap that is closed, and the power that noise gives it.
-_SMOOTHING, _NOISE_GAP, _SCATTER_ROUNDS = 0.25, 3.0, 6
-# The last is a ramp of deviations over a partial's life.
-_OWN_CAUTION, _OWN_ROUNDS, _LASTING = 0.6, 5, (7.0, 16.0)
-_REGION_SECONDS, _REGION_HZ, _REGION_CELLS = 0.02, 100.0, 4
-_REGION_CAUTION, _REGION_SHARE = 1.6, 1.5
-_LEAST_GAIN = 0.03  # on average, of a partial that is kept
+_BLUR_ROUNDS = 6  # along a partial
+_REGION_SECONDS, _REGION_HZ = 0.02, 100.0  # of a cell
+_REGIONS = ((3, 3), (14, 3), (3, 14))  # cells along time and frequency: near, lasting and broad
+_LEAST_GAIN = 0.05  # on average, of a partial that is kept
+_POINTS_AT_ONCE = 1 << 16
 
 
-def denoised(partials: Partials, noise: Noise, caution: float = 1.0) -> tuple[Partials, Array]:
-    """The cleaned partials, and the mask of those that were kept. Each is judged over its whole life."""
-    channels = partials.amplitude.shape[1]
-    density = noise.for_channels(channels).density_at(partials.time, partials.frequency)
-    evidence = partials.amplitude.astype(float) ** 2 * partials.reach[:, None] / density
-    price = _PER_POINT * (2 * channels + 1) / 3
-    kept = partials.sum(evidence.sum(axis=1)) > caution * _PER_PARTIAL + price * partials.lengths
-    # A point is judged with its neighbours, so that a weak partial is turned down evenly.
-    before, after = np.roll(evidence, 1, axis=0), np.roll(evidence, -1, axis=0)
-    before[partials.first], after[partials.last] = 0, 0
-    local = (2 * evidence + before + after) / 4
-    gain = np.maximum(1 - _PER_POINT / (local + 1e-30), 0)
-    return partials._replace(amplitude=(partials.amplitude * gain).astype(np.float32)).take(kept), kept
+class Evidence(NamedTuple):
+    """Of one channel."""
+
+    cues: Array  # float32 (points, cues)
+    gaps: (
+        Array  # complex (points, 2), seen from each point's own phase: to its neighbours, and those gaps' own
+    )
 
 
-def _neighbours_mean(partials: Partials, values: Array, rounds: int) -> Array:
-    """Each point's values, blurred along its partial."""
+def _blurred(partials: Partials, values: Array, rounds: int) -> Array:
+    """Each point's value, blurred along its partial."""
     before, after = np.arange(len(values)) - 1, np.arange(len(values)) + 1
     before[partials.first], after[partials.last] = partials.first, partials.last
     for _ in range(rounds):
@@ -48,56 +45,71 @@ def _neighbours_mean(partials: Partials, values: Array, rounds: int) -> Array:
     return values
 
 
-def _smoothed(partials: Partials, variance: Array) -> Partials:
-    """Each point is drawn towards what its neighbours foretell, as far as noise of this variance explains the gap."""
-    _, time, hz, amplitude, phase = partials
-    inner = np.ones(len(time), bool)
-    inner[partials.first] = inner[partials.last] = False
-    rows = np.flatnonzero(inner)
-    values = amplitude * np.exp(1j * phase)
-    early, late = (time[rows] - time[rows - 1])[:, None], (time[rows + 1] - time[rows])[:, None]
-    steady = _neighbours_mean(partials, hz, 1)[:, None]
-    forward = values[rows - 1] * np.exp(1j * np.pi * (steady[rows - 1] + steady[rows]) * early)
-    backward = values[rows + 1] * np.exp(-1j * np.pi * (steady[rows] + steady[rows + 1]) * late)
-    gap = np.zeros_like(values)
-    gap[rows] = values[rows] - (late * forward + early * backward) / (early + late + 1e-12)
-    scatter = _neighbours_mean(partials, abs(gap) ** 2 / variance, _SCATTER_ROUNDS)
-    values -= _SMOOTHING * gap * np.minimum(_NOISE_GAP / (scatter + 1e-30), 1)
-    return partials._replace(
-        amplitude=abs(values).astype(np.float32), phase=np.angle(values).astype(np.float32)
-    )
+def _gaps(partials: Partials, values: Array, steady_hz: Array, inner: Array) -> Array:
+    """Complex values, less the straight line between their neighbours once those are turned to their time."""
+    steps = np.diff(partials.time, append=0)
+    turn = np.exp(1j * np.pi * (steady_hz + np.roll(steady_hz, -1)) * steps)
+    early, late = np.roll(steps, 1) * inner, steps * inner
+    foretold = late * np.roll(values * turn, 1) + early * np.roll(values, -1) / turn
+    return (values - foretold / (early + late + 1e-12)) * inner
 
 
-def _regional_snr(partials: Partials, evidence: Array) -> Array:
-    """The model's power over the noise's, in the region of time and frequency around each point."""
+def _regional_snrs(partials: Partials, snr: Array) -> list[Array]:
+    """The model's power over the noise's, in each size of region around each point."""
     cell = ((partials.time - partials.time.min()) / _REGION_SECONDS).astype(int)
     band = np.minimum(partials.frequency / _REGION_HZ, 1000).astype(int)
     shape = (cell.max() + 1, band.max() + 1)
-    grid = np.bincount(
-        cell * shape[1] + band, evidence / (2 * _REGION_SECONDS * _REGION_HZ), shape[0] * shape[1]
+    grid = np.bincount(cell * shape[1] + band, snr / (_REGION_SECONDS * _REGION_HZ), shape[0] * shape[1])
+    return [blur(grid.reshape(shape), *size)[cell, band] for size in _REGIONS]
+
+
+def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
+    """`density` is the noise's at each point, in power per Hz."""
+    reach, owner, inner = partials.reach + 1e-6, partials.owner, np.ones(len(density), bool)
+    inner[partials.first] = inner[partials.last] = False
+    amplitude, direction = (
+        partials.amplitude[:, channel].astype(float),
+        np.exp(1j * partials.phase[:, channel]),
     )
-    return blur(grid.reshape(shape), _REGION_CELLS, _REGION_CELLS)[cell, band]
+    variance, steady_hz = _POINT_VARIANCE * density / reach + 1e-60, _blurred(partials, partials.frequency, 1)
+    gap = _gaps(partials, amplitude * direction, steady_hz, inner)
+    snr, scatter = np.minimum(amplitude**2 / variance, 1e6), np.minimum(abs(gap) ** 2 / variance, 1e6)
+    ratios = [
+        snr,
+        _blurred(partials, snr, _BLUR_ROUNDS),
+        (partials.sum(snr) / partials.lengths)[owner],
+        scatter,
+        _blurred(partials, scatter, _BLUR_ROUNDS),
+        *_regional_snrs(partials, snr),
+        _blurred(partials, ((partials.frequency - steady_hz) * reach * 20) ** 2, _BLUR_ROUNDS),  # jitter
+        partials.lengths[owner] / 10,
+        reach / 0.01,
+        partials.frequency / 1000,
+    ]
+    cues = np.stack(
+        [*(np.log(np.clip(each, 0.01, 1e4)) / 2 for each in ratios), inner], axis=1, dtype=np.float32
+    )
+    return Evidence(cues, np.c_[gap, _gaps(partials, gap, steady_hz, inner)] / direction[:, None])
+
+
+def _weighed(amplitude: Array, evidence: Evidence) -> tuple[Array, Array]:
+    """Each point's new complex amplitude, seen from its old phase; and its gain."""
+    parts = np.array_split(evidence.cues, len(amplitude) // _POINTS_AT_ONCE + 1)
+    out = np.concatenate([network("tracks")(part[None])[0] for part in parts])
+    shares = (1 + np.tanh(out.astype(float))) / 2
+    return shares[:, 0] * (amplitude - (shares[:, 1:] * evidence.gaps).sum(axis=1) / 2), shares[:, 0]
 
 
 def denoised_tracks(tracks: Tracks, noise: Noise) -> Tracks:
-    """For a model that was found without regard to the noise, and holds some of it as partials.
-
-    Each point is smoothed, and gets the Wiener gain of its own partial or of its region, whichever is
-    higher. The noise envelope goes, since it held the rest of the noise.
-    """
+    """The noise envelope goes, since it held the rest of the noise."""
     partials, quiet = playable(tracks), replace(tracks, noise=None, coherence=None, strokes=None)
     if not partials.size:
         return quiet
-    density = noise.for_channels(tracks.channels).density_at(partials.time, partials.frequency)
-    variance = _POINT_VARIANCE * density.astype(float) / (partials.reach[:, None] + 1e-9)
-    snr = partials.amplitude.astype(float) ** 2 / variance
-    own = 1 - _OWN_CAUTION / (_neighbours_mean(partials, snr, _OWN_ROUNDS) + 1e-30)
-    lasting = partials.sum(snr.mean(axis=1) - 1) / np.sqrt(partials.lengths)
-    own *= np.interp(lasting, _LASTING, (0, 1))[partials.owner, None]
-    regional = 1 - _REGION_CAUTION / (
-        np.stack([_regional_snr(partials, _POINT_VARIANCE * each) for each in snr.T], axis=1) + 1e-30
-    )
-    gain = np.maximum(own, regional * (1 - 1 / (snr + _REGION_SHARE))).clip(0, 1)
-    cleaned = _smoothed(partials, variance).scaled(gain)
-    kept = cleaned.sum(gain.max(axis=1)) > _LEAST_GAIN * cleaned.lengths
-    return quiet.subset(cleaned.take(kept), kept)
+    density = noise.for_channels(tracks.channels).density_at(partials.time, partials.frequency).astype(float)
+    amplitude, phase, most = partials.amplitude.copy(), partials.phase.copy(), np.zeros(len(density))
+    for c in range(tracks.channels):
+        values, gain = _weighed(amplitude[:, c], evidence_of(partials, c, density[:, c]))
+        amplitude[:, c], phase[:, c] = abs(values), wrap(phase[:, c] + np.angle(values))
+        most = np.maximum(most, gain * (partials.amplitude[:, c] > 0))
+    kept = partials.sum(most) > _LEAST_GAIN * partials.lengths
+    return quiet.subset(partials._replace(amplitude=amplitude, phase=phase).take(kept), kept)
