@@ -13,7 +13,7 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import kernel
 from ..machine.threads import in_order
-from ..model.arrays import Array, Places, Planar
+from ..model.arrays import Array, Places, Planar, Samples
 from ..model.noise import Noise
 from ..model.partials import BlockPartials, concatenate, in_seconds, no_partials
 from ..model.source import Source
@@ -43,7 +43,7 @@ _SHORTEST_BUDGET_SECONDS = 0.1
 
 
 @kernel
-def _normalized(block: Array) -> tuple[Array, float]:
+def _normalized(block: Samples) -> tuple[Array, float]:
     """Float32 (channels, frames) with a peak of 1, so that every threshold is relative; and the peak."""
     bits, top = block.reshape(-1).view(np.int64), 0  # magnitudes sort as integers, whose maximum vectorizes
     for k in range(len(bits)):

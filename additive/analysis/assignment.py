@@ -8,7 +8,7 @@ from ..model.arrays import Array, Indices
 
 @inline
 def assign(
-    starts: Array, columns: Array, costs: Array, rows: int, width: int, whole: Array, real: Array
+    starts: Indices, columns: Array, costs: Array, rows: int, width: int, whole: Array, real: Array
 ) -> None:
     """Put in `whole[0]` the column of each row, or -1, at the least total cost. A row left out costs 1.
 
@@ -29,9 +29,8 @@ def assign(
                 if costs[edge] - price[columns[edge]] < costs[nearest] - price[columns[nearest]]
                 else nearest
             )
-        if (
-            owner[columns[nearest]] < 0 and costs[nearest] <= 1
-        ):  # by far the commonest case: nobody else wants it
+        # By far the commonest case: nobody else wants it.
+        if owner[columns[nearest]] < 0 and costs[nearest] <= 1:
             chosen[root], owner[columns[nearest]], paid[root] = columns[nearest], root, costs[nearest]
             continue
         row, base, settled, reached = root, 0.0, 0, 0

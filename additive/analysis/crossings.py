@@ -15,6 +15,10 @@ from .tracking import DROPPED, chains
 
 _RUN = 8  # peaks
 _LONGEST_WINDOWS = 12.0
+_STRAIGHT_BINS, _CLEAN = 0.12, 0.25  # how far a run's next peak may lie off its line, and its sharpness off 1
+_FURTHEST_BINS = 24  # that a bridge spans
+# A bridge may miss the line by so many bins, plus this share of its rise; and the level by so many nepers.
+_MISS_BINS, _MISS_SHARE, _MISS_NEPERS = 0.3, 0.1, 0.5
 
 
 @kernel
@@ -32,7 +36,7 @@ def _run_ends(peaks: Peaks, offsets: Indices, order: Indices) -> tuple[Array, Ar
             i, j = order[k], order[min(k + 1, offsets[chain + 1] - 1)]
             step = time[j] - time[i]
             miss = max(abs(frequency[j] - frequency[i] - glide[i] * step), abs(glide[j] - glide[i]) * step)
-            if i == j or miss * length[j] > 0.12 or abs(sharpness[j] - 1) > 0.25:
+            if i == j or miss * length[j] > _STRAIGHT_BINS or abs(sharpness[j] - 1) > _CLEAN:
                 if k - begin >= _RUN:
                     reach = min(k - begin, 2 * _RUN)
                     starts[count, 0], starts[count, 1] = order[begin + 1], order[begin + reach]
@@ -55,11 +59,13 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
     i, j = np.nonzero(
         (gap > 0)
         & (gap < _LONGEST_WINDOWS * window)
-        & (abs(frequency[right] - frequency[left, None]) * window < 24)
+        & (abs(frequency[right] - frequency[left, None]) * window < _FURTHEST_BINS)
     )
     rise, gap, window = frequency[right[j]] - frequency[left[i]], gap[i, j], window[i, j]
     miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
-    good = (miss < 0.3 / window + 0.1 * abs(rise)) & (abs(level[right[j]] - level[left[i]]) < 0.5)
+    good = (miss < _MISS_BINS / window + _MISS_SHARE * abs(rise)) & (
+        abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS
+    )
     order = best_pairs(i, j, np.where(good, gap, np.inf))
     return left[i[order]], right[j[order]]
 

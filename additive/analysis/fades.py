@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Indices
-from ..model.partials import BlockPartials, Partials
+from ..model.arrays import Array, Gain, Indices
+from ..model.partials import HIGHEST_CYCLES, BlockPartials, Partials
 from ..spectrum.qifft import Peaks
 from ..synthesis.segment import TURN, fraction
 from .onsets import Onsets
@@ -17,6 +17,7 @@ ATTACK_SECONDS = 0.001
 # A partial takes part in an attack if it jumps by this much, and if little sounded near it just before.
 _JUMP = math.log(2.5)
 _OVER_SILENCE = math.log(15)
+_CROWDED = 1.5  # attack lengths after an onset, within which a peak adds no point of its own
 
 
 @kernel
@@ -59,7 +60,7 @@ def _plan(
                     )
                     source[n + 1], at[n + 1], gain[n + 1] = peak, onset + attack, 1.0
                     n += 2
-                    if time[peak] < onset + 1.5 * attack:
+                    if time[peak] < onset + _CROWDED * attack:
                         k += 1
                         continue
             if n == first:
@@ -75,13 +76,13 @@ def _plan(
 
 
 @kernel
-def _draw(peaks: Peaks, offsets: Indices, source: Array, at: Array, gain: Array) -> Partials:
+def _draw(peaks: Peaks, offsets: Indices, source: Array, at: Array, gain: Gain) -> Partials:
     frequency, amplitude = np.empty(len(at)), np.empty((len(at), peaks.phase.shape[1]), np.float32)
     phase = np.empty_like(amplitude)
     for n in range(len(at)):
         peak = source[n]
         ahead = at[n] - peaks.time[peak]
-        frequency[n] = min(max(peaks.frequency[peak] + peaks.glide[peak] * ahead, 0.0), 0.4999)
+        frequency[n] = min(max(peaks.frequency[peak] + peaks.glide[peak] * ahead, 0.0), HIGHEST_CYCLES)
         cycles = 0.5 * (peaks.frequency[peak] + frequency[n]) * ahead
         for c in range(peaks.phase.shape[1]):
             amplitude[n, c] = gain[n] * peaks.amplitude[peak, c]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Places, Power
+from ..model.arrays import Array, Indices, Places, Power
 from ..model.noise import Noise
 from ..model.partials import BlockPartials
 from ..spectrum.smoothing import smooth
@@ -22,6 +22,9 @@ _UPWARD_DB, _DOWNWARD_DB = 12, 20  # per band: sound masks what lies above it mo
 _BELOW_FRAME, _BELOW_BLOCK = 1e-6, 2e-9  # floors, against the loudest band of each
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
+_STEP_SECONDS = 0.012  # between weights
+# Against noise, in mono: the weighted error that a point must save, and the energy that a peak must stand for.
+_NOISE_PER_POINT, _NOISE_PER_PEAK = 12, 2.5
 
 
 class Masking(NamedTuple):
@@ -43,7 +46,9 @@ def _weight(masking: Masking, time: float, frequency: float) -> float:
 
 
 @kernel
-def weigh_maxima(masking: Masking, power: Power, found: Array, centres: Places, size: int, hop: int) -> Array:
+def weigh_maxima(
+    masking: Masking, power: Power, found: Indices, centres: Places, size: int, hop: int
+) -> Array:
     """The weighted energy that each (frame, bin) stands for."""
     out = np.empty(len(found), np.float32)
     for i in range(len(found)):
@@ -83,13 +88,13 @@ def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: f
         _bands(rate),
         0,
         step,
-        12 * (2 * len(variance) + 1) / 3,
-        2.5 * (len(variance) + 1) / 2,
+        _NOISE_PER_POINT * (2 * len(variance) + 1) / 3,
+        _NOISE_PER_PEAK * (len(variance) + 1) / 2,
     )
 
 
 def masking_of(layer: Layer, rate: int) -> Masking:
-    step = max(round(0.012 * rate / layer.step), 1)
+    step = max(round(_STEP_SECONDS * rate / layer.step), 1)
     energy = smooth(layer.energy, _MEMORY_SECONDS * rate / layer.step, step)
     distance = np.subtract.outer(np.arange(energy.shape[1]), np.arange(energy.shape[1]))
     spreading = 10 ** (-np.where(distance < 0, -_UPWARD_DB * distance, _DOWNWARD_DB * distance) / 10)

@@ -11,6 +11,7 @@ from .survey import Layer
 
 _LEAST_RISE = 0.3
 _MEMORY_SECONDS = 0.025  # longer than a low voice's period, so that its pulses are no attacks
+_QUIET = 1e-4  # variance against the mean, under which all silences are alike
 
 
 class Onsets(NamedTuple):
@@ -44,7 +45,7 @@ def _change_point(samples: Planar) -> int:
     running = np.cumsum((np.diff(samples.astype(float)) ** 2).sum(axis=0))
     count = np.arange(1, len(running))
     before, after = running[:-1] / count, (running[-1] - running[:-1]) / count[::-1]
-    floor = 1e-4 * running[-1] / len(running) + 1e-30
+    floor = _QUIET * running[-1] / len(running) + 1e-30
     cost = count * np.log(before + floor) + count[::-1] * np.log(after + floor)
     return int(np.argmin(np.where(after > before, cost, np.inf))) + 1
 

@@ -12,10 +12,13 @@ from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH
 from ..model.arrays import Array, Indices, Planar
-from ..model.partials import BlockPartials
+from ..model.partials import HIGHEST_CYCLES, BlockPartials
 from ..synthesis import segment
 from ..synthesis.bank import play
 from ..synthesis.segment import RUN, TURN, Cubic
+
+_MOST_CORRECTION = 0.49  # cycles, in a segment: at a half it would wrap
+_SHORT_CYCLES = 0.3  # in a segment, under which its squared cosine may average 1 rather than ½
 
 
 def _phase_gram() -> Array:
@@ -89,8 +92,8 @@ def _gather(
     for n in range(size - 1):
         k = first + n
         length = time[k + 1] - time[k]
-        # Under a cycle long, a segment's squared cosine may average 1 rather than ½.
-        half = 0.5 * length * (1 + min(1.0, 0.3 / (length * min(frequency[k], 0.5 - frequency[k]) + 1e-9)))
+        cycles = length * min(frequency[k], 0.5 - frequency[k])
+        half = 0.5 * length * (1 + min(1.0, _SHORT_CYCLES / (cycles + 1e-9)))
         for c in range(amplitude.shape[1]):
             a0, a1 = amplitude[k, c], amplitude[k + 1, c]
             cubic = segment.phase_cubic(length, frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
@@ -160,11 +163,11 @@ def _step(partials: BlockPartials, first: int, last: int, move: Array) -> None:
             change = (
                 move[n + 1, c, 1] - move[n, c, 1] - 0.5 * (move[n, 0, 2] + move[n + 1, 0, 2]) * length
             ) / TURN
-            if abs(miss + change) > 0.49:
+            if abs(miss + change) > _MOST_CORRECTION:
                 for other in range(amplitude.shape[1]):
                     move[n, other, 1] = move[n, other, 2] = move[n + 1, other, 1] = move[n + 1, other, 2] = 0
     for k in range(first, last + 1):
-        frequency[k] = min(max(frequency[k] + move[k - first, 0, 2] / TURN, 0.0), 0.4999)
+        frequency[k] = min(max(frequency[k] + move[k - first, 0, 2] / TURN, 0.0), HIGHEST_CYCLES)
         for c in range(amplitude.shape[1]):
             amplitude[k, c] = max(amplitude[k, c] + move[k - first, c, 0], 0.0)
             phase[k, c] += move[k - first, c, 1]

@@ -19,9 +19,8 @@ _ZONE_EDGES_HZ = (400, 1100, 2500, 5500)
 # Noise is equally sparse under every window, and cheapest to model under a short one. So each octave
 # away from the usual window must pay for itself; least so in the bass, where partials lie closest.
 _RELUCTANCE = np.array([0.066, 0.1, 0.1, 0.1, 0.1])
-_TILT = np.array(
-    [1.0, 0, 0, 0, 0]
-)  # octaves by which a zone's window is usually longer: a bass's partials lie close
+# Octaves by which a zone's window is usually longer: a bass's partials lie close.
+_TILT = np.array([1.0, 0, 0, 0, 0])
 # The weight of the other zones, and the power of their energy that shares it out.
 _LEANING, _LOUDNESS = 0.6, 0.2
 # A long window would split a tremolo into side bands. The ear hears one tone there, and two from about 10 Hz apart.
@@ -34,6 +33,9 @@ _FEW_LINES, _LINE_BINS = (3.5, 7.5), 3.88  # a ramp of lines in a zone; and the 
 _NEEDLESS, _REBATE = 0.35, 0.85  # the price and the rebate, for each doubling
 _SMOOTHING_SECONDS = 0.15
 _SWITCH_SECONDS = 0.004  # the price of a change of window: a cost of 1, kept up for this long
+_LONG_OCTAVES = 1.5  # past the usual window, from which only steady lines earn a rebate
+_BORDER_REACH = (0.85, 1.15)  # times a zone's edge, within which its border may move
+_HIGHEST_EDGE = 0.3  # of the sample rate
 
 
 class Choice(NamedTuple):
@@ -93,7 +95,7 @@ def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
     gain[..., octaves < -0.5] = _FULL_GAIN
     merged = np.interp(np.cumsum(_FULL_GAIN - gain, axis=-1), _MERGED, (0, 1))
     few = np.interp(np.exp(2 * spread) * lengths / _LINE_BINS, _FEW_LINES, (1, 0))
-    steady = np.interp(gain, _STEADY, (0, 1)) * (octaves > 1.5)
+    steady = np.interp(gain, _STEADY, (0, 1)) * (octaves > _LONG_OCTAVES)
     return np.cumsum((_NEEDLESS * (1 - merged) - _REBATE * merged * few * steady) * (octaves > 0.5), axis=-1)
 
 
@@ -133,7 +135,8 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
         borders[t, 0], borders[t, -1] = 0.0, 0.5
         for z in range(1, len(nominal) - 1):
             least = np.inf
-            for k in range(int(0.85 * nominal[z] * size), min(int(1.15 * nominal[z] * size) + 2, size // 2)):
+            low, high = _BORDER_REACH[0] * nominal[z] * size, _BORDER_REACH[1] * nominal[z] * size
+            for k in range(int(low), min(int(high) + 2, size // 2)):
                 level = 0.0
                 for frame in range(
                     max(t * stride - stride // 2, 0), min(t * stride + stride // 2 + 1, len(power))
@@ -146,7 +149,7 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
 
 def choose(layers: list[Layer], rate: int, settings: Settings) -> Choice:
     edges, cell = band_edges(rate), layers[-1].step
-    inner = [hz / rate for hz in _ZONE_EDGES_HZ if settings.stages and hz < 0.3 * rate]
+    inner = [hz / rate for hz in _ZONE_EDGES_HZ if settings.stages and hz < _HIGHEST_EDGE * rate]
     zone_starts = np.searchsorted(edges, [0, *inner])
     path = _choose(layers, zone_starts, rate, settings)
     middle = layers[len(layers) // 2]

@@ -14,6 +14,9 @@ from ..model.partials import Partials, concatenate, wrap
 from .assignment import best_pairs
 
 HALF_SEAM_SECONDS = 0.001
+# Two blocks' readings of one partial differ by so many Hz plus this share of it.
+_NEAR_HZ, _NEAR_SHARE = 15, 0.005
+_MOST_UNLIKE = 0.5  # their squared complex difference, against the louder one's power
 
 
 class Piece(NamedTuple):
@@ -28,13 +31,13 @@ class Piece(NamedTuple):
 def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]:
     """Pairs among two sets of single points that are each other's likest."""
     here, there = np.nonzero(
-        abs(left.frequency[:, None] - right.frequency) < 15 + 0.005 * left.frequency[:, None]
+        abs(left.frequency[:, None] - right.frequency) < _NEAR_HZ + _NEAR_SHARE * left.frequency[:, None]
     )
     ours, theirs = left.take(here), right.take(there)
     turn = np.pi * (ours.frequency + theirs.frequency)[:, None] * gap
     miss = ours.amplitude * np.exp(1j * (ours.phase + turn)) - theirs.amplitude * np.exp(1j * theirs.phase)
     unlike = (abs(miss) ** 2).sum(axis=1) / (np.maximum(ours.power, theirs.power) + 1e-300)
-    best = best_pairs(here, there, np.where(unlike < 0.5, unlike, np.inf))
+    best = best_pairs(here, there, np.where(unlike < _MOST_UNLIKE, unlike, np.inf))
     return here[best], there[best]
 
 

@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Places, Planar, Power
+from ..model.arrays import Array, Places, Planar, Power, Taper
 from ..spectrum import stft
 from ..spectrum.bias import corrections, min_zero_padding
 from ..spectrum.qifft import WINDOW
 from .settings import Settings
 
 _BAND_EDGES_HZ = 229 * (10 ** (np.arange(0, 62, 1.25) / 21.4) - 1)  # 1.25 ERB each
+_HIGHEST_EDGE = 0.46  # of the sample rate, so that the last band is no sliver
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Framing:
     length: int
     hop: int
     size: int
-    window: Array  # sums to 2, so that a spectrum reads amplitudes
+    window: Taper  # sums to 2, so that a spectrum reads amplitudes
     fit: tuple[float, ...]
     edges: Array  # of the bands, in bins
 
@@ -39,7 +40,7 @@ class Layer:
 
 def band_edges(rate: int) -> Array:
     """In cycles per sample."""
-    return np.append(_BAND_EDGES_HZ[0.46 * rate > _BAND_EDGES_HZ] / rate, 0.5)
+    return np.append(_BAND_EDGES_HZ[_HIGHEST_EDGE * rate > _BAND_EDGES_HZ] / rate, 0.5)
 
 
 @lru_cache(32)

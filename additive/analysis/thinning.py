@@ -7,7 +7,7 @@ neighbours to be joined; an end point leaves its neighbour to become the silent 
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.arrays import Array
+from ..model.arrays import Array, Gain
 from ..model.partials import BlockPartials
 from ..synthesis.cutting import insert
 from ..synthesis.segment import TURN, fraction, phase_cubic
@@ -19,7 +19,7 @@ _TUNING, _KNEE = 40.0, 0.02
 
 
 @inline
-def _error(partials: BlockPartials, weight: Array, i: int, j: int, keep_i: float, keep_j: float) -> float:
+def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float, keep_j: float) -> float:
     """Weighted squared error at the points from i to j, if one segment joined those two."""
     _, time, frequency, amplitude, phase = partials
     length, error = time[j] - time[i], 0.0
@@ -54,7 +54,7 @@ def _set(tree: Array, cost: Array, leaves: int, leaf: int) -> None:
 
 
 @kernel
-def rank(partials: BlockPartials, weight: Array, enough: float) -> Array:
+def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
     """The weighted error per point saved at which each point goes.
 
     It never falls along the order of loss. Past `enough` the order no longer matters, and is not worked out.
@@ -149,7 +149,7 @@ def _pool(pools: Array, sizes: Array, top: int) -> int:
     return top + 1
 
 
-def rank_whole(partials: BlockPartials, weight: Array) -> Array:
+def rank_whole(partials: BlockPartials, weight: Gain) -> Array:
     """The same for partials that stay or go whole."""
     return np.repeat(partials.sum(weight * partials.power) / partials.lengths, partials.lengths)
 

@@ -33,6 +33,7 @@ _CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
 _NEARBY_SECONDS = 2.0  # an edit further than this from a chunk cannot reach it
 _MOST_LINES = 3000
 _OUTLINE_STRIDE = 3  # points of a note's curve for each that is drawn
+_BLACK_DB, _SHADES_PER_DB = -110, 2.55
 
 
 class _Hiss(Filtered):
@@ -142,7 +143,7 @@ class Session:
     def picture(self, start: float, stop: float, low: float, high: float, columns: int, rows: int) -> bytes:
         """A byte a pixel, treble first, from -110 to -10 dBFS; then float32 lines of (voice, opacity, count, points)."""
         level = shapes.spectrogram(self.source, start, stop, columns, np.geomspace(low, high, rows + 1))
-        image = ((level[::-1] + 110) * 2.55).clip(0, 255).astype(np.uint8).tobytes()
+        image = ((level[::-1] - _BLACK_DB) * _SHADES_PER_DB).clip(0, 255).astype(np.uint8).tobytes()
         numbers = [
             np.r_[
                 line.voice,

@@ -94,9 +94,9 @@ def _notes(header: list[str], rows: list[Row], curve: Array) -> Array | None:
     ):
         return np.c_[start, hz, third]  # mir_eval's: onset, offset, Hz
     sparse = np.median(room) > DENSE_SECONDS + _OVERLAP_SECONDS
-    return (
-        np.c_[start, start + third, hz] if sparse and ((third > 0) & (third <= room)).all() else None
-    )  # Tony's
+    if sparse and ((third > 0) & (third <= room)).all():
+        return np.c_[start, start + third, hz]  # Tony's
+    return None
 
 
 def read_pitch(path: Path, rate: int, track: int | str | None = None) -> Pitch:

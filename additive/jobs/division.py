@@ -17,7 +17,7 @@ from ..analysis.analyzer import tracks_of
 from ..analysis.settings import POINTS_PER_SECOND, QUALITIES
 from ..files.atomic import scratch_file
 from ..machine.threads import in_order
-from ..model.arrays import Array
+from ..model.arrays import Array, Indices
 from ..model.notes import Notes, joined_notes, no_notes
 from ..model.partials import Partials, concatenate, make_partials, no_partials
 from ..model.selections import Pitch, Selection, Voice
@@ -37,7 +37,7 @@ _LEAST_POINTS, _SPARE_POINTS = 3000.0, 1.25  # for the rest: in a second, and ag
 
 class _Layer(NamedTuple):
     partials: Partials
-    note_of: Array
+    note_of: Indices
     harmonic: Array
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..files.atomic import scratch_file
 from ..model.amounts import Warp
-from ..model.arrays import Array
+from ..model.arrays import Array, Gain
 from ..model.blending import Blend, Change
 from ..model.checks import InputError
 from ..model.noise import Noise
@@ -133,11 +133,11 @@ def changes_to(
     return added
 
 
-def _leaving(total: float, gain: Array, shift: Array, selected: Array) -> Array:
+def _leaving(total: float, gain: Gain, shift: Array, selected: Array) -> Array:
     return -1.0 * (shift == total)
 
 
-def _arriving(total: float, gain: Array, shift: Array, selected: Array) -> Array:
+def _arriving(total: float, gain: Gain, shift: Array, selected: Array) -> Array:
     return gain * (shift == total)
 
 

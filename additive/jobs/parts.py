@@ -27,11 +27,12 @@ from .report import Report
 BLOCK = Size(seconds=14.0, megabytes=190, least_seconds=10.0)
 _MARGIN_SECONDS, _LEAST_HEARD_SECONDS = 0.6, 7.0  # a singer is told from the rest by what goes on around
 _MOST_ASIDE, _ASIDE_SHARE = 3, 0.6  # voices that are set aside before another is drawn out, and how far
-_SAME_VOICE = (
-    0.5  # the share of a curve, and of the singing, that must lie on the other for it to be the singer's
-)
+# The share of a curve, and of the singing, that must lie on the other for it to be the singer's.
+_SAME_VOICE = 0.5
 _EDGE_SECONDS = 0.04  # by which a note's sound outlasts its curve
 NOTHING_MATCHES = "nothing in the recording matches the selection"
+_FILTER_SECONDS = 0.046  # the window under which bands and pans are selected
+_OTHER_VOICE = 0.1  # the share of a sung note, at most, that lies on a curve which is not the singer's
 
 
 def notes_for(
@@ -75,7 +76,7 @@ class _Layer(NamedTuple):
 class _Block:
     def __init__(self, source: Source, start: int, stop: int, selections: list[Selection]) -> None:
         self.rate, self.origin, self.selections = source.rate, start / source.rate, selections
-        self.frames = stft.Frames(stop - start, 0.046, source.rate)
+        self.frames = stft.Frames(stop - start, _FILTER_SECONDS, source.rate)
         self.time = (start + self.frames.centres[:, None]) / source.rate
         self.at, self.hz = np.arange(start, stop) / source.rate, self.frames.frequencies
         self.parts = list(dict.fromkeys(part for selection in selections for part in selection._parts()))
@@ -171,7 +172,7 @@ def _curve_layers(
     )
     # A singer who is not on the curve is set aside, so as not to be pulled along.
     other = (
-        (on_curve < 0.1 * lead.curves.lengths)
+        (on_curve < _OTHER_VOICE * lead.curves.lengths)
         & (lead.sung > _SAME_VOICE)
         & (not whole and not near.curves.size)
     )

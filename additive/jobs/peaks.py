@@ -22,6 +22,7 @@ _USUAL_HZ, _SHARE_OF_PITCH = 30.0, 0.25
 _AROUND_SECONDS, _GLIDE_SECONDS, _GLIDING = 0.25, 0.06, 0.004
 _ON_SERIES = 0.06  # of the fundamental
 _RANGE = 1e-3  # amplitude against the highest peak
+_FALSE_ALARM = 0.01  # the chance that noise alone shows a peak
 
 
 def _glide_at(source: Source, centre: int) -> Contour | None:
@@ -66,7 +67,7 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: 
     frame = _frame_at(source, centre, resolution_hz)
     peaks, spectrum = find_peaks(frame, source.rate), periodogram(frame)
     # A sinusoid of amplitude A reads A² N / 6 in a Hann periodogram.
-    least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(0.01))
+    least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(_FALSE_ALARM))
     steady = abs(peaks.curvature - 1) < _CURVATURE_TOLERANCE
     clear = (peaks.amplitude**2 * len(frame) / 6 > least) & (
         peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0)

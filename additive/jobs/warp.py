@@ -10,7 +10,7 @@ from ..analysis.settings import QUALITIES
 from ..files.atomic import scratch_file
 from ..machine.threads import in_order
 from ..model.amounts import Warp
-from ..model.arrays import Array
+from ..model.arrays import Array, Samples
 from ..model.checks import InputError
 from ..model.partials import Partials
 from ..model.selections import Selection
@@ -46,7 +46,7 @@ def _prepared(
     return start, stop, with_residual_warped(tracks, timing), timing
 
 
-def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Array]:
+def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Samples]:
     def block(at: int) -> Array:
         end = min(at + size, stop)
         return bank.render(tracks.partials, rate, at, end) + residual_between(tracks, rate, at, end)
@@ -55,7 +55,7 @@ def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Array]
     return in_order(block, range(start, stop, size))
 
 
-def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Array]:
+def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Samples]:
     rate, done, carry = source.rate, 0, dict[float, float]()
     for window in windows(source, QUALITIES["default"], report):
         start, stop, tracks, timing = _prepared(source, warp, window)
@@ -90,7 +90,7 @@ def with_part_warped(
     if not any(moves.read(*span).any() for span in moves.balanced_spans(BLOCK.seconds)):
         return stays, False
 
-    def summed() -> Iterator[Array]:
+    def summed() -> Iterator[Samples]:
         done = 0
         for block in warped_blocks(moves, report, warp):
             yield stays.read(done, done + len(block)) + block

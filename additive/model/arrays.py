@@ -14,3 +14,6 @@ Hz: TypeAlias = Array
 Places: TypeAlias = Array  # times or places counted in samples, whole or not
 Mask: TypeAlias = Array  # bool
 Indices: TypeAlias = Array  # int64
+Gain: TypeAlias = Array  # factors without a unit: gains, weights and shares, shaped like what they weigh
+Taper: TypeAlias = Array  # float32 (samples,): a window's values
+Flat: TypeAlias = Array  # float32 (values,): a buffer that kernels index by hand

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Samples
 
 MAX_CHANNELS = 64
 MIN_RATE, MAX_RATE = 1_000, 768_000
@@ -52,7 +52,7 @@ def check_size(frames: int, channels: int, rate: int) -> None:
     check_number("the duration", frames / rate, 0, MAX_SECONDS, "s")
 
 
-def check_finite(samples: Array, first_frame: int = 0) -> None:
+def check_finite(samples: Samples, first_frame: int = 0) -> None:
     if samples.size and not -MAX_SAMPLE < float(samples.min()) <= float(samples.max()) < MAX_SAMPLE:
         frame = first_frame + np.argwhere(~(abs(samples.astype(float)) < MAX_SAMPLE))[0, 0]
         raise InputError(f"the samples hold NaN, infinity or a value above {MAX_SAMPLE:g} at frame {frame}")

@@ -7,6 +7,8 @@ import numpy as np
 from .arrays import Array, Indices, Mask, Seconds
 from .partials import Partials, concatenate, no_partials
 
+_RINGING = 0.75  # the share of a rest that goes with the note before it
+
 
 def pan_of(power: Array) -> Array:
     """From -1 (left) to 1, by the first two channels of power shaped (..., channels). Mono is 0."""
@@ -51,7 +53,9 @@ class Notes(NamedTuple):
 
     def nearest(self, time: Seconds) -> Indices:
         """Of one voice's notes in order of time, the one that each moment goes with. A note's sound outlasts it."""
-        return np.searchsorted(np.maximum.accumulate(0.25 * self.end[:-1] + 0.75 * self.start[1:]), time)
+        return np.searchsorted(
+            np.maximum.accumulate((1 - _RINGING) * self.end[:-1] + _RINGING * self.start[1:]), time
+        )
 
     def between(self, start: float, stop: float) -> "Notes":
         """Cut to their points from `start` to before `stop`."""
@@ -78,7 +82,7 @@ def overtones(stiffness: Array | float, numbers: Array) -> Array:
     return numbers * np.sqrt((1 + stiffness * numbers**2) / (1 + stiffness))
 
 
-def harmonic_numbers(partials: Partials, notes: Notes, note_of: Array) -> Array:
+def harmonic_numbers(partials: Partials, notes: Notes, note_of: Indices) -> Array:
     """The overtone of its note that each partial lies nearest, or 0 if it has no note."""
     ratio = partials.mean_frequency / np.append(notes.pitch, np.inf)[note_of]
     stiffness = np.append(notes.stiffness, 0)[note_of]

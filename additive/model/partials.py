@@ -5,7 +5,7 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
-from .arrays import Array, Hz, Indices, Seconds
+from .arrays import Array, Gain, Hz, Indices, Seconds
 
 
 class Partials(NamedTuple):
@@ -80,12 +80,12 @@ class Partials(NamedTuple):
         """Sum a value of each point over each partial."""
         return np.add.reduceat(values, self.first) if self.size else values[:0]
 
-    def scaled(self, gain: Array) -> "Partials":
+    def scaled(self, gain: Gain) -> "Partials":
         """With a gain at each point, or at each point and channel."""
         gain = gain[:, None] if gain.ndim == 1 else gain
         return self._replace(amplitude=(self.amplitude * gain).astype(np.float32))
 
-    def rows(self, rows: Array, offsets: Indices) -> "Partials":
+    def rows(self, rows: Indices, offsets: Indices) -> "Partials":
         return Partials(offsets, *(column.take(rows, axis=0) for column in self[1:]))
 
     def take(self, which: Array) -> "Partials":

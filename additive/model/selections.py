@@ -18,6 +18,11 @@ FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
 LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ = 20.0, 5000.0
 DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
 _NOTE_STEP_SECONDS = 0.01
+# A step between a pitch curve's rows is a rest from so many usual steps and so many seconds; a row holds this long into it.
+_REST_STEPS, _REST_SECONDS, _HOLD_SECONDS = 2.5, 0.03, 0.005
+_LEAP_OCTAVES = 0.25  # from one row to the next, that is no glide
+_SAME_SEMITONES = 1.25  # between a note and a curve that follows it
+_OFF_HARMONIC, _MOST_OFF_HARMONIC = 0.015, 0.15  # of its own frequency, and of the pitch
 
 
 class Traits(NamedTuple):
@@ -237,15 +242,14 @@ class Pitch(Selection):
         self._time, hz = rows[np.argsort(rows[:, 0], kind="stable")].T
         self._hz = np.where(hz > 0, hz, 0.0)
         stray = (self._hz > 0) & ((self._hz < LOWEST_PITCH_HZ) | (self._hz > _HIGHEST_PITCH_HZ))
-        if (
-            stray.sum() > np.count_nonzero(self._hz) / 2
-        ):  # a tracker errs now and then; these are no pitches at all
+        # A tracker errs now and then; more strays than that are no pitches at all.
+        if stray.sum() > np.count_nonzero(self._hz) / 2:
             check_number("a pitch", self._hz[stray][0], LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ, "Hz")
         self._hz[stray] = 0
         steps = np.diff(self._time)
         usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
         # In a tracker's dense rows a long step is a rest; sparse rows are the corners of a drawn line.
-        self._longest = max(2.5 * usual, 0.03) if usual <= DENSE_SECONDS else math.inf
+        self._longest = max(_REST_STEPS * usual, _REST_SECONDS) if usual <= DENSE_SECONDS else math.inf
 
     def __repr__(self) -> str:
         return f"<Pitch: {len(self._time)} rows>"
@@ -257,9 +261,9 @@ class Pitch(Selection):
         if math.isinf(self._longest):  # a row holds until a rest begins
             hz = np.where(before * after > 0, before + (after - before) * share, before)
         else:
-            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < 0.25)
+            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < _LEAP_OCTAVES)
             hz = np.where(glides, before + (after - before) * share, np.where(share < 0.5, before, after))
-        resting = (step > self._longest) & (np.minimum(share, 1 - share) * step > 0.005)
+        resting = (step > self._longest) & (np.minimum(share, 1 - share) * step > _HOLD_SECONDS)
         return np.where(resting | (time < self._time[0] - 1e-6) | (time > self._time[-1] + 1e-6), 0.0, hz)
 
     def _weight(self, place: Place) -> Array:
@@ -267,9 +271,9 @@ class Pitch(Selection):
             return np.array(place.curve is self, float)
         hz = self._at(place.time)
         # A partial of a note near the curve is the curve's, however rough that is.
-        on_note = abs(np.log2((place.pitch + 1e-9) / (hz + 1e-3))) < 1.25 / 12
+        on_note = abs(np.log2((place.pitch + 1e-9) / (hz + 1e-3))) < _SAME_SEMITONES / 12
         ratio = place.frequency / (hz + 1e-3)
-        on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(0.015 * ratio, 0.15)
+        on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(_OFF_HARMONIC * ratio, _MOST_OFF_HARMONIC)
         return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
 
 

@@ -8,10 +8,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .arrays import Array, Samples
+from .arrays import Samples
 from .checks import check_rate, check_samples, check_size
 
 _USUAL_SAMPLES_PER_SECOND = 100_000
+_HALF = 0.51  # and a little, so that rounding makes no third block
 
 
 class Source(ABC):
@@ -41,13 +42,8 @@ class Source(ABC):
         spare memory. No block is cut below a second.
         """
         seconds *= min(1, _USUAL_SAMPLES_PER_SECOND / (self.rate * self.channels))
-        count = int(
-            np.ceil(
-                self.frames
-                / self.rate
-                / max(min(seconds, max(0.51 * self.frames / self.rate, least_seconds)), 1.0)
-            )
-        )
+        halved = max(_HALF * self.frames / self.rate, least_seconds)
+        count = int(np.ceil(self.frames / self.rate / max(min(seconds, halved), 1.0)))
         return list(pairwise([self.frames * i // count for i in range(count)] + [self.frames]))
 
     def held(self, start: int, stop: int) -> "Source":
@@ -115,7 +111,7 @@ class _Held(Filtered):
 class Scratch(Source):
     """Audio kept in a nameless file as it comes, so that it need not fit in memory."""
 
-    def __init__(self, file: BinaryIO, rate: int, channels: int, blocks: Iterable[Array]) -> None:
+    def __init__(self, file: BinaryIO, rate: int, channels: int, blocks: Iterable[Samples]) -> None:
         self.rate, self.frames, self.channels, self.flat = rate, 0, channels, channels == 1
         self._file, self._lock, self.silent = file, threading.Lock(), True
         for block in blocks:
@@ -145,7 +141,7 @@ class ArraySource(Source):
     def _fetch(self, start: int, stop: int) -> Samples:
         return self._samples[start:stop]
 
-    def gather(self, blocks: Iterable[Array]) -> Samples:
+    def gather(self, blocks: Iterable[Samples]) -> Samples:
         """Join a job's blocks into an array laid out like the caller's."""
         kind = np.float32 if self._samples.dtype == np.float32 else np.float64
         joined = np.concatenate([np.zeros((0, self.channels)), *blocks], dtype=kind)

@@ -33,7 +33,7 @@ class Tracks:
     flat: bool = False  # one channel, which came as (frames,)
     attacks: Seconds = field(default_factory=lambda: np.zeros(0))  # seconds
     notes: Notes | None = None  # once the partials have been grouped
-    note_of: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
+    note_of: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
     labels: Array | None = None  # of each partial, as Loris gives them
     noise: Noise | None = None  # the envelope of what the partials leave out
     coherence: Coherence | None = None  # of that noise; without it the channels are independent

@@ -11,6 +11,9 @@ from ..synthesis.cutting import readings
 _MOST_CHANGE = np.log(10 ** (36 / 20))
 _VALLEY = np.log(10 ** (14 / 20))  # a partial this far below those on both sides lies between harmonics
 _STRONG = np.log(10 ** (25 / 20))
+_LOWEST_PITCH_HZ, _SPACINGS_HZ = 60, (80.0, 1000.0)  # the lowest strong peak tells the spacing, within these
+# In spacings: how far neighbours are sought; within which only the highest counts; and below which lies no harmonic.
+_REACH, _CLOSE, _BELOW_FIRST = 1.2, 0.48, 0.9
 
 
 @kernel
@@ -22,22 +25,23 @@ def _on_envelope(offsets: Indices, hz: Hz, level: Array) -> Array:
         for i in range(low, high):
             top = max(top, level[i])
         for i in range(high - 1, low - 1, -1):
-            spacing = hz[i] if level[i] > top - _STRONG and hz[i] > 60 else spacing
-        reach = 1.2 * min(max(spacing, 80.0), 1000.0)
+            spacing = hz[i] if level[i] > top - _STRONG and hz[i] > _LOWEST_PITCH_HZ else spacing
+        usual = min(max(spacing, _SPACINGS_HZ[0]), _SPACINGS_HZ[1])
+        reach, near = _REACH * usual, _CLOSE * usual
         for i in range(low, high):
-            below, above, j = top if hz[i] < 0.9 * spacing else -np.inf, -np.inf, i - 1
+            below, above, j = top if hz[i] < _BELOW_FIRST * spacing else -np.inf, -np.inf, i - 1
             close = -np.inf
             while j >= low and hz[i] - hz[j] < reach:
                 below, close = (
                     max(below, level[j]),
-                    max(close, level[j] if hz[i] - hz[j] < 0.4 * reach else -np.inf),
+                    max(close, level[j] if hz[i] - hz[j] < near else -np.inf),
                 )
                 j -= 1
             j = i + 1
             while j < high and hz[j] - hz[i] < reach:
                 above, close = (
                     max(above, level[j]),
-                    max(close, level[j] if hz[j] - hz[i] < 0.4 * reach else -np.inf),
+                    max(close, level[j] if hz[j] - hz[i] < near else -np.inf),
                 )
                 j += 1
             kept[i] = level[i] >= close and level[i] > min(below, above) - _VALLEY

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.amounts import Curve
-from ..model.arrays import Array, Mask, Seconds
+from ..model.arrays import Array, Gain, Mask, Seconds
 from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
 from ..model.partials import Partials, concatenate, make_partials
@@ -34,7 +34,7 @@ _COHERENCE_STEPS = 40
 class _Side(NamedTuple):
     tracks: Tracks
     time: Seconds  # its own seconds at each step of the morph
-    share: Array  # its weight at each step
+    share: Gain  # its weight at each step
 
 
 def _lead(tracks: Tracks) -> Mask:

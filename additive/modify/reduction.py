@@ -16,6 +16,7 @@ _FORESIGHT_CELLS = (-3, 0, 3, 8)
 _LASTING_SECONDS = 0.3  # a briefer partial counts for less, since most such are noise
 _INCUMBENT = 3.0  # times its power that a newcomer needs in order to replace one
 _LEAST_CELLS = 3  # of a scrap that is cut out of a longer partial
+_FADE_SECONDS = 0.49 * _CELL_SECONDS  # so that the two fades of one cell do not meet
 
 
 @kernel
@@ -59,7 +60,7 @@ def _at_most(tracks: Tracks, most: int) -> Tracks:
     owner, start, end = _places(tracks.partials, most)
     pieces = tracks.partials.take(owner)
     cut_in, cut_off = start > pieces.time[pieces.first], end < pieces.time[pieces.last]
-    fade, index = 0.49 * _CELL_SECONDS, np.arange(len(owner))
+    fade, index = _FADE_SECONDS, np.arange(len(owner))
     which = np.r_[index[cut_in], index[cut_in], index[cut_off], index[cut_off]]
     pieces = with_points(
         pieces, which, np.r_[start[cut_in], start[cut_in] + fade, end[cut_off] - fade, end[cut_off]]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.amounts import STEP_SECONDS, Warp
-from ..model.arrays import Array, Hz, Seconds
+from ..model.arrays import Array, Gain, Hz, Seconds
 from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
 from ..model.partials import Partials, make_partials, wrap
@@ -27,6 +27,7 @@ _SETTLED_SECONDS = 0.03  # nearer its ends a partial is less true, and its neigh
 # A partial is struck at an attack that lies so near, if it then has this share of its greatest power, and had
 # no more than this share of that at the point before.
 _STRUCK_SECONDS, _STRUCK_POWER, _UNSTRUCK_POWER = 0.002, 0.05, 0.16
+_ROOM_SHARE = 1 / 2.01  # of the gap to the next attack: under half, so that their knots stay in order
 
 
 class Timing(NamedTuple):
@@ -45,7 +46,7 @@ def timing_of(warp: Warp, attacks: Seconds, duration: float) -> Timing:
         return Timing(warp, np.zeros(0), np.zeros(0))
     gaps = np.diff(attacks, prepend=-np.inf, append=duration)
     gaps[0] = attacks[0] or np.inf
-    room = np.minimum(np.minimum(gaps[1:], gaps[:-1]) / 2.01, _RECOVERY_SECONDS)
+    room = np.minimum(np.minimum(gaps[1:], gaps[:-1]) * _ROOM_SHARE, _RECOVERY_SECONDS)
     factor = warp.factor.at(attacks)
     # In a squeeze, an attack may take only so much of its room that time still runs forward after it.
     held = np.outer(room / _RECOVERY_SECONDS * np.minimum(3 * factor, 1), ATTACK_SECONDS)
@@ -53,7 +54,7 @@ def timing_of(warp: Warp, attacks: Seconds, duration: float) -> Timing:
     return Timing(warp, knots.ravel(), np.c_[0 * room, held * (1 - factor)[:, None], 0 * room].ravel())
 
 
-def _divided(partials: Partials, timing: Timing, weight: Array | None) -> tuple[Partials, Array]:
+def _divided(partials: Partials, timing: Timing, weight: Gain | None) -> tuple[Partials, Array]:
     """With the points that the warp needs in order to be followed, and how far each is shifted."""
     warp, before = timing.warp, partials
     changing = warp.keep_formants or not (warp.semitones.constant and warp.factor.constant)
@@ -75,7 +76,7 @@ def _divided(partials: Partials, timing: Timing, weight: Array | None) -> tuple[
     )
 
 
-def _anchors(partials: Partials, attacks: Seconds, weight: Array) -> tuple[Array, Array]:
+def _anchors(partials: Partials, attacks: Seconds, weight: Gain) -> tuple[Array, Array]:
     """Where each partial's offset is set: at its attack or where a shift begins, to zero; else at its loudest."""
     power, owner = partials.power, partials.owner
     loudest = np.maximum.reduceat(power, partials.first)
@@ -121,7 +122,7 @@ def warped_partials(
     partials: Partials,
     timing: Timing,
     attacks: Seconds,
-    weight: Array | None = None,
+    weight: Gain | None = None,
     carried: Array | None = None,
 ) -> tuple[Partials, Array]:
     """The warped partials, and the phase offset with which each ends.

@@ -13,6 +13,10 @@ from ..spectrum import stft
 LOWEST_HZ = 40.0
 # By voice; the first is for partials of no voice.
 COLOURS = ("#9aa4b2", "#ffb020", "#4cc9f0", "#f4679d", "#7ae582", "#b79cff", "#ff7a59", "#f2e85c", "#2dd4bf")
+_WINDOW_SECONDS = 0.093
+_LOUDNESS, _VOICE_MERIT = 0.4, 3  # in choosing lines to draw: the exponent of power, and a voice's advantage
+_BEYOND = 1.3  # a partial whose mean lies this factor outside the view may still enter it
+_FADED_DB, _LEAST_OPACITY = 65, 0.1
 
 
 def colour_of(voice: int) -> str:
@@ -25,7 +29,7 @@ def highest_hz(rate: int | None) -> float:
 
 def spectrogram(source: Source, start: float, stop: float, columns: int, edges_hz: Array) -> Array:
     """dBFS shaped (bands, columns): the highest level in each band, at evenly spaced times."""
-    frames = stft.Frames(0, 0.093, source.rate)
+    frames = stft.Frames(0, _WINDOW_SECONDS, source.rate)
     centres = ((start + (np.arange(columns) + 0.5) / columns * (stop - start)) * source.rate).astype(np.int64)
     window, half, bins = (
         frames.window * np.float32(2 / frames.window.sum()),
@@ -72,7 +76,9 @@ class Drawing:
         )
         self._level = 10 * np.log10(power / (power.max(initial=0) + 1e-300) + 1e-20)
         self._voice = tracks.voice_of
-        self._merit = power**0.4 * (self._end - self._start + 1e-3) * np.where(self._voice > 0, 3, 1)
+        self._merit = (
+            power**_LOUDNESS * (self._end - self._start + 1e-3) * np.where(self._voice > 0, _VOICE_MERIT, 1)
+        )
 
     def lines(
         self, start: float, stop: float, columns: int, most: int, band: tuple[float, float] = (0, np.inf)
@@ -81,8 +87,8 @@ class Drawing:
         seen = np.flatnonzero(
             (self._end > start)
             & (self._start < stop)
-            & (self._hz > band[0] / 1.3)
-            & (self._hz < band[1] * 1.3)
+            & (self._hz > band[0] / _BEYOND)
+            & (self._hz < band[1] * _BEYOND)
             & (self._level > -70)
         )
         seen = seen[np.argsort(-self._merit[seen])[:most]]
@@ -108,4 +114,4 @@ class Drawing:
 
 
 def opacity(level_db: float) -> float:
-    return min(max(1 + level_db / 65, 0.1), 1.0)
+    return min(max(1 + level_db / _FADED_DB, _LEAST_OPACITY), 1.0)

@@ -28,6 +28,9 @@ _DECAYS_SECONDS = np.array([3e-5, 8e-5, 2e-4, 4e-4, 7e-4])  # in which a click f
 _DECAYS_LONG, _LONGEST = 5, 256  # a click lasts so many of those, and at most so many frames
 _SPANS_SECONDS = np.array([0.001, 0.004, 0.015, 0.04])  # before and after a click, that the cues describe
 _CLUSTER_SECONDS = 1.0
+_GROWTH = 0.7  # of a fitted click's peak, that a longer one is then expected to have
+_LEAST_DECAYS = 0.5 + 0.2 * np.arange(5)  # samples: they stay apart at a low sample rate
+_NEAR_SECONDS = 0.02  # within which other candidates may be the same event
 
 
 class Candidates(NamedTuple):
@@ -149,7 +152,7 @@ def _fit_all(
                 break
             most, length = found, frames
             for i in range(frames):
-                best[i], size = wave[i], max(size, 0.7 * abs(wave[i]))
+                best[i], size = wave[i], max(size, _GROWTH * abs(wave[i]))
         for i in range(length):
             samples[start + i] -= best[i]
             waves[filled + i] = best[i]
@@ -174,7 +177,7 @@ def candidates_in(samples: Samples, clean: Array, rate: int) -> Candidates:
         filters,
         deviation,
         hop,
-        np.maximum(_DECAYS_SECONDS * rate, 0.5 + 0.2 * np.arange(5)),
+        np.maximum(_DECAYS_SECONDS * rate, _LEAST_DECAYS),
     )
     return Candidates(places[:, 0], places[:, 1], waves, evidence, errors, left, deviation, hop)
 
@@ -202,7 +205,9 @@ def cues_of(found: Candidates, samples: Samples, rate: int) -> Array:
     around = _mean_squares(samples, edges)
     level = around.mean(axis=1, keepdims=True) + 1e-14
     reach = np.searchsorted(
-        found.start, start + np.rint(np.array([-_CLUSTER_SECONDS, -0.02, 0.02, _CLUSTER_SECONDS]) * rate)
+        found.start,
+        start
+        + np.rint(np.array([-_CLUSTER_SECONDS, -_NEAR_SECONDS, _NEAR_SECONDS, _CLUSTER_SECONDS]) * rate),
     )
     strength = np.r_[0, np.cumsum(np.log1p(found.evidence))][reach]
     ratios = {

@@ -22,6 +22,8 @@ _HISTORY_SECONDS, _PROOF_SECONDS = 0.2, 0.015
 _IN_PHASE = 0.7  # correlation of a continuation with the far side
 _FILLED = 3.0  # power of the bridge against what was there
 CONTEXT_SECONDS = _HISTORY_SECONDS + 2 * _SIDE_CELLS * _CELL_SECONDS
+# A low voice dips in every period. So only this share of the cells beside a dropout may dip, and less if it has under so many.
+_MOST_BESIDE, _SURE_CELLS = 0.1, 20
 
 
 def _dips(samples: Samples, cell: int) -> list[tuple[int, int]]:
@@ -37,9 +39,8 @@ def _dips(samples: Samples, cell: int) -> list[tuple[int, int]]:
     for run in runs_of(np.convolve(low, np.ones(3), "same") > 0):
         first, last = run[0], run[-1] + 1
         sides = np.r_[low[max(first - _SIDE_CELLS, 0) : first], low[last : last + _SIDE_CELLS]]
-        if _SHORTEST_CELLS <= low[run].sum() <= _LONGEST_CELLS and sides.mean() < 0.1 * low[run].mean() * min(
-            len(run) / 20, 1
-        ):
+        alone = sides.mean() < _MOST_BESIDE * low[run].mean() * min(len(run) / _SURE_CELLS, 1)
+        if _SHORTEST_CELLS <= low[run].sum() <= _LONGEST_CELLS and alone:
             full = power > _EDGE * level[run].mean()
             before, after = (
                 int(np.argmax(side[: len(run) // 3 + 2])) + _MARGIN_CELLS

@@ -11,17 +11,22 @@ _STEP_SECONDS = 0.005
 _MEMORY_SECONDS = 2.5  # over which the clock returns to its usual speed
 _FURTHEST = 0.3  # that its log speed strays
 _AGREEMENT = 0.001  # of log frequency in a step, between partials that move together
+# Of one reading of a partial, and the SNR at which it is half trusted.
+_READING_SECONDS, _CLEAR_SNR = 0.02, 3000
+_STILLNESS = 0.003  # the weight of no glide, which holds where no partial is heard
 
 
 def _steps(partials: Partials, noise: Noise, origin: float, count: int) -> tuple[Array, Array, Array]:
     """For each step that a segment spans: the step, the change of log frequency in it, and its weight."""
     time, hz = (partials.time - origin) / _STEP_SECONDS, partials.frequency + 1e-3
-    snr = (partials.amplitude.astype(float) ** 2 * 0.02 / noise.density_at(partials.time, hz)).sum(axis=1)
+    snr = (
+        partials.amplitude.astype(float) ** 2 * _READING_SECONDS / noise.density_at(partials.time, hz)
+    ).sum(axis=1)
     edges = np.ceil(time).clip(0, count).astype(int)
     spans = np.diff(edges)
     spans[partials.last[:-1]] = 0
     # A high partial has more to gain from standing still, and tells the glide more exactly.
-    weight = snr / (snr + 3000) * hz / 1000
+    weight = snr / (snr + _CLEAR_SNR) * hz / 1000
     slope = np.diff(np.log(hz)) / np.maximum(np.diff(time), 1e-9)
     step = np.arange(spans.sum()) + np.repeat(edges[:-1] - np.cumsum(spans) + spans, spans)
     return step, slope.repeat(spans), np.sqrt(weight[1:] * weight[:-1]).repeat(spans)
@@ -35,7 +40,9 @@ def shared_clock(partials: Partials, noise: Noise, rate: int, start: int, stop: 
         step, slope, weight = _steps(partials, noise, start / rate, count)
         for tolerance in _AGREEMENT * np.array([30, 4, 2, 1, 1]):
             agreeing = weight / (1 + ((slope - glide[step]) / tolerance) ** 2)
-            glide = np.bincount(step, agreeing * slope, count) / (np.bincount(step, agreeing, count) + 0.003)
+            glide = np.bincount(step, agreeing * slope, count) / (
+                np.bincount(step, agreeing, count) + _STILLNESS
+            )
     speed = np.cumsum(glide) - glide / 2
     speed = np.exp((speed - smooth(speed, _MEMORY_SECONDS / _STEP_SECONDS)).clip(-_FURTHEST, _FURTHEST))
     speed = np.interp(np.arange(stop - start), np.arange(count) * _STEP_SECONDS * rate, speed)

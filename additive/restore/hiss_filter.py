@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Places, Power, Samples, Spectra
+from ..model.arrays import Array, Gain, Places, Power, Samples, Spectra
 from ..model.noise import Noise
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
@@ -41,6 +41,9 @@ _BREATH_FROM_HZ = 800  # below lies rumble rather than breath
 
 
 Whitener = Callable[[Array, int, Array], Array]  # from frames' centres, bins and clock speeds to `whitening`
+# Frames and bins over which power is smoothed: the pilot's; a region's, for the gate; and its surroundings'.
+_PILOT_BLUR, _NEAR_BLUR, _AROUND_BLUR = (1, 2.5), (3.8, 4), (18, 10)
+_BAND_CORNER_HZ, _BAND_STEP = 670, 0.1  # bands of breath lie a tenth of (frequency + corner) apart
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def _power(spectra: Spectra) -> Power:
 
 
 @kernel
-def _gated_away(spectra: Spectra, near: Array, around: Array, firmness: Array, share: Array) -> Spectra:
+def _gated_away(spectra: Spectra, near: Array, around: Array, firmness: Array, share: Gain) -> Spectra:
     out, one = np.empty_like(spectra), np.float32(1)
     for i in range(len(out)):
         weight, firm = share[i % len(share)], firmness[i % len(firmness)]
@@ -75,9 +78,7 @@ def _gated_away(spectra: Spectra, near: Array, around: Array, firmness: Array, s
 
 
 @kernel
-def _filtered_away(
-    spectra: Spectra, pilot: Array, partials: Array, whitening: Array, share: Array
-) -> Spectra:
+def _filtered_away(spectra: Spectra, pilot: Array, partials: Array, whitening: Array, share: Gain) -> Spectra:
     out = np.empty_like(spectra)
     for i in range(len(out)):
         weight = share[i % len(share)]
@@ -103,15 +104,14 @@ class _View:
             speed = guide.speed.take(centres.astype(int), mode="clip")
         self.whitening = whitener(centres, len(hz), speed)
         weight = _WEIGHTS[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
-        self.share = (weight[[window]] / weight.sum(axis=0)).astype(
-            np.float32
-        )  # one row, or one for each frame
+        # One row, or one for each frame.
+        self.share = (weight[[window]] / weight.sum(axis=0)).astype(np.float32)
 
     def transform(self, samples: Samples) -> Spectra:
         return self.frames.forward(samples[None])[0]
 
     def _heard(self, samples: Samples) -> Power:
-        return blur(self.frames.power(samples[None]), 1, 2.5)
+        return blur(self.frames.power(samples[None]), *_PILOT_BLUR)
 
     def inverse(self, spectra: Spectra) -> Array:
         return self.frames.inverse(spectra[None])[0]
@@ -121,7 +121,9 @@ class _View:
         power = _power(self.spectra) * self.whitening
         bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
         firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
-        return _gated_away(self.spectra, blur(power, 3.8, 4), blur(power, 18, 10), firmness, self.share)
+        return _gated_away(
+            self.spectra, blur(power, *_NEAR_BLUR), blur(power, *_AROUND_BLUR), firmness, self.share
+        )
 
     def filtered_away(self, pilot: Array, partials: Array | None) -> Spectra:
         heard = self._heard(pilot)
@@ -137,7 +139,7 @@ class _View:
 @lru_cache(8)
 def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
     """From bins to overlapping bands and back, and the number of bins that each band is as good as."""
-    place = np.log(np.arange(bins) * bin_hz + 670) / 0.1
+    place = np.log(np.arange(bins) * bin_hz + _BAND_CORNER_HZ) / _BAND_STEP
     distance = abs(place[:, None] - np.arange(place[0], place[-1] + 1))
     wide, hat = np.maximum(1 - distance / 3, 0), np.maximum(1 - distance, 0)
     wide /= wide.sum(axis=0)

@@ -25,6 +25,14 @@ _MARGIN_SECONDS = 4.0
 _FOLLOWED_LINES = 48
 _SIDE_CYCLES, _ABRUPT_CYCLES = 20, 6  # averaged on each side of a possible splice
 _JUMP_AGREEMENT = 0.25  # of the lines, on a jump of phase, beyond their agreement on none
+_HIGHEST_CYCLES = 0.45  # per sample
+_NOTE_SECONDS = 0.6  # over which a line is averaged to see whether a note lies on it
+_STRAY_NEPERS = 0.4  # from a line's usual level, at which its weight has fallen to 1/e
+_PRIOR = 0.02  # the weight of the course so far, against a clear line's
+_COURSE_SECONDS = (8.0, 3.0, 1.5)  # it is followed ever more closely
+# A line's own error against its power; and the usual errors from which one is music.
+_OWN_WAVER, _OUTLIER = 0.1, 3
+_ABSENT = 1.5  # a course's power over what noise alone would leave, under which there is no line
 
 
 def smooth_complex(values: Array, width: float) -> Array:
@@ -40,17 +48,17 @@ def _drift(lines: Array, cell_seconds: float) -> Array:
     for highest in (6, 10, 16, 48, 48):
         k = numbers[:highest]
         held = smooth_complex(
-            lines[..., :highest] * np.exp(-1j * np.outer(phase, k))[:, None], 0.6 / cell_seconds
+            lines[..., :highest] * np.exp(-1j * np.outer(phase, k))[:, None], _NOTE_SECONDS / cell_seconds
         )
         level = np.log(abs(held) + 1e-20)
         stray = level - np.median(level, axis=0)
         turns = np.angle(held[1:] * held[:-1].conj())
         # A line counts by how steadily it turns, and not while a note has changed its level.
         unsteady = np.median(np.diff(turns, axis=0) ** 2, axis=0) + np.median(stray**2, axis=0) + 1e-6
-        weight = np.exp(-((stray[1:] / 0.4) ** 2)) / unsteady
+        weight = np.exp(-((stray[1:] / _STRAY_NEPERS) ** 2)) / unsteady
         rate = smooth((weight * k * turns).sum(axis=(1, 2)), 1 / cell_seconds)
         total = smooth((weight * k * k).sum(axis=(1, 2)), 1 / cell_seconds)
-        prior = 0.02 * total.mean() + 1e-20  # where no line can be heard, the mean rate holds
+        prior = _PRIOR * total.mean() + 1e-20  # where no line can be heard, the mean rate holds
         phase[1:] += np.cumsum((rate + prior * rate.sum() / (total.sum() + 1e-20)) / (total + prior))
     return phase
 
@@ -60,17 +68,17 @@ def steady_part(lines: Array, cell_seconds: float) -> Array:
     course = np.median(lines.real, axis=0) + 1j * np.median(lines.imag, axis=0) + 0 * lines
     quiet = np.percentile(abs(lines) ** 2, 25, axis=0)
     course *= np.minimum(np.sqrt(quiet) / (abs(course) + 1e-20), 1)
-    for seconds in (8.0, 3.0, 1.5):
-        error = smooth(abs(lines - course) ** 2, 0.6 / cell_seconds)
-        usual = np.maximum(np.percentile(error, 25, axis=0), 0.1 * abs(course) ** 2) + 1e-30
-        weight = np.minimum(3 * usual / (error + 1e-30), 1) ** 2
+    for seconds in _COURSE_SECONDS:
+        error = smooth(abs(lines - course) ** 2, _NOTE_SECONDS / cell_seconds)
+        usual = np.maximum(np.percentile(error, 25, axis=0), _OWN_WAVER * abs(course) ** 2) + 1e-30
+        weight = np.minimum(_OUTLIER * usual / (error + 1e-30), 1) ** 2
         course += smooth_complex(weight * (lines - course), seconds / cell_seconds) / (
-            smooth(weight, seconds / cell_seconds) + 0.02
+            smooth(weight, seconds / cell_seconds) + _PRIOR
         )
     # Where there is no line, the course is noise that the smoothing let through.
     leak = np.median(abs(lines - course) ** 2, axis=0) * 3 * cell_seconds
     lasting = np.median(abs(course) ** 2, axis=0)
-    return course * np.clip(lasting / (leak + 1e-30) - 1.5, 0, 1)
+    return course * np.clip(lasting / (leak + 1e-30) - _ABSENT, 0, 1)
 
 
 def _jumps(lines: Array, side: int) -> Array:
@@ -128,7 +136,7 @@ def _switch(samples: Samples, before: Array, after: Array) -> int:
 def hum_in(samples: Samples, rate: int, hz: float) -> Samples:
     """The hum in samples shaped (frames, channels)."""
     period, scale = stft.even_fast_size(rate / hz), abs(samples).max(initial=0)
-    cycles, harmonics = int(len(samples) * hz / rate), int(min(_HIGHEST_HZ, 0.45 * rate) / hz)
+    cycles, harmonics = int(len(samples) * hz / rate), int(min(_HIGHEST_HZ, _HIGHEST_CYCLES * rate) / hz)
     out, clock = np.zeros(samples.shape), np.arange(len(samples)) * hz / rate
     if cycles < _LEAST_CYCLES or scale < 1e-30:
         return out

@@ -17,6 +17,10 @@ _LINE_DB, _LONE_LINE_DB = 10.0, 18.0  # over the floor
 _STEADY_DB = 4.0  # between a line's usual and lasting levels; notes that keep returning vary more
 _PRIMES = (5, 7, 11, 13)  # harmonics that a chord of fifths and octaves above the comb's root lacks
 _PROMINENT_SHARE, _PROMINENT_DB = 0.1, -30.0  # of the whole sound, and against full scale
+_USABLE_BAND = 0.9  # of Nyquist
+_CHANCE_DB, _MOST_DB, _UNSTEADY_WEIGHT = 6, 20, 0.3  # a line scores by its rise past chance, up to a limit
+_CHORD_SHARES = (0.1, 10)  # of the comb's power, that other lasting lines have if they are all one chord
+_FAINT_SHARE = 1e-3  # of the whole sound, under which no one would miss a held note
 
 
 class Hum(NamedTuple):
@@ -28,16 +32,16 @@ class Hum(NamedTuple):
 def _best_comb(spectrum: Lasting, centre: float, reach: float) -> tuple[float, float, Array]:
     """Its score, its fundamental, and the numbers of its lines."""
     grid = centre * (1 + np.arange(-reach - DRIFT, reach + DRIFT, _GRID_STEP))
-    top = min(max(_HIGHEST_HZ, 5 * centre), 0.9 * len(spectrum.power) * spectrum.bin_hz)
+    top = min(max(_HIGHEST_HZ, 5 * centre), _USABLE_BAND * len(spectrum.power) * spectrum.bin_hz)
     numbers, bins = np.arange(1, min(int(top / grid[-1]), _MOST_LINES) + 1), np.arange(len(spectrum.power))
     places = np.outer(grid, numbers) / spectrum.bin_hz
     rise = np.interp(places, bins, spectrum.rise_db)
     steady = np.interp(places, bins, spectrum.unsteadiness_db) < 2 * _STEADY_DB
     # Low harmonics count most: a held note has lines too, and some always fall on a fine comb.
-    score = ((rise - 6).clip(0, 20) * (0.3 + 0.7 * steady) / np.sqrt(numbers)).sum(axis=1)
-    best = int(
-        smooth(score, 2 * DRIFT / _GRID_STEP).argmax()
-    )  # the middle of the plateau that the drift allows
+    worth = (rise - _CHANCE_DB).clip(0, _MOST_DB) * np.where(steady, 1, _UNSTEADY_WEIGHT)
+    score = (worth / np.sqrt(numbers)).sum(axis=1)
+    # The middle of the plateau that the drift allows.
+    best = int(smooth(score, 2 * DRIFT / _GRID_STEP).argmax())
     lines = rise[best] > _LINE_DB
     near = np.flatnonzero(abs(grid / grid[best] - 1) < DRIFT)
     exact = near[np.interp(places[near][:, lines], bins, np.log(spectrum.sharp)).sum(axis=1).argmax()]
@@ -61,10 +65,10 @@ def _judged(spectrum: Lasting, nominal: float, hz: float, numbers: Array) -> Hum
     if not (comb or lone) or not (exact or np.median(spectrum.unsteadiness_db[bins]) < _STEADY_DB):
         return None
     primes = np.isin(numbers // root, _PRIMES).sum()
-    chord = 0.1 < _off_comb(spectrum, hz) / mean_square < 10
+    chord = _CHORD_SHARES[0] < _off_comb(spectrum, hz) / mean_square < _CHORD_SHARES[1]
     share = mean_square / spectrum.mean_square
     if numbers[0] != root and not primes:  # notes above a root that does not sound
-        doubtful = share > 1e-3
+        doubtful = share > _FAINT_SHARE
     elif exact and primes >= 2 and not chord:
         doubtful = False
     elif share > _PROMINENT_SHARE and mean_square > 10 ** (_PROMINENT_DB / 10):

@@ -25,6 +25,8 @@ _DEAD_DB = 35.0  # under the midrange: a band past the recording's bandwidth
 _MIDRANGE_HZ = (300, 3000)
 _SIDE_STEPS = 32  # looked back and ahead, so that each side of a splice has a floor of its own
 _UNIT_DB = 10.0
+# Quantiles, that music seldom reaches down to: over time, over time once the level is taken out, and over bands.
+_LOWEST, _LOW, _LOW_BANDS = 0.1, 0.15, 0.2
 
 
 class Grid(NamedTuple):
@@ -116,16 +118,16 @@ def _least_before(levels: Array) -> Array:
 def cues_of(levels: Levels, grid: Grid) -> Cues:
     total, floor, long_floor = levels
     widths, calm = np.diff(grid.edges), smooth(floor, 6)
-    lowest, usual = _quantiles(calm, (0.1, 0.5), 0)
+    lowest, usual = _quantiles(calm, (_LOWEST, 0.5), 0)
     midrange = (grid.hz > min(_MIDRANGE_HZ[0], grid.hz[-1] / 2)) & (grid.hz < _MIDRANGE_HZ[1])
     reference = lowest[:, midrange].mean()
     live = midrange | ((lowest[0] > reference - _DEAD_DB) & (grid.hz > _MIDRANGE_HZ[0]))
     shape = lowest
     for _ in range(2):
-        (level,) = _quantiles((floor - shape)[:, live], (0.2,), 1)
-        shape, settled = _quantiles(smooth(floor - level, 6), (0.15, 0.5), 0)
+        (level,) = _quantiles((floor - shape)[:, live], (_LOW_BANDS,), 1)
+        shape, settled = _quantiles(smooth(floor - level, 6), (_LOW, 0.5), 0)
     moving, before, after = shape + level, _least_before(calm), _least_before(calm[::-1])[::-1]
-    lowest_total, usual_total = _quantiles(smooth(total, 3), (0.15, 0.5), 0)  # these hold a hum's lines too
+    lowest_total, usual_total = _quantiles(smooth(total, 3), (_LOW, 0.5), 0)  # these hold a hum's lines too
     energy = 10 ** (total / 10) * widths
     loudness = 10 * np.log10(energy.sum(axis=1, keepdims=True))
     whole = 10 * np.log10(energy.sum(axis=1).mean())

@@ -23,6 +23,11 @@ _REACH_HZ, _WOBBLE = 24.0, 0.006  # the band that is followed: so many Hz, and t
 _FOLLOWING_SECONDS = (0.5, 0.12, 0.03)
 _WORTH_FOLLOWING = 0.25  # faster following must leave this share of the error; fitting noise would leave half
 _PADDING_SECONDS = 0.5
+_LOBE_BINS = 3.3  # the noise bandwidth of the lasting spectrum's window
+_OFF_HUM, _HUM_LINES = 0.1, 100  # of the hum's frequency, from its harmonics; and how many it may have
+# Of two lines that may be one chord's; and the fainter's share.
+_INTERVALS, _WITNESS_POWER = (1.02, 6.5), 0.003
+_SLACK_HZ = 0.3  # besides its drift, by which a tone's measured frequency may be off
 
 
 def _rows(spectrum: Lasting, bins: Indices) -> Array:
@@ -34,7 +39,7 @@ def _rows(spectrum: Lasting, bins: Indices) -> Array:
         power = spectrum.sharp[near]
         row[:] = (
             near @ power**2 / (power @ power) * spectrum.bin_hz,
-            10 * np.log10(max(power.sum() / 3.3, spectrum.usual[k])),
+            10 * np.log10(max(power.sum() / _LOBE_BINS, spectrum.usual[k])),
         )
     return rows
 
@@ -50,7 +55,7 @@ def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
     bins = spectrum.lines(_RISE_DB)
     hz, power = bins * spectrum.bin_hz, spectrum.power[bins]
     if hum_hz:
-        free = (abs(hz / hum_hz - np.rint(hz / hum_hz)) > 0.1) | (hz > 100 * hum_hz)
+        free = (abs(hz / hum_hz - np.rint(hz / hum_hz)) > _OFF_HUM) | (hz > _HUM_LINES * hum_hz)
         bins, hz, power = bins[free], hz[free], power[free]
     ratio = np.maximum.outer(hz, hz) / np.minimum.outer(hz, hz)
     # Notes stand in small whole ratios to one another, and so do a note's harmonics.
@@ -58,9 +63,9 @@ def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
         [abs(ratio * n - np.rint(ratio * n)) < _IN_TUNE * ratio * n for n in (1, 2, 3, 4)], axis=0
     )
     related &= (
-        (ratio > 1.02)
-        & (ratio < 6.5)
-        & (power > 0.003 * power[:, None])
+        (ratio > _INTERVALS[0])
+        & (ratio < _INTERVALS[1])
+        & (power > _WITNESS_POWER * power[:, None])
         & (spectrum.rise_db[bins] > _LONE_RISE_DB)  # one that hardly stands out may lie there by chance
         & (
             (spectrum.unsteadiness_db[bins] < 2 * _LONE_STEADY_DB)
@@ -115,7 +120,7 @@ def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
         # Cells in the padding count from the nearer end, where the tone is carried on and fades.
         cells = np.arange(2 * reach)
         cells[cells > (count + 2 * reach) // 2] -= 2 * reach
-        turning = np.exp(1j * _mean_turn(line[:count], cell_seconds, DRIFT * hz + 0.3) * cells)[:, None]
+        turning = np.exp(1j * _mean_turn(line[:count], cell_seconds, DRIFT * hz + _SLACK_HZ) * cells)[:, None]
         most = np.sqrt(2 * samples.shape[1]) * 10 ** ((level_db + _HEADROOM_DB) / 20)
         tone = _followed((line / turning)[2 : count - 1] / most, cell_seconds, 1.0) * most
         inside = cells.clip(2, count - 2)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Seconds
+from ..model.arrays import Array, Gain, Seconds
 from ..model.partials import Partials
 from ..spectrum.smoothing import smooth
 from ..synthesis.cutting import split_at
@@ -28,10 +28,8 @@ _LEAST_SCATTER = 0.7 * CENT  # so that no one partial has all the weight
 _RATES_HZ = (0.35, 12.0)
 _MOST_SINUSOIDS, _ROUNDS = 5, 5
 _SIGNIFICANT, _BACKGROUND_HZ = 22.0, 2.5  # a sinusoid's score over the median of those so near its rate
-_LEAST_DEPTH, _LEAST_WOW = (
-    1.0 * CENT,
-    2.8 * CENT,
-)  # of any sinusoid, and of the deepest: music alone shows less
+# Of any sinusoid, and of the deepest: music alone shows less.
+_LEAST_DEPTH, _LEAST_WOW = 1.0 * CENT, 2.8 * CENT
 _LEAST_TURNS = 2.0  # of a wheel, to call it periodic
 _VIBRATO_HZ, _DEEPEST_FLUTTER = 3.5, 8 * CENT  # faster and deeper than this, only witnesses can vouch for it
 _VIBRATO_STEPS = 4
@@ -49,7 +47,7 @@ class Points(NamedTuple):
     step: Array
     log_hz: Array
     segment: Array
-    weight: Array  # from the level alone
+    weight: Gain  # from the level alone
     struck: Array
     tone: Array
 
@@ -104,7 +102,7 @@ def points_of(partials: Partials, times: Seconds) -> Points:
     )
 
 
-def _centred(values: Array, segment: Array, weight: Array) -> Array:
+def _centred(values: Array, segment: Array, weight: Gain) -> Array:
     return values - (np.bincount(segment, weight * values) / (np.bincount(segment, weight) + 1e-300))[segment]
 
 
@@ -117,7 +115,7 @@ def _weights(points: Points, curve: Array) -> Array:
 
 
 @kernel
-def _normal_matrix(step: Array, segment: Array, weight: Array, count: int) -> Array:
+def _normal_matrix(step: Array, segment: Array, weight: Gain, count: int) -> Array:
     """With each segment's own constant eliminated."""
     matrix, first = np.zeros((count, count)), 0
     while first < len(step):
@@ -132,7 +130,7 @@ def _normal_matrix(step: Array, segment: Array, weight: Array, count: int) -> Ar
     return matrix
 
 
-def _equations(points: Points, weight: Array, curve: Array) -> tuple[Array, Array]:
+def _equations(points: Points, weight: Gain, curve: Array) -> tuple[Array, Array]:
     """The normal equations for what `curve` leaves."""
     left = _centred(points.log_hz - curve[points.step], points.segment, weight)
     return _normal_matrix(points.step, points.segment, weight, len(curve)), np.bincount(

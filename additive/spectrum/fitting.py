@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Samples
 from ..model.checks import InputError, check_number
 from .floor import LOWEST_BIN, periodogram
 from .frame import check_frame
 
 _MOST = 64
+_DC_FALSE_ALARM = 1e-3  # the chance that noise alone is taken for an offset
 
 
 class Sinusoids(NamedTuple):
@@ -85,7 +86,7 @@ def _result(frame: Array, cycles: Array, rate: float) -> Sinusoids:
     return Sinusoids(cycles * rate, abs(values), np.angle(values))
 
 
-def fit_amplitude(samples: Array, sample_rate: float, *, frequency_hz: float, phase: float) -> float:
+def fit_amplitude(samples: Samples, sample_rate: float, *, frequency_hz: float, phase: float) -> float:
     """The least-squares amplitude of a sinusoid whose frequency and phase are known."""
     frame, rate = check_frame(samples, sample_rate)
     cycles = check_number("frequency_hz", frequency_hz, -rate / 2, rate / 2, "Hz") / rate
@@ -95,14 +96,14 @@ def fit_amplitude(samples: Array, sample_rate: float, *, frequency_hz: float, ph
     return float(np.linalg.lstsq(wave[:, None].round(14), _stacked(frame, frame), rcond=None)[0][0])
 
 
-def fit_at(samples: Array, sample_rate: float, *, frequencies_hz: Array | list[float]) -> Sinusoids:
+def fit_at(samples: Samples, sample_rate: float, *, frequencies_hz: Array | list[float]) -> Sinusoids:
     """The joint least-squares amplitudes and phases at known frequencies."""
     frame, rate = check_frame(samples, sample_rate)
     known = [check_number("a frequency", hz, -rate / 2, rate / 2, "Hz") for hz in np.ravel(frequencies_hz)]
     return _result(frame, np.array(known) / rate, rate)
 
 
-def fit_sinusoids(samples: Array, sample_rate: float, *, count: int = 1) -> Sinusoids:
+def fit_sinusoids(samples: Samples, sample_rate: float, *, count: int = 1) -> Sinusoids:
     """The maximum-likelihood fit of `count` sinusoids, also where their main lobes overlap.
 
     Examples
@@ -125,7 +126,7 @@ def fit_sinusoids(samples: Array, sample_rate: float, *, count: int = 1) -> Sinu
     return _result(frame, cycles, rate)
 
 
-def detect_sinusoids(samples: Array, sample_rate: float, *, false_alarm: float = 0.005) -> Sinusoids:
+def detect_sinusoids(samples: Samples, sample_rate: float, *, false_alarm: float = 0.005) -> Sinusoids:
     """As many sinusoids as the frame gives evidence for, which may be none, and at most 64.
 
     While the residual's pre-whitened spectrum has a peak that noise would reach in fewer than
@@ -147,10 +148,10 @@ def detect_sinusoids(samples: Array, sample_rate: float, *, false_alarm: float =
 
 def _has_offset(frame: Array) -> bool:
     spectrum = periodogram(frame)
-    return bool(spectrum.power[0] > max(spectrum.threshold(1e-3)[0], 1e-6 * spectrum.power.max()))
+    return bool(spectrum.power[0] > max(spectrum.threshold(_DC_FALSE_ALARM)[0], 1e-6 * spectrum.power.max()))
 
 
-def prewhiten(samples: Array) -> Array:
+def prewhiten(samples: Samples) -> Array:
     """The frame with the shape of its noise floor divided out: the noise is then white, of variance 1."""
     frame, _ = check_frame(samples, 1)
     gain = periodogram(frame).floor ** -0.5

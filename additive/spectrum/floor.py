@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Samples
 from .windows import Window
 
 LOWEST_BIN = 3  # below it a sinusoid cannot be told from a drift
 _PADDING = 2
 _CLIP = 5.0  # times the floor: a peak counts as no more than this
+# From one knot of the floor to the next: wide enough for no peak to raise it.
+_KNOT_RATIO, _KNOT_BINS = 1.5, 24
+_LAST_RATIO = 1.2  # at least, from the last inner knot to the top
 
 
 class Periodogram(NamedTuple):
@@ -28,15 +31,15 @@ class Periodogram(NamedTuple):
 def _basis(bins: Array) -> Array:
     """Hat functions over log frequency, so that any power law is fitted exactly."""
     knots = [float(LOWEST_BIN)]
-    while knots[-1] * 1.5 + 24 < bins[-1] / 1.2:
-        knots.append(knots[-1] * 1.5 + 24)
+    while knots[-1] * _KNOT_RATIO + _KNOT_BINS < bins[-1] / _LAST_RATIO:
+        knots.append(knots[-1] * _KNOT_RATIO + _KNOT_BINS)
     knots.append(max(bins[-1], LOWEST_BIN + 1))
     return np.stack(
         [np.interp(np.log(bins.clip(1)), np.log(knots), hat) for hat in np.eye(len(knots))], axis=1
     )
 
 
-def periodogram(samples: Array) -> Periodogram:
+def periodogram(samples: Samples) -> Periodogram:
     """The floor is a smooth curve of greatest Whittle likelihood, with the peaks clipped away."""
     window, size = Window("hann").samples(len(samples)), _PADDING * len(samples)
     real = not np.iscomplexobj(samples)

@@ -17,7 +17,7 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH, Lanes
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Flat, Indices, Taper
 
 Complex = tuple[Lanes, Lanes]
 _PAIR = 2 * WIDTH  # values in the two rows of one complex number
@@ -65,12 +65,12 @@ def buffer_for(size: int) -> Array:
 
 
 @inline
-def _get(buffer: Array, at: int) -> Complex:
+def _get(buffer: Flat, at: int) -> Complex:
     return lanes.load(buffer, at), lanes.load(buffer, at + WIDTH)
 
 
 @inline
-def _put(buffer: Array, at: int, z: Complex) -> None:
+def _put(buffer: Flat, at: int, z: Complex) -> None:
     lanes.store(buffer, at, z[0])
     lanes.store(buffer, at + WIDTH, z[1])
 
@@ -98,7 +98,7 @@ def _plus(a: Complex, weight: float, b: Complex) -> Complex:
 
 
 @inline
-def _butterfly(buffer: Array, radix: int, at: int, step: int, twiddles: Array, turn: int) -> None:
+def _butterfly(buffer: Flat, radix: int, at: int, step: int, twiddles: Array, turn: int) -> None:
     """The transform of `radix` numbers that lie `step` apart. Its k-th bin is turned by twiddle k times `turn`."""
     a, b, zero = _get(buffer, at), _get(buffer, at + step), (lanes.splat(0), lanes.splat(0))
     if radix == 4:
@@ -133,7 +133,7 @@ def _butterfly(buffer: Array, radix: int, at: int, step: int, twiddles: Array, t
 
 
 @kernel
-def _complex_transform(buffer: Array, passes: Indices, twiddles: Array) -> None:
+def _complex_transform(buffer: Flat, passes: Indices, twiddles: Array) -> None:
     for i in range(len(passes)):
         radix, span = passes[i, 0], passes[i, 1]
         count, turn = span // radix, len(twiddles) // span
@@ -143,7 +143,7 @@ def _complex_transform(buffer: Array, passes: Indices, twiddles: Array) -> None:
 
 
 @inline
-def _untangle(buffer: Array, low: int, high: int, twiddles: Array, k: int) -> None:
+def _untangle(buffer: Flat, low: int, high: int, twiddles: Array, k: int) -> None:
     """From bin k of the complex transform and its mirror image to those of the real one, doubled.
 
     Given a real signal's conjugate bins, it gives the conjugates of the complex transform's.
@@ -170,9 +170,9 @@ def _copy(source: Array, at: int, target: Array, to: int, count: int, add: bool)
 def forward(
     channel: Array,
     starts: Indices,
-    window: Array,
+    window: Taper,
     plan: Plan,
-    buffer: Array,
+    buffer: Flat,
     squared: bool,
     add: bool,
     out: Array,
@@ -216,7 +216,7 @@ def forward(
 
 @kernel
 def backward(
-    spectra: Array, starts: Indices, window: Array, plan: Plan, buffer: Array, channel: Array
+    spectra: Array, starts: Indices, window: Taper, plan: Plan, buffer: Flat, channel: Array
 ) -> None:
     """The reverse: from flat pairs of floats to frames, which are windowed and added to the channel."""
     passes, places, twiddles = plan

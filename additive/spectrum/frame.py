@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Samples
 from ..model.checks import InputError, check_finite, check_number, check_samples
 from ..model.partials import wrap
 from . import qifft, stft
@@ -39,7 +39,7 @@ def check_frame(samples: object, sample_rate: object, *, complex_allowed: bool =
 
 
 def find_peaks(
-    samples: Array, sample_rate: float, *, window: Window = qifft.WINDOW, zero_padding: float | None = None
+    samples: Samples, sample_rate: float, *, window: Window = qifft.WINDOW, zero_padding: float | None = None
 ) -> FramePeaks:
     """The peaks of one real frame, by QIFFT with its bias corrected. No side lobe is among them.
 

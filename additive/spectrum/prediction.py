@@ -9,6 +9,7 @@ from ..model.source import Source
 _MOST_TAPS = 2048  # more than a period of the lowest note of a piano
 _STRIKE_HISTORY = 24  # times those frames, to foretell them from
 _STRIKE_SECONDS, _FORETOLD = 0.001, 0.05  # the first frames, and the share of their power that may be missed
+_HEADROOM = 1.5  # times the peak of its history, that a continuation may reach
 
 
 @kernel
@@ -42,7 +43,7 @@ def _continued(history: Array, count: int) -> Array:
 
 def continuation(history: Array, count: int) -> Samples:
     """The frames that follow samples shaped (frames, channels)."""
-    limit = 1.5 * abs(history).max()
+    limit = _HEADROOM * abs(history).max()
     columns = [_continued(np.ascontiguousarray(column), count) for column in history.T]
     return np.stack(columns, axis=1).clip(-limit, limit)
 

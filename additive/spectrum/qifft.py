@@ -13,7 +13,8 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH, Lanes
-from ..model.arrays import Array, Places, Power, Spectra
+from ..model.arrays import Array, Indices, Places, Power, Spectra
+from ..model.partials import HIGHEST_CYCLES
 from .parabola import compiled_qint
 from .windows import Window
 
@@ -22,6 +23,8 @@ from .windows import Window
 WINDOW = Window("blackman-harris", 4)
 _VALUES = 7  # the row of the gathered table at which the channels begin
 QUIETEST = 1e-13  # power against the highest sample: the rounding of float32
+# For peaks that are no sinusoids, against a true one's curvature: the most height to add, and the least bend to believe.
+_MOST_HEIGHT, _LEAST_BEND = 0.4, 0.2
 
 
 def side_lobe_limit(window: Window) -> float:
@@ -69,7 +72,7 @@ def _highest(power: Power) -> float:
 
 
 @kernel
-def local_maxima(power: Power, spans: Array, side_lobes: float, floors: Array, edges: Array) -> Array:
+def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array, edges: Array) -> Array:
     """Rows of (frame, bin) of the maxima in spans of (frame, low bin, high bin). Bin 0 counts: it holds DC.
 
     A maximum must pass `side_lobes` times the highest power of its frame, and `floors[frame, band]`,
@@ -95,7 +98,7 @@ def local_maxima(power: Power, spans: Array, side_lobes: float, floors: Array, e
     return found[:count]
 
 
-def all_maxima(power: Power, spans: Array, window: Window) -> Array:
+def all_maxima(power: Power, spans: Indices, window: Window) -> Array:
     """`local_maxima` with no floor but the window's side lobes."""
     floors, edges = np.zeros((len(power), 1), np.float32), np.array([0.0, power.shape[1] - 1])
     return local_maxima(power, spans, side_lobe_limit(window), floors, edges)
@@ -127,14 +130,17 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     at = lanes.load(table, WIDTH)
     below, above = lanes.load(table, 0) / at + 1e-6, lanes.load(table, 2 * WIDTH) / at + 1e-6
     d, height, bend = compiled_qint(0.5 * lanes.log(below), 0.0, 0.5 * lanes.log(above))
-    height = lanes.minimum(height + d * d * (fit[2] + fit[3] * d * d), -0.4 * fit[4])
+    height = lanes.minimum(height + d * d * (fit[2] + fit[3] * d * d), -_MOST_HEIGHT * fit[4])
     d = d + d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
     down = _angle(lanes.load(table, 3 * WIDTH), lanes.load(table, 4 * WIDTH))
     up = _angle(lanes.load(table, 5 * WIDTH), lanes.load(table, 6 * WIDTH))
     twist = 0.5 * (up - down)
     slope = 0.5 * (up + down) + 2 * twist * d
     turn = d * (slope - twist * d)
-    chirp, slope = _within(twist / lanes.minimum(bend, 0.2 * fit[4]), 2.0), _within(slope, narrow**-0.5)
+    chirp, slope = (
+        _within(twist / lanes.minimum(bend, _LEAST_BEND * fit[4]), 2.0),
+        _within(slope, narrow**-0.5),
+    )
     delay, widened = narrow * slope * slope, 1 + chirp * chirp
     sharpness = bend * widened / (fit[4] + fit[5] * d * d)
     # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
@@ -153,7 +159,7 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
 
 @kernel
 def measure(
-    spectra: Spectra, power: Power, found: Array, centres: Places, length: int, fit: tuple[float, ...]
+    spectra: Spectra, power: Power, found: Indices, centres: Places, length: int, fit: tuple[float, ...]
 ) -> Peaks:
     """Interpolate the maxima of spectra whose window sums to 2. `fit` comes from `bias.corrections`."""
     count, channels, size = len(found), spectra.shape[0], 2 * (spectra.shape[2] - 1)
@@ -168,7 +174,10 @@ def measure(
         for lane in range(min(WIDTH, count - first)):
             i = first + lane
             k = found[i, 1]
-            time[i], frequency[i] = centres[found[i, 0]], min(max((k + table[0, lane]) / size, 0.0), 0.4999)
+            time[i], frequency[i] = (
+                centres[found[i, 0]],
+                min(max((k + table[0, lane]) / size, 0.0), HIGHEST_CYCLES),
+            )
             rest[0, i], rest[1, i] = table[1, lane] * unit * unit, table[2, lane] * unit
             rest[2, i], rest[3, i], rest[4, i] = table[3, lane], table[4, lane], length
             for c in range(channels):  # DC has no mirror image to share its amplitude with

@@ -10,13 +10,14 @@ from ..machine.lanes import WIDTH, Lanes
 from ..model.arrays import Array, Places, Planar
 
 _TAPS = 2 * WIDTH
+_KAISER = 8.5  # side lobes about 85 dB down
 _PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
 
 
 @lru_cache(64)
 def _table(cutoff: float, taps: int) -> Array:
     offset = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.i0(8.5 * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(8.5)
+    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(_KAISER)
     return (cutoff * np.sinc(cutoff * offset) * window).astype(np.float32)
 
 

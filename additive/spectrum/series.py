@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, Gain, Hz
 from ..model.checks import InputError
 
 _LOWEST_HZ = 20.0
 _STIFFEST = 0.02
 _MOST_HARMONICS = 60
+_SLACK, _SLACK_PER_NUMBER, _MOST_SLACK = 0.04, 0.015, 0.12  # of the fundamental, from an overtone's place
+# The exponent from amplitude to weight; and the weight of a peak that fills a place.
+_COMPRESSION, _STRONG = 0.7, 0.1
+_LEAST_SCORE = 0.45  # about the share of the weight that a series must explain
 
 
 class Fundamental(NamedTuple):
@@ -21,7 +25,7 @@ class Fundamental(NamedTuple):
     """The number of each peak that was given, or 0 for a peak outside the series."""
 
 
-def _fitted(numbers: Array, hz: Array, weight: Array) -> tuple[float, float]:
+def _fitted(numbers: Array, hz: Hz, weight: Gain) -> tuple[float, float]:
     """(f / k)² is linear in k²."""
     squares, weight = (hz / numbers) ** 2, weight * numbers
     if len(numbers) > 2:
@@ -31,11 +35,12 @@ def _fitted(numbers: Array, hz: Array, weight: Array) -> tuple[float, float]:
     return float(np.sqrt(np.average(squares, weights=weight**2))), 0.0
 
 
-def _series(guess: float, hz: Array, weight: Array) -> Fundamental:
+def _series(guess: float, hz: Hz, weight: Gain) -> Fundamental:
     """Climb the overtones, fitting again after each, so that the stretch is learnt before it matters."""
     harmonic, stiffness = np.zeros(len(hz), int), 0.0
     for k in range(1, min(int(hz.max() / guess + 1.5), _MOST_HARMONICS) + 1):
-        near = abs(hz - k * guess * np.sqrt(1 + stiffness * k * k)) < guess * min(0.04 + 0.015 * k, 0.12)
+        expected = k * guess * np.sqrt(1 + stiffness * k * k)
+        near = abs(hz - expected) < guess * min(_SLACK + _SLACK_PER_NUMBER * k, _MOST_SLACK)
         if (near := near & (harmonic == 0)).any():
             harmonic[np.argmax(weight * near)] = k
             guess, stiffness = _fitted(harmonic[harmonic > 0], hz[harmonic > 0], weight[harmonic > 0])
@@ -59,16 +64,16 @@ def fundamental(frequencies_hz: Array, amplitudes: Array | None = None) -> Funda
     weight = weight.clip(0) * (hz >= _LOWEST_HZ)
     if not weight.any():
         return None
-    weight = (weight / weight.max()) ** 0.7 + 1e-9
+    weight = (weight / weight.max()) ** _COMPRESSION + 1e-9
     strongest = hz[np.lexsort((hz, -weight))[:4]]
-    best, best_score = None, 0.45
+    best, best_score = None, _LEAST_SCORE
     for guess in (f / k for k in range(1, 9) for f in strongest if f / k >= _LOWEST_HZ):
         series = _series(guess, hz, weight)
         found = series.harmonic > 0
         if not found.any():
             continue
         # A series an octave too low explains as much, with every other place empty.
-        numbers = np.sort(series.harmonic[found & (weight >= min(0.1, weight[found].max()))])
+        numbers = np.sort(series.harmonic[found & (weight >= min(_STRONG, weight[found].max()))])
         score = weight[found].sum() / weight.sum() * (len(numbers) / numbers[-1]) ** 0.5
         if score > best_score + 1e-6:
             best, best_score = series, score

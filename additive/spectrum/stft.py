@@ -9,13 +9,13 @@ import scipy.fft
 
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH
-from ..model.arrays import Array, Places, Planar, Power, Spectra
+from ..model.arrays import Array, Places, Planar, Power, Samples, Spectra, Taper
 from . import fourier
 
 _BATCH_SAMPLES = 1 << 19
 
 
-def _padded(window: Array, size: int) -> Array:
+def _padded(window: Taper, size: int) -> Array:
     """An odd window centred in an even size, as `fourier` takes it."""
     padded, lead = np.zeros(size + WIDTH, np.float32), size // 2 - len(window) // 2
     padded[lead : lead + len(window)] = window
@@ -23,7 +23,7 @@ def _padded(window: Array, size: int) -> Array:
 
 
 def _forward(
-    samples: Planar, centres: Places, window: Array, size: int, squared: bool, outs: Iterable[Array]
+    samples: Planar, centres: Places, window: Taper, size: int, squared: bool, outs: Iterable[Samples]
 ) -> None:
     starts, shape, buffer = (
         centres.astype(np.int64) - size // 2,
@@ -37,7 +37,7 @@ def _forward(
         )
 
 
-def transform(samples: Planar, centres: Places, window: Array, size: int) -> Spectra:
+def transform(samples: Planar, centres: Places, window: Taper, size: int) -> Spectra:
     """Spectra shaped (channels, centres, bins), of an odd window centred in a size from `even_fast_size`.
 
     Odd bins come out negated against a zero-centred transform. Outside the samples lies silence.
@@ -47,7 +47,7 @@ def transform(samples: Planar, centres: Places, window: Array, size: int) -> Spe
     return spectra
 
 
-def spectrogram(samples: Planar, centres: Places, window: Array, size: int) -> Power:
+def spectrogram(samples: Planar, centres: Places, window: Taper, size: int) -> Power:
     """The power of `transform`, summed over channels."""
     power = np.empty((len(centres), size // 2 + 1), np.float32)
     _forward(samples, centres, window, size, True, repeat(power))
@@ -78,7 +78,7 @@ def unit_hann(size: int) -> Array:
     return (window / np.sqrt(energy_of(window))).astype(np.float32)
 
 
-def energy_of(window: Array) -> float:
+def energy_of(window: Taper) -> float:
     """Not by `@`: for a long window BLAS starts threads, which then spin for 0.1 s on the cores that ours need."""
     return float(np.square(window, dtype=float).sum())
 

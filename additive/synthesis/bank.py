@@ -99,7 +99,7 @@ def with_free_phase(partials: Partials) -> Partials:
     return partials._replace(phase=_integrated_phase(partials))
 
 
-def stream(partials: Partials, rate: float, start: int, stop: int) -> Iterator[Array]:
+def stream(partials: Partials, rate: float, start: int, stop: int) -> Iterator[Samples]:
     """The frames from `start` to `stop`, as consecutive float32 blocks shaped (frames, channels)."""
     births = (partials.time[partials.first] - FADE_SECONDS) * rate
     deaths = (partials.time[partials.last] + FADE_SECONDS) * rate

@@ -7,6 +7,9 @@ from ..model.arrays import Array, Indices
 from ..model.partials import Partials, offsets_of
 from .segment import TURN, advance, phase_cubic
 
+# In a very short segment a small phase correction is a wild frequency. A new point's stays within these factors of its neighbours'.
+_LOWEST_BEND, _HIGHEST_BEND = 0.9, 1.1
+
 
 @inline
 def _copy(source: Partials, k: int, target: Partials, n: int) -> None:
@@ -26,9 +29,11 @@ def _read(source: Partials, k: int, at: float, target: Partials, n: int) -> None
         amplitude = max(level[k, c] + (level[k + 1, c] - level[k, c]) * since / length, 0.0)
         target.amplitude[n, c], target.phase[n, c] = amplitude, TURN * here[0]
         moment, weight = moment + (amplitude**2 + 1e-40) * here[1], weight + amplitude**2 + 1e-40
-    # In a very short segment a small phase correction is a wild frequency, which no point should keep.
     low, high = min(hz[k], hz[k + 1]), max(hz[k], hz[k + 1])
-    target.time[n], target.frequency[n] = at, min(max(moment / weight, 0.9 * low), 1.1 * high)
+    target.time[n], target.frequency[n] = (
+        at,
+        min(max(moment / weight, _LOWEST_BEND * low), _HIGHEST_BEND * high),
+    )
 
 
 @kernel
@@ -39,7 +44,7 @@ def _room(like: Partials, points: int) -> Partials:
 
 
 @kernel
-def insert(partials: Partials, rows: Array, times: Array) -> Partials:
+def insert(partials: Partials, rows: Indices, times: Array) -> Partials:
     """Add points at these times, in the segments that begin at `rows`. Both come sorted."""
     offsets, out, added = partials.offsets, _room(partials, len(partials.time) + len(rows)), 0
     for p in range(len(offsets) - 1):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Array, Samples
+from ..model.arrays import Samples
 from ..model.checks import InputError, check_choice, check_rate
 from ..model.partials import Partials
 from ..model.source import Source
@@ -32,7 +32,7 @@ def residual_between(tracks: Tracks, rate: int, start: int, stop: int) -> Sample
     return noise if tracks.strokes is None else noise + play_strokes(tracks.strokes, rate, start, stop)
 
 
-def _with_residual(blocks: Iterator[Array], tracks: Tracks, rate: int) -> Iterator[Array]:
+def _with_residual(blocks: Iterator[Samples], tracks: Tracks, rate: int) -> Iterator[Samples]:
     done = 0
     for block in blocks:
         yield block + residual_between(tracks, rate, done, done + len(block))
@@ -41,7 +41,7 @@ def _with_residual(blocks: Iterator[Array], tracks: Tracks, rate: int) -> Iterat
 
 def stream(
     tracks: Tracks, sample_rate: int | None = None, phase: str = "measured", noise: bool = False
-) -> Iterator[Array]:
+) -> Iterator[Samples]:
     rate, frames = rate_and_frames(tracks, sample_rate)
     blocks = bank.stream(playable(tracks, phase), rate, 0, frames)
     if not noise:
@@ -66,7 +66,7 @@ class Played(Source):
         )
 
 
-def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Array]) -> Samples:
+def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Samples]) -> Samples:
     frames = rate_and_frames(tracks, sample_rate)[1]
     if frames * tracks.channels > _MOST_SAMPLES_IN_MEMORY:
         raise InputError(

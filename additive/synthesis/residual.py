@@ -18,6 +18,7 @@ _FRAME_SECONDS = 0.0116
 _COHERENCE_FRAMES = 32  # a correlation needs many frames, and a source seldom moves
 _CHUNK = 1 << 14
 _BAND_EDGES_HZ = 229 * (10 ** (np.arange(0, 80, 1.5) / 21.4) - 1)  # 1.5 ERB each
+_HIGHEST_EDGE = 0.47  # of the sample rate, so that the last band is no sliver
 
 
 def take_strokes(samples: Samples, rate: int, origin: int, attacks: Seconds) -> Strokes:
@@ -39,7 +40,9 @@ def envelope_of(samples: Samples, rate: int, origin: int) -> tuple[Noise, Cohere
     frames, scale = stft.Frames(0, _FRAME_SECONDS, rate), abs(samples).max(initial=0) + 1e-30
     step = frames.size // 2
     centres = np.arange(-origin % step, max(len(samples), step), step)
-    starts = np.unique(np.searchsorted(frames.frequencies, _BAND_EDGES_HZ[rate * 0.47 > _BAND_EDGES_HZ]))
+    starts = np.unique(
+        np.searchsorted(frames.frequencies, _BAND_EDGES_HZ[rate * _HIGHEST_EDGE > _BAND_EDGES_HZ])
+    )
     band = np.searchsorted(starts, np.arange(len(frames.frequencies)), "right") - 1
     means = (band == np.r_[np.arange(len(starts)), len(starts) - 1][:, None]).astype(np.float32)
     means /= means.sum(axis=1, keepdims=True)  # the last band is repeated, at Nyquist

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.arrays import Array, Hz, Seconds
 from ..model.notes import Notes, joined_notes
 from ..model.pitches import note_name
-from .salience import STEP_SECONDS
+from .salience import GAP_STEPS, STEP_SECONDS
 from .singer import Sung
 
 _SUNG_SHARE, _SUNG_SECONDS = 0.06, 15.0  # of the recording, or in all, that make it a song
@@ -137,7 +137,7 @@ def _described(number: int, own: Notes) -> VoiceInfo:
     onward = time > np.maximum.accumulate(np.r_[-np.inf, time[:-1]])
     rows = np.c_[time, own.curves.frequency][onward]
     usual = np.median(np.diff(rows[:, 0])) if len(rows) > 1 else STEP_SECONDS
-    rests = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > 3.5 * usual)
+    rests = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > GAP_STEPS * usual)
     pauses = np.flatnonzero(np.diff(rows[:, 0]) > _REST_SECONDS)
     spans = np.c_[rows[np.r_[0, pauses + 1], 0], rows[np.r_[pauses, -1], 0]].round(2)
     held = np.minimum(seconds / _HELD_SECONDS, 1)

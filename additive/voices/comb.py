@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Planar, Power, Seconds
+from ..model.arrays import Array, Gain, Hz, Planar, Power, Seconds
 from ..model.notes import overtones
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
@@ -22,6 +22,11 @@ _LOBE_CURVATURE = 1.4  # of a Hann window's main lobe, in log power over bins sq
 # Jitter: its power, its width, and the harmonic at which it has doubled.
 _SKIRT, _SKIRT_HZ, _SKIRT_DOUBLES = 0.012, 25.0, 4
 _EDGE_SECONDS, _CONTEXT_SECONDS = 0.02, 0.12  # of the fade at a phrase's end, and of what is heard beyond it
+_HIGHEST_CYCLES = 0.47  # per sample
+_SHORTENING = 0.9  # of a window's length, since rounding to a fast size lengthens it
+_BETWEEN = 0.35  # of the spacing: this far from a harmonic lies only the background
+_BACKGROUND_FRAMES, _VOICE_FRAMES = 4, 2.5  # over which their powers are smoothed
+_FADE_EDGES = 1.3  # the gate's ramp begins one edge outside a phrase, and is so many long
 
 
 class Phrase(NamedTuple):
@@ -29,7 +34,7 @@ class Phrase(NamedTuple):
 
     time: Seconds
     hz: Hz
-    weight: Array  # how far the voice is wanted at each time
+    weight: Gain  # how far the voice is wanted at each time
     stiffness: float = 0.0
 
 
@@ -41,20 +46,20 @@ class _Comb:
         period = stft.even_fast_size(rate / hz.min())
         self.clock = (np.cumsum(hz) - hz / 2 - hz[0] / 2) * (period / rate)
         self.places = inverse_of(self.clock)
-        self.cycles = 2 * max(stft.even_fast_size(seconds * self.typical * 0.9) // 2, 3)
+        self.cycles = 2 * max(stft.even_fast_size(seconds * self.typical * _SHORTENING) // 2, 3)
         self.frames = stft.Frames(len(self.places), self.cycles * period, 1)
         self.spectra = self.frames.forward(read_at(samples, self.places))
         self.spacing = self.frames.size / period  # bins between harmonics
         numbers = overtones(stiffness, np.arange(1.0, 81))
         self.numbers = numbers[
-            (numbers * self.typical < min(_HIGHEST_HZ, 0.47 * rate)) | (numbers == numbers[0])
+            (numbers * self.typical < min(_HIGHEST_HZ, _HIGHEST_CYCLES * rate)) | (numbers == numbers[0])
         ]
         self.bins = np.rint(self.numbers * self.spacing).astype(int).clip(0, self.spectra.shape[2] - 2)
 
     def levels(self, power: Power) -> tuple[Array, Array]:
         """The power at each harmonic, and the background's as the bins on either side have it."""
         reach = round(self.spacing / 2)
-        gap = np.arange(max(min(2, reach), round(0.35 * self.spacing)), reach + 1)
+        gap = np.arange(max(min(2, reach), round(_BETWEEN * self.spacing)), reach + 1)
         below, above = (
             np.sqrt(power[:, (self.bins[:, None] + side * gap).clip(0, power.shape[1] - 1)]).mean(axis=2)
             for side in (-1, 1)
@@ -67,7 +72,7 @@ def harmonics_of(samples: Planar, hz: Hz, rate: float, stiffness: float, seconds
     comb = _Comb(samples, hz, rate, seconds, stiffness)
     power = stft.power_of(comb.spectra)
     peak, background = comb.levels(power)
-    background, voice = smooth(background, 4), smooth(peak, 2.5)
+    background, voice = smooth(background, _BACKGROUND_FRAMES), smooth(peak, _VOICE_FRAMES)
     # A harmonic far above both its neighbours is shared with another instrument.
     beside = np.maximum(np.c_[voice[:, :1], voice[:, :-1]], np.c_[voice[:, 1:], voice[:, -1:]])
     own = np.minimum(voice, _MOST_OVER_NEIGHBOURS * beside + 1e-20)
@@ -100,11 +105,11 @@ def along(
             max(int((begin - _CONTEXT_SECONDS) * rate), 0),
             min(int((end + _CONTEXT_SECONDS) * rate), samples.shape[1]),
         )
-        if high - low < 0.02 * rate:
+        if high - low < _EDGE_SECONDS * rate:
             continue
         time = np.arange(low, high) / rate
         hz = np.interp(time + origin, phrase.time, phrase.hz)
-        gate = ((np.minimum(time - begin, end - time) / _EDGE_SECONDS + 1) / 1.3).clip(0, 1)
+        gate = ((np.minimum(time - begin, end - time) / _EDGE_SECONDS + 1) / _FADE_EDGES).clip(0, 1)
         drawn = sum(
             harmonics_of(samples[:, low:high], hz, rate, phrase.stiffness, seconds) for seconds in windows
         )

@@ -39,6 +39,15 @@ _OVER_MEAN, _LEAST_SALIENCE = 1.6, 0.04
 _GLIDE_PRICE, _ENTRY_PRICE = 0.03, 0.6  # in that share: for a column in a step, and for a new phrase
 _OCTAVE_HARMONICS, _OCTAVE_SHARE = 6, 0.7  # that are compared; and the strength between them, against theirs
 _STIFFNESSES = (1e-4, 2e-4, 4e-4, 8e-4, 1.6e-3)
+# A note's strength against the usual peak's, or against what lies between its harmonics.
+_OVER_USUAL, _OVER_BETWEEN = 1.5, 4
+# An echo lies this near a multiple of a louder note and has under this share of its power. Under the third it is surely
+# one; otherwise its log pitch must stay within the fourth of the other's.
+_ECHO_TUNING, _ECHO_POWER, _SURE_ECHO_POWER, _ECHO_WAVER = 0.035, 0.15, 0.03, 0.006
+_STILL, _STRING_STEPS = 0.001, 15  # a string's log pitch moves less than this in a step, and it lasts longer
+_PLAIN_ADVANTAGE = 1.04  # by which a stiff string must fit better than exact harmonics
+# The exponent of power; and the share of that in a note's three lowest harmonics.
+_LOUDNESS, _LOW_SHARE = 0.3, 0.1
 
 
 def tuned(
@@ -84,7 +93,7 @@ def boundaries(hz: Hz, level: Array, longest: float = np.inf) -> list[int]:
     ]
 
 
-def _in_place(slices: Slices, found: Array) -> Array:
+def _in_place(slices: Slices, found: Indices) -> Array:
     """For each harmonic, 1 if it lies where the note does in the stereo field, and less if another sound has pulled it aside.
 
     The lowest odd harmonics tell the place, since they are the least often shared.
@@ -96,7 +105,7 @@ def _in_place(slices: Slices, found: Array) -> Array:
     return 1 / (1 + (angle / _ASIDE_RADIANS) ** 2)
 
 
-def _claim(slices: Slices, strength: Array, found: Array) -> Array:
+def _claim(slices: Slices, strength: Array, found: Indices) -> Array:
     """Take a note's harmonics out of `strength`. Returns the power that it claims, as (steps, harmonics, channels)."""
     level = np.where(found >= 0, strength[found], 0)
     beside = np.maximum(np.c_[level[:, :1], level[:, :-1]], np.c_[level[:, 1:], level[:, -1:]])
@@ -107,12 +116,12 @@ def _claim(slices: Slices, strength: Array, found: Array) -> Array:
     return slices.amplitude[found].astype(float) ** 2 * share[..., None]
 
 
-def _stands_out(slices: Slices, steps: Indices, hz: Hz, found: Array) -> bool:
+def _stands_out(slices: Slices, steps: Indices, hz: Hz, found: Indices) -> bool:
     """A path through noise finds peaks too, but none above the usual ones, or those halfway between harmonics."""
     between = harmonics_at(slices, slices.strength, steps, hz, _NUMBERS + 0.5)
     on, off = (np.where(rows >= 0, slices.strength[rows], 0).mean(axis=0) for rows in (found, between))
     usual = np.median(slices.strength[slices.offsets[steps[0]] : slices.offsets[steps[-1] + 1]])
-    return bool(np.sort(on)[-3:].mean() > 1.5 * usual or on.sum() > 4 * off.sum())
+    return bool(np.sort(on)[-3:].mean() > _OVER_USUAL * usual or on.sum() > _OVER_BETWEEN * off.sum())
 
 
 def _echoes(notes: Notes) -> Mask:
@@ -122,16 +131,18 @@ def _echoes(notes: Notes) -> Mask:
     shared = (np.minimum.outer(end, end) - np.maximum.outer(start, start)).clip(0)
     suspect = (
         (shared > 0)
-        & (abs(ratio - np.rint(ratio)) < 0.035 * ratio)
-        & (np.divide.outer(power, power + 1e-300) < 0.15)
+        & (abs(ratio - np.rint(ratio)) < _ECHO_TUNING * ratio)
+        & (np.divide.outer(power, power + 1e-300) < _ECHO_POWER)
     )
     explained = np.zeros(len(start))
     for weak, loud in zip(*np.nonzero(suspect)):
         ours, theirs = (slice(*curves.offsets[n : n + 2]) for n in (weak, loud))
         parent = np.interp(curves.time[ours], curves.time[theirs], curves.frequency[theirs], np.nan, np.nan)
         apart = np.log(curves.frequency[ours] / parent)[np.isfinite(parent)]
-        plain = ratio[weak, loud] < 1.5 or power[weak] < 0.03 * power[loud]
-        explained[weak] += shared[weak, loud] * (plain or np.median(abs(apart - np.median(apart))) < 0.006)
+        plain = round(ratio[weak, loud]) == 1 or power[weak] < _SURE_ECHO_POWER * power[loud]
+        explained[weak] += shared[weak, loud] * (
+            plain or np.median(abs(apart - np.median(apart))) < _ECHO_WAVER
+        )
     return explained > 0.5 * (end - start)
 
 
@@ -155,16 +166,18 @@ def _notes_along(
         if _is_upper_octave(slices, strength, steps[a:b], hz[a:b]):
             hz[a:b] /= 2
         # Only a note that holds still may be a string.
-        steady = np.median(abs(np.diff(np.log(hz[a:b])))) < 0.001 and b - a > 15
+        steady = np.median(abs(np.diff(np.log(hz[a:b])))) < _STILL and b - a > _STRING_STEPS
         tries = [
             (tuned(slices, strength, steps[a:b], hz[a:b] / (1 + 6 * B), B), B)
             for B in (0.0, *_STIFFNESSES * bool(steady))
         ]
-        (curve, harmonics, _), stiffness = max(tries, key=lambda t: t[0][2] * (1 if t[1] else 1.04))
+        (curve, harmonics, _), stiffness = max(
+            tries, key=lambda t: t[0][2] * (1 if t[1] else _PLAIN_ADVANTAGE)
+        )
         power = _claim(slices, strength, harmonics)
-        spectrum = power.sum(axis=(0, 2)) ** 0.3
+        spectrum = power.sum(axis=(0, 2)) ** _LOUDNESS
         # One line is not enough to tell a pitch by, unless it is the fundamental itself.
-        if spectrum[:3].sum() > 0.1 * spectrum.sum() > 0 and _stands_out(
+        if spectrum[:3].sum() > _LOW_SHARE * spectrum.sum() > 0 and _stands_out(
             slices, steps[a:b], curve, harmonics
         ):
             brightness = float(np.log(spectrum @ _NUMBERS / spectrum.sum() * np.median(curve)))

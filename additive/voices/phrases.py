@@ -4,19 +4,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Indices
+from ..model.arrays import Array, Gain, Hz, Indices
 from ..model.notes import Notes
 from ..spectrum.ridges import best_path, runs_of
 from .comb import Phrase
 from .grouping import tuned
-from .salience import PITCHES, STEP_SECONDS, Slices, index_of, pitch_of, salience
+from .salience import GAP_STEPS, PITCHES, STEP_SECONDS, Slices, index_of, pitch_of, salience
 
 _LEAP = 0.25  # octaves from one step to the next that break a phrase
 _STILL = 2e-5  # change of log pitch in a step, below which a curve is one of bare notes
 _REACH = 7  # pitch steps either side of a rough curve: half a semitone off, plus vibrato
+# Against a strong vote: the prices of a squared step from the given curve, of a step's glide, and of a break.
+_STRAY_PRICE, _GLIDE_PRICE, _ENTRY_PRICE = 0.002, 0.04, 3.0
+# How many times better another must fit, to replace a tracker's curve or its tuning.
+_BETTER_CURVE, _BETTER_TUNING = 6, 1.4
 
 
-def phrases_of_notes(notes: Notes, weight: Array) -> list[Phrase]:
+def phrases_of_notes(notes: Notes, weight: Gain) -> list[Phrase]:
     """The notes of one voice, in order of time, joined where one runs into the next."""
     phrases: list[Phrase] = []
     for n, (a, b) in enumerate(pairwise(notes.curves.offsets)):
@@ -29,7 +33,7 @@ def phrases_of_notes(notes: Notes, weight: Array) -> list[Phrase]:
         old = phrases[-1] if phrases else None
         if (
             old
-            and time[0] - old.time[-1] < 3.5 * STEP_SECONDS
+            and time[0] - old.time[-1] < GAP_STEPS * STEP_SECONDS
             and abs(np.log2(hz[0] / old.hz[-1])) < _LEAP
             and not old.stiffness + new.stiffness
         ):
@@ -50,13 +54,17 @@ def _checked(slices: Slices, votes: Array, steps: Indices, hz: Hz) -> Array:
     )
     near = np.take_along_axis(votes[steps], columns, axis=1)
     gain = (
-        near / (np.percentile(near.max(axis=1), 80) + 1e-30) - 0.002 * np.arange(-_REACH, _REACH + 1) ** 2 + 1
+        near / (np.percentile(near.max(axis=1), 80) + 1e-30)
+        - _STRAY_PRICE * np.arange(-_REACH, _REACH + 1) ** 2
+        + 1
     )
-    path = best_path(gain.astype(np.float32), 0.04, 3.0).clip(0)
+    path = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE).clip(0)
     other = tuned(slices, slices.strength, steps, pitch_of(columns[np.arange(len(steps)), path]))[0]
     # Bare notes have no detail to lose. A tracker's curve has the voice's own, and yields only if it is plainly wrong.
     bare = np.median(abs(np.diff(np.log(hz)))) < _STILL
-    return other if _fit(slices, steps, other) > (1 if bare else 6) * _fit(slices, steps, hz) else hz
+    return (
+        other if _fit(slices, steps, other) > (1 if bare else _BETTER_CURVE) * _fit(slices, steps, hz) else hz
+    )
 
 
 def phrases_of_curve(slices: Slices, hz: Hz) -> list[Phrase]:
@@ -75,7 +83,7 @@ def phrases_of_curve(slices: Slices, hz: Hz) -> list[Phrase]:
         key=lambda curve: _fit(slices, voiced, curve[voiced]),
     )
     if (
-        _fit(slices, voiced, retuned[voiced]) > 1.4 * _fit(slices, voiced, hz[voiced])
+        _fit(slices, voiced, retuned[voiced]) > _BETTER_TUNING * _fit(slices, voiced, hz[voiced])
         and np.median(abs(np.diff(np.log(hz[voiced])))) >= _STILL
     ):
         hz = retuned

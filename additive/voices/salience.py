@@ -13,8 +13,14 @@ from ..synthesis.cutting import readings
 
 STEP_SECONDS = 0.01
 LOWEST_HZ, CENTS, PITCHES = 38.0, 20.0, 330  # up to 1700 Hz
+GAP_STEPS = 3.5  # between two points of a curve, from which it rests
 COMPRESSION = 0.36  # strength is power to this power
 _DECAY = 0.85  # of a vote, from each harmonic to the next
+_HEARD_HZ, _BASS_HZ = (0.95 * LOWEST_HZ, 6000), 150  # the peaks that vote; and below which they count less
+# A held line stays within this share of (Hz + corner).
+_STILL_CORNER_HZ, _STILL_SHARE, _STILL_SECONDS = 300, 0.003, 0.6
+_VOTE_REACH = 2.5  # pitch steps
+_SLACK, _SLACK_PER_NUMBER, _MOST_SLACK = 0.01, 0.022, 0.25  # of the pitch, from a harmonic's place
 
 
 class Slices(NamedTuple):
@@ -38,9 +44,9 @@ def slices_of(partials: Partials, start: float, stop: float) -> Slices:
 
 def slices_from(time: Seconds, step: Array, hz: Hz, amplitude: Array) -> Slices:
     """From peaks that are sorted by step and then by frequency."""
-    heard = (hz > 0.95 * LOWEST_HZ) & (hz < 6000)
+    heard = (hz > _HEARD_HZ[0]) & (hz < _HEARD_HZ[1])
     step, hz, amplitude = step[heard], hz[heard], amplitude[heard]
-    loudness = np.square(amplitude, dtype=float).sum(axis=1) * hz**2 / (hz**2 + 150**2)
+    loudness = np.square(amplitude, dtype=float).sum(axis=1) * hz**2 / (hz**2 + _BASS_HZ**2)
     return Slices(
         time, offsets_of(np.bincount(step, minlength=len(time))), hz, amplitude, loudness**COMPRESSION
     )
@@ -49,11 +55,11 @@ def slices_from(time: Seconds, step: Array, hz: Hz, amplitude: Array) -> Slices:
 def steadiness(slices: Slices) -> Array:
     """For each peak, the share of the time around it in which something sounds at just its frequency."""
     step = np.repeat(np.arange(len(slices.time)), np.diff(slices.offsets))
-    place = np.rint(np.log(slices.frequency + 300) / 0.003).astype(int)
+    place = np.rint(np.log(slices.frequency + _STILL_CORNER_HZ) / _STILL_SHARE).astype(int)
     place -= place.min(initial=1 << 30) - 1
     present = np.zeros((len(slices.time), place.max(initial=0) + 2), np.float32)
     present[step, place] = present[step, place - 1] = present[step, place + 1] = 1
-    return smooth(present, 0.6 / STEP_SECONDS)[step, place]
+    return smooth(present, _STILL_SECONDS / STEP_SECONDS)[step, place]
 
 
 def pitch_of(index: Array) -> Hz:
@@ -74,8 +80,10 @@ def salience(offsets: Indices, frequency: Hz, strength: Array) -> Array:
             place, weight = math.log2(frequency[peak] / LOWEST_HZ) * 1200 / CENTS, strength[peak]
             for k in range(len(below)):
                 centre = place - below[k]
-                for pitch in range(max(math.ceil(centre - 2.5), 0), min(math.ceil(centre + 2.5), PITCHES)):
-                    votes[step, pitch] += weight * (1 - (pitch - centre) ** 2 / 6.25) ** 2
+                for pitch in range(
+                    max(math.ceil(centre - _VOTE_REACH), 0), min(math.ceil(centre + _VOTE_REACH), PITCHES)
+                ):
+                    votes[step, pitch] += weight * (1 - (pitch - centre) ** 2 / _VOTE_REACH**2) ** 2
                 weight *= _DECAY
     return votes
 
@@ -90,7 +98,8 @@ def harmonics_at(slices: Slices, strength: Array, steps: Indices, hz: Hz, number
             ratio = slices.frequency[peak] / hz[i]
             while k + 1 < len(numbers) and ratio > (numbers[k] + numbers[k + 1]) / 2:
                 k, best = k + 1, 0.0
-            fit = strength[peak] * (1 - ((ratio - numbers[k]) / min(0.022 * numbers[k] + 0.01, 0.25)) ** 2)
+            slack = min(_SLACK_PER_NUMBER * numbers[k] + _SLACK, _MOST_SLACK)
+            fit = strength[peak] * (1 - ((ratio - numbers[k]) / slack) ** 2)
             if fit > best:
                 found[i, k], best = peak, fit
     return found

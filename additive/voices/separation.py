@@ -20,6 +20,10 @@ _LEAST_LEAK, _LEAK_MARGIN = 0.003, 4.0
 _VISIBLE_WEIGHT, _HIDDEN_WEIGHT = 0.7, 1.75
 _BACKGROUND_SHARE = 0.4  # of the second estimate; the two err differently
 _HELD_SECONDS = 0.5  # over which the accompaniment is taken to go on behind a harmonic
+_STEERING_SECONDS, _BACKGROUND_SECONDS = 0.093, 0.186  # their windows
+_OWN_POWER = 1e-3  # against the loudest, of the cells that tell the voice's place
+_PLACE_BLUR, _VOICE_BLUR, _NEAR_BLUR = (50, 3), (2, 2.5), (3, 3)  # frames and bins; a source seldom moves
+_GATE_SECONDS, _GATE_STRIDE = 0.01, 32  # the fade where the voice stops, and the samples between its points
 
 
 def _power(spectra: Spectra) -> Power:
@@ -28,10 +32,10 @@ def _power(spectra: Spectra) -> Power:
 
 def _steered(samples: Planar, voice: Planar, rate: int) -> Planar:
     """Stereo with other instruments nulled: what lies beside the voice goes, with what it predicts on it."""
-    frames = stft.Frames(samples.shape[1], 0.093, rate)
+    frames = stft.Frames(samples.shape[1], _STEERING_SECONDS, rate)
     mixed, drawn = frames.forward(samples), frames.forward(voice)
     left, right = _power(drawn[0]), _power(drawn[1])
-    cells = left + right > 1e-3 * (left + right).max()
+    cells = left + right > _OWN_POWER * (left + right).max()
     weight = np.sqrt((left + right)[cells])
     angles = 0.5 * np.arctan2(2 * (drawn[0] * drawn[1].conj()).real[cells], (left - right)[cells])
     if not len(angles):
@@ -44,9 +48,9 @@ def _steered(samples: Planar, voice: Planar, rate: int) -> Planar:
     # A voice with room or width leaks to the side itself, and must not be cancelled by that.
     leaked = _power(along * drawn[1] - across * drawn[0])[cells] / (left + right)[cells]
     leak = np.exp(np.average(np.log(leaked + 1e-4), weights=weight))
-    beside = blur(_power(side), 50, 3)
-    foreign = side / (beside + (_LEAST_LEAK + _LEAK_MARGIN * leak) * blur(_power(mid), 50, 3) + 1e-20)
-    on_it = blur((mid * side.conj()).real, 50, 3) * foreign
+    beside = blur(_power(side), *_PLACE_BLUR)
+    foreign = side / (beside + (_LEAST_LEAK + _LEAK_MARGIN * leak) * blur(_power(mid), *_PLACE_BLUR) + 1e-20)
+    on_it = blur((mid * side.conj()).real, *_PLACE_BLUR) * foreign
     by_it = beside * foreign / (1 + (leak / _WIDE) ** 2)
     turn = np.array([[along, -across], [across, along]])
     return samples - np.einsum("ij,jn->in", turn, frames.inverse(np.stack([on_it, by_it])))
@@ -54,11 +58,11 @@ def _steered(samples: Planar, voice: Planar, rate: int) -> Planar:
 
 def _against_background(samples: Planar, voice: Planar, rate: int) -> Planar:
     """A held note that the voice crosses shows before and after, in an ordinary spectrogram."""
-    frames = stft.Frames(samples.shape[1], 0.186, rate)
+    frames = stft.Frames(samples.shape[1], _BACKGROUND_SECONDS, rate)
     mixed, drawn, width = frames.forward(samples), frames.forward(voice), _HELD_SECONDS * rate / frames.hop
     for channel, own in zip(mixed, drawn):
-        ours, theirs = blur(_power(own), 2, 2.5), _power(channel - own)
-        near = blur(theirs, 3, 3)
+        ours, theirs = blur(_power(own), *_VOICE_BLUR), _power(channel - own)
+        near = blur(theirs, *_NEAR_BLUR)
         clear = (near / (near + ours + 1e-20)) ** 2 + 1e-3
         held = smooth(clear * theirs, width) / smooth(clear, width)
         # Under a harmonic the accompaniment cannot be seen, so its level there comes from before and after.
@@ -77,7 +81,6 @@ def voice_in(samples: Samples, rate: int, origin: float, phrases: list[Phrase]) 
         mix = _steered(mix, along(mix, rate, origin, phrases, _WINDOWS_SECONDS[:1]), rate)
     voice = along(mix, rate, origin, phrases, _WINDOWS_SECONDS)
     # Only where the voice sounds: elsewhere the mix must stay exactly as it is.
-    sounding = smooth(np.count_nonzero(voice[:, ::32], axis=0) > 0, 0.01 * rate / 32).repeat(32)[
-        : mix.shape[1]
-    ]
+    heard = np.count_nonzero(voice[:, ::_GATE_STRIDE], axis=0) > 0
+    sounding = smooth(heard, _GATE_SECONDS * rate / _GATE_STRIDE).repeat(_GATE_STRIDE)[: mix.shape[1]]
     return (voice + _BACKGROUND_SHARE * sounding * (_against_background(mix, voice, rate) - voice)).T * scale

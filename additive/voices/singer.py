@@ -17,7 +17,7 @@ from . import singing
 from .grouping import boundaries, tuned
 from .salience import Slices, slices_from, steps_between
 
-_LEAST_ODDS, _SURE_ODDS = -2.6, 1.0  # log odds: from the first a path gains, and past the second no more
+_LEAST_ODDS, _SURE_ODDS = -2.6, 1.0  # log odds: from the first a path gains, and past the second little more
 _GLIDE_PRICE, _ENTRY_PRICE = 0.18, 3.0  # in log odds: for a column in a step, and for a new phrase
 _LEAST_STEPS = 4
 # Its blur; how far under its top it is free; its weight.
@@ -28,6 +28,11 @@ _OWN_COLUMNS = 5  # either side of a pitch and its octaves, that are the same si
 _PEAK_WINDOW, _PEAK_SIZE = 561, 1024  # samples: 51 ms
 _PLACING_HARMONICS = 2
 _SILENT = 1e-8  # power of a step against the loudest's
+_SURE_SLOPE = 0.2  # of the gain past that, so that the surer of two paths still wins
+_REACH_SECONDS = 0.011  # of a run past its first and last steps: half a step
+# Over which the pitch is smoothed; the exponent from amplitude to strength.
+_STEADYING_STEPS, _LOUDNESS = 2.5, 0.7
+_SURE_SUM = 1.7  # of the chances in three columns: a label's blur spreads a sure pitch over two
 
 
 class Sung(NamedTuple):
@@ -53,7 +58,7 @@ def peaks_of(samples: Planar, origin: float, scale: float) -> Slices:
 
 def _path(odds: Array, least: float) -> Array:
     return best_path(
-        np.minimum(odds, _SURE_ODDS) + 0.2 * np.maximum(odds - _SURE_ODDS, 0) - np.float32(least),
+        np.minimum(odds, _SURE_ODDS) + _SURE_SLOPE * np.maximum(odds - _SURE_ODDS, 0) - np.float32(least),
         _GLIDE_PRICE,
         _ENTRY_PRICE,
     )
@@ -72,7 +77,7 @@ def _notes_along(path: Array, odds: Array, slices: Slices, origin: float) -> Not
     parts = [no_notes(slices.amplitude.shape[1])]
     for run in runs_of(path >= 0):
         at = origin + run * (singing.STEP / singing.RATE)
-        steps = np.arange(*np.searchsorted(slices.time, at[[0, -1]] + (-0.011, 0.011)))
+        steps = np.arange(*np.searchsorted(slices.time, at[[0, -1]] + (-_REACH_SECONDS, _REACH_SECONDS)))
         if len(run) < _LEAST_STEPS or not slices.offsets[steps[-1] + 1] > slices.offsets[steps[0]]:
             continue
         columns = (path[run, None] + np.arange(-1, 2)).clip(0, singing.PITCHES - 1)
@@ -80,14 +85,13 @@ def _notes_along(path: Array, odds: Array, slices: Slices, origin: float) -> Not
         time = slices.time[steps]
         rough = singing.hz_of(np.interp(time, at, (chances * columns).sum(axis=1) / chances.sum(axis=1)))
         hz, found, _ = tuned(slices, slices.strength, steps, rough)
-        hz = smooth(hz, 2.5).astype(float)
+        hz = smooth(hz, _STEADYING_STEPS).astype(float)
         power = np.square(np.where(found[..., None] >= 0, slices.amplitude[found], 0), dtype=float)
         # High harmonics gather other sounds' peaks, so the low ones tell the place.
         place = power[:, :_PLACING_HARMONICS].sum(axis=1) + 1e-60
         amplitude = np.sqrt(power.sum(axis=(1, 2))[:, None] * place / place.sum(axis=1, keepdims=True))
-        edges = np.array(boundaries(hz, amplitude.sum(axis=1) ** 0.7))
-        # A label's blur spreads a sure pitch over two columns.
-        chance = np.interp(time, at, np.minimum(chances.sum(axis=1) / 1.7, 1))
+        edges = np.array(boundaries(hz, amplitude.sum(axis=1) ** _LOUDNESS))
+        chance = np.interp(time, at, np.minimum(chances.sum(axis=1) / _SURE_SUM, 1))
         sung = np.array([chance[a:b].mean() for a, b in pairwise(edges)])
         curves = make_partials(offsets_of(np.diff(edges)), time, hz, amplitude, 0 * amplitude)
         parts.append(Notes(curves, 0 * sung, np.ones(len(sung), np.int64), sung, sung))

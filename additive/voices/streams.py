@@ -17,6 +17,18 @@ _MOST_VOICES = 8
 # Between two pieces of one note; and the rise in amplitude that begins another.
 _SAME_SEMITONES, _RESTRUCK = 0.6, 1.6
 _SEEDS = 400
+# By which a voice's notes may overlap; after which it may leap freely.
+_LEGATO_SECONDS, _REST_SECONDS = 0.15, 0.5
+# A step that costs nothing; and each octave more, against the most prominent note.
+_FREE_OCTAVES, _LEAP_PRICE = 0.3, 0.1
+_BASS_HZ, _LOUDNESS = 130, 0.35  # below which power counts less; and its exponent
+# Of a still note; liveliness that counts half; its floor.
+_STILL_PROMINENCE, _LIVELY_CENTS, _JITTER_CENTS = 0.2, 6, 2.5
+# Within one voice, of pan, octaves, and log brightness, liveliness and power.
+_SPREADS = (0.22, 0.55, 0.7, 1.0, 2.5)
+_ALIKE = 7  # squared spreads from a voice's centre, within which a note adds to it
+_LEAST_VOICE = 0.06  # of the first one's prominence
+_TOUCHING_STEPS = 2.5
 
 
 def _liveliness(notes: Notes) -> Array:
@@ -32,17 +44,19 @@ def _best_run(start: Array, end: Array, first: Array, last: Array, gain: Array, 
     total, before = gain.copy(), np.full(len(gain), -1)
     settled, champion = 0, -1  # the best of the notes that ended long ago
     for i in range(len(gain)):
-        while end[settled] < start[i] - 0.5:
+        while end[settled] < start[i] - _REST_SECONDS:
             champion = settled if champion < 0 or total[settled] > total[champion] else champion
             settled += 1
         if champion >= 0 and total[champion] > 0:
             total[i], before[i] = gain[i] + total[champion], champion
         for j in range(settled, i):
             overlap = max(end[j] - start[i], 0.0)
-            if end[j] < end[i] and overlap < min(0.15, 0.5 * (end[i] - start[i])):
+            if end[j] < end[i] and overlap < min(_LEGATO_SECONDS, 0.5 * (end[i] - start[i])):
                 value = total[j] + gain[i] * (1 - overlap / (end[i] - start[i]))
                 value -= (
-                    leap * max(abs(first[i] - last[j]) - 0.3, 0.0) * max(1 - 2 * (start[i] - end[j]), 0.0)
+                    leap
+                    * max(abs(first[i] - last[j]) - _FREE_OCTAVES, 0.0)
+                    * max(1 - (start[i] - end[j]) / _REST_SECONDS, 0.0)
                 )
                 if value > total[i]:
                     total[i], before[i] = value, j
@@ -63,15 +77,15 @@ def with_voices(notes: Notes, brightness: Array) -> Notes:
     order = np.argsort(notes.start, kind="stable")
     notes, brightness, curves = notes.take(order), brightness[order], notes.curves.take(order)
     start, end, pitch, lively = notes.start, notes.end + STEP_SECONDS, notes.pitch, _liveliness(notes)
-    power = notes.power.sum(axis=1) * pitch**2 / (pitch**2 + 130**2) + 1e-60
-    loudness = (power / np.percentile(power, 90)) ** 0.35
+    power = notes.power.sum(axis=1) * pitch**2 / (pitch**2 + _BASS_HZ**2) + 1e-60
+    loudness = (power / np.percentile(power, 90)) ** _LOUDNESS
     # A singer is loud and never quite holds still; keys and frets do.
-    prominence = loudness * (0.2 + lively / (lively + 6))
+    prominence = loudness * (_STILL_PROMINENCE + lively / (lively + _LIVELY_CENTS))
     # Between equals, the ear takes the higher for the lead.
     prominence *= np.clip(pitch / 300, 0.5, 2) ** 0.25
-    # How far each feature strays within one voice.
-    scales = np.array((0.22, 0.55, 0.7, 1.0, 2.5))
-    features = np.c_[notes.pan, np.log2(pitch), brightness, np.log(lively + 2.5), np.log(power)] / scales
+    features = (
+        np.c_[notes.pan, np.log2(pitch), brightness, np.log(lively + _JITTER_CENTS), np.log(power)] / _SPREADS
+    )
     first, last = (np.log2(curves.frequency[rows]) for rows in (curves.first, curves.last))
     voice, confidence, weights = np.zeros(len(pitch), np.int64), np.zeros(len(pitch)), list[float]()
     while len(weights) < _MOST_VOICES and (free := np.flatnonzero(voice == 0)).size:
@@ -81,17 +95,17 @@ def with_voices(notes: Notes, brightness: Array) -> Notes:
             np.argmax([np.exp(-_distances(own, seed) / 2) @ (mass * prominence[free]) for seed in seeds])
         ]
         for _ in range(3):
-            likeness = 1 - _distances(own, centre) / 7
+            likeness = 1 - _distances(own, centre) / _ALIKE
             chosen = _best_run(
                 start[free],
                 end[free],
                 first[free],
                 last[free],
                 mass * likeness,
-                0.1 * float(prominence[free].max()),
+                _LEAP_PRICE * float(prominence[free].max()),
             )
             centre = np.average(own[chosen], axis=0, weights=mass[chosen]) if chosen.any() else centre
-        if not chosen.any() or (weights and mass[chosen].sum() < 0.06 * weights[0]):
+        if not chosen.any() or (weights and mass[chosen].sum() < _LEAST_VOICE * weights[0]):
             break
         weights.append(mass[chosen].sum())
         voice[free[chosen]], confidence[free[chosen]] = len(weights), np.clip(likeness[chosen] * 4, 0, 1)
@@ -105,7 +119,12 @@ def merged(notes: Notes) -> Notes:
     notes = notes.take(np.lexsort((notes.start, notes.voice)))
     curves, level = notes.curves, np.sqrt(notes.curves.power)
     gap = notes.start[1:] - notes.end[:-1]
-    joins = (np.diff(notes.voice) == 0) & (notes.voice[1:] > 0) & (gap > 0) & (gap < 2.5 * STEP_SECONDS)
+    joins = (
+        (np.diff(notes.voice) == 0)
+        & (notes.voice[1:] > 0)
+        & (gap > 0)
+        & (gap < _TOUCHING_STEPS * STEP_SECONDS)
+    )
     joins &= (12 * abs(np.diff(np.log2(notes.pitch))) < _SAME_SEMITONES) & (np.diff(notes.stiffness) == 0)
     joins &= (
         level[np.minimum(curves.first + 2, curves.last)][1:]

@@ -36,6 +36,7 @@ _SHRINKAGE, _GUIDED_SHRINKAGE = 0.15, 0.5
 _ALONE = (0.75, 0.9)  # ramp of the comb's share of the power
 _SURE = 1.5  # times a chance of being sung, for the combs to count in full
 REACH_SECONDS = (0.6, 1.0)  # by which the voice may precede and outlast its pitch: a shout has none
+_COMB_BAND = 0.9  # of its Nyquist frequency
 
 
 @cache
@@ -91,7 +92,7 @@ class Estimates:
 
     def __init__(self, samples: Planar, rate: int, origin: float, phrases: list[Phrase]) -> None:
         factor = 2 ** max(round(np.log2(rate / _COMB_RATE)), 0)
-        narrow = decimated(samples, factor, 0.9) if factor > 1 else samples
+        narrow = decimated(samples, factor, _COMB_BAND) if factor > 1 else samples
         low = stft.Frames(narrow.shape[1], _OVERLAP * _HOP_SECONDS * rate / factor, 1, _OVERLAP)
         self.frames = stft.Frames(narrow.shape[1] * factor, low.size * factor, 1, _OVERLAP)
         self.time, self._bin_hz = origin + self.frames.centres / rate, rate / self.frames.size

@@ -64,9 +64,8 @@ class Metadata:
 
 class Contents(NamedTuple):
     metadata: Metadata
-    streams: list[list[Part]] | None = (
-        None  # to be decoded one after another, where the file as it is will not do
-    )
+    # To be decoded one after another, where the file as it is will not do.
+    streams: list[list[Part]] | None = None
 
 
 def _chunks(content: Content, order: str) -> Iterator[tuple[bytes, int, int]]:

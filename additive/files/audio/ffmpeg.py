@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
-from ...model.arrays import Array
+from ...model.arrays import Samples
 from ...model.checks import InputError
 from .splicing import UNLIKE_STREAMS
 
@@ -51,7 +51,7 @@ class Decoder:
         known = len(names) > 2 and set(names) <= set(speakers) and names == sorted(names, key=speakers.index)
         self.channel_mask = sum(1 << speakers.index(name) for name in names) if known else None
 
-    def blocks(self) -> Iterator[Array]:
+    def blocks(self) -> Iterator[Samples]:
         stream, frames = self._stream, 0
         with _explained(self._av):
             packed = self._av.AudioResampler("flt")

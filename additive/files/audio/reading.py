@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile as sf
 
-from ...model.arrays import Array, Samples
+from ...model.arrays import Samples
 from ...model.checks import InputError, check_finite, check_rate, check_size
 from ...model.source import Scratch, Source
 from ..atomic import PIPE, naming, open_input, scratch_file
@@ -92,14 +92,14 @@ class FileSource(Source):
                 f"truncated: its header claims {claimed / self.rate:.2f} s, and {self.frames / self.rate:.2f} s follow"
             )
 
-    def _chained(self, streams: list[list[Part]]) -> Iterator[Array]:
+    def _chained(self, streams: list[list[Part]]) -> Iterator[Samples]:
         for parts in streams:
             with _Sequential(Spliced(self._content, parts)) as sound:
                 if (sound.samplerate, sound.channels) != (self.rate, self.channels):
                     raise InputError(UNLIKE_STREAMS)
                 yield from self._decoded(sound)
 
-    def _decoded(self, sound: sf.SoundFile, skipped: int = 0) -> Iterator[Array]:
+    def _decoded(self, sound: sf.SoundFile, skipped: int = 0) -> Iterator[Samples]:
         speakers = (
             self.format == "OGG" and self.channels in ogg.VORBIS_ORDER and ogg.has_speakers(self._content)
         )
@@ -138,7 +138,7 @@ class FileSource(Source):
         if decoder.streams > 1:
             self.notes.append(f"Only the first of the file's {decoder.streams} audio streams was read.")
 
-    def _spool(self, blocks: Iterable[Array]) -> None:
+    def _spool(self, blocks: Iterable[Samples]) -> None:
         self._scratch = Scratch(self._stack.enter_context(scratch_file()), self.rate, self.channels, blocks)
         self.frames = self._scratch.frames
 

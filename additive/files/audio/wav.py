@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...model.arrays import Array
+from ...model.arrays import Samples
 from . import tags
 from .containers import Metadata
 
@@ -54,7 +54,7 @@ def header(
     return b"RF64\xff\xff\xff\xffWAVE" + sizes + body + b"data\xff\xff\xff\xff"
 
 
-def write_samples(file: BinaryIO, blocks: Iterable[Array], sample_type: str) -> None:
+def write_samples(file: BinaryIO, blocks: Iterable[Samples], sample_type: str) -> None:
     """Blocks of floats, or of int32 at full scale."""
     width, written = BITS[sample_type] // 8, 0
     for block in blocks:

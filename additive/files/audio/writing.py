@@ -15,7 +15,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile as sf
 
-from ...model.arrays import Array
+from ...model.arrays import Array, Samples
 from ...model.checks import InputError, check_choice
 from ..atomic import PIPE, replacing, scratch_file, writing_in
 from . import ogg, wav
@@ -109,7 +109,7 @@ class _Spool:
         self._low = self._high = 0.0
         self.frames = 0
 
-    def add(self, block: Array) -> None:
+    def add(self, block: Samples) -> None:
         self._low, self._high = min(self._low, block.min(initial=0)), max(self._high, block.max(initial=0))
         with writing_in(self._folder):
             self._file.write(block.astype(self._type).tobytes())
@@ -122,7 +122,7 @@ class _Spool:
             return 1.0
         return float(min(0.999, 1 - 2 * step) / peak)
 
-    def _blocks(self, gain: float) -> Iterator[Array]:
+    def _blocks(self, gain: float) -> Iterator[Samples]:
         self._file.seek(0)
         rng, scale = np.random.default_rng(0), 2.0 ** (self._bits - 1)
         while data := self._file.read(_STEP * self.layout.channels * self._type.itemsize):

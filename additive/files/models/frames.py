@@ -9,6 +9,7 @@ from ...model.tracks import Tracks
 from ...synthesis.cutting import split_at
 
 FRAME_SECONDS = 0.005
+_ATTACK_SECONDS = 0.001  # after an attack, where a second frame holds its rise
 
 
 def _with_silent_ends(partials: Partials, times: Seconds) -> Partials:
@@ -42,7 +43,7 @@ def on_frames(tracks: Tracks) -> tuple[Partials, Array, Array]:
         raise InputError(f"on frames, this model would pass {MAX_POINTS:,} breakpoints: save it as rbep")
     else:
         steps = np.arange(times[0] // FRAME_SECONDS - 1, times[-1] // FRAME_SECONDS + 3) * FRAME_SECONDS
-        times = np.unique(np.r_[steps, tracks.attacks, tracks.attacks + 0.001].round(6))
+        times = np.unique(np.r_[steps, tracks.attacks, tracks.attacks + _ATTACK_SECONDS].round(6))
     split = split_at(_with_silent_ends(partials, times[times >= min(partials.time.min(), 0)]), times)
     repeated = np.r_[False, (np.diff(split.time) == 0) & (np.diff(split.owner) == 0)]
     kept = split.keep(np.isin(split.time, times) & ~repeated)

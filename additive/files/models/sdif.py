@@ -119,9 +119,8 @@ def _numbered(stream: Array, index: Array, frame: Array | None) -> Array:
     new = np.r_[True, (np.diff(index[order]) != 0) | (np.diff(stream[order]) != 0)]
     if frame is not None:
         skips = np.r_[False, np.diff(frame[order]) > 1] & ~new
-        if (
-            skips.sum() < 0.25 * (~new).sum()
-        ):  # else the writer used frames as Loris does, and skips mean nothing
+        # With more skips than this, the writer used frames as Loris does, and they mean nothing.
+        if skips.sum() < 0.25 * (~new).sum():
             new |= skips
     numbers = np.empty(len(order))
     numbers[order] = np.cumsum(new)
