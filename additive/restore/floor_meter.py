@@ -6,10 +6,9 @@ from ..model.arrays import Array, Places, Samples
 from ..spectrum import stft
 
 _FRAME_SECONDS, _EVERY_SECONDS = 0.046, 0.15
-_BAND_BINS = 8
 _LOWEST_HZ = 500
 _FLOOR_PERCENTILE = 25
-_LIVE = 1e-3  # of the midrange's floor: a band below this lies past the recording's bandwidth
+_LIVE = 1e-3  # of the midrange's floor: a bin below this lies past the recording's bandwidth
 
 
 class FloorMeter:
@@ -20,8 +19,7 @@ class FloorMeter:
     def _floor(self, samples: Samples, centres: Places) -> Array:
         power = stft.spectrogram(stft.planar(samples), centres, self._frames.window, self._frames.size)
         power = power[:, self._frames.frequencies > min(_LOWEST_HZ, self._rate / 8)]
-        bands = np.add.reduceat(power, np.arange(0, power.shape[1], _BAND_BINS), axis=1)
-        return np.percentile(bands, _FLOOR_PERCENTILE, axis=0) + 1e-30
+        return np.percentile(power, _FLOOR_PERCENTILE, axis=0) + 1e-30
 
     def add(self, before: Array, after: Array) -> None:
         """One block of each, shaped (frames, channels)."""
@@ -35,5 +33,5 @@ class FloorMeter:
             self._falls.append(float(np.median(10 * np.log10(was[live] / now[live]))))
 
     def fall_db(self) -> float | None:
-        """The median over bands and blocks, of the level that a band's quietest quarter reaches."""
+        """The median over bins and blocks, of the level that a bin's quietest quarter reaches."""
         return round(float(np.median(self._falls)), 1) + 0.0 if self._falls else None

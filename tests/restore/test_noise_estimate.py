@@ -21,6 +21,7 @@ def gain_db(music, hiss, rate=RATE, **options):
     return ratio_db(music, additive.denoise(music + hiss, rate, **options)) - ratio_db(music, music + hiss)
 
 
+@pytest.mark.filterwarnings("error:Next to nothing")
 @pytest.mark.parametrize("top", [16000, 9000, 5000])
 def test_hiss_is_found_under_a_brick_wall(top):
     music, hiss = low_passed(MUSIC, top), low_passed(HISS, top)
