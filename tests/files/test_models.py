@@ -52,6 +52,16 @@ def test_a_file_of_format_version_1_opens_whole():
     assert amplitude_at(model.synthesize(noise=True)[:, 1], 440, 8000) == pytest.approx(0.05, rel=0.02)
 
 
+def test_a_file_of_format_version_2_opens_whole():
+    """Four harmonics of 220 Hz, half as loud on the right, struck with a burst of noise at 0.1 s, in hiss at -60 dB."""
+    model = additive.load(Path(__file__).with_name("version-2.npz"))
+    assert model.table()["harmonic"][:4].tolist() == [1, 2, 3, 4]
+    assert amplitude_at(model.synthesize()[1200:3600, 1], 440, 8000) == pytest.approx(0.05, rel=0.02)
+    residual = model.synthesize(noise=True) - model.synthesize()
+    assert level_db(residual[790:900, 0]) > level_db(residual[100:600, 0]) + 25
+    assert ratio_db(residual[:, 0], 2 * residual[:, 1]) > 15
+
+
 @pytest.mark.parametrize(("kind", "least_db"), [("sdif", 27), ("rbep", 100), ("csv", 80)])
 def test_formats_with_phase_play_the_same(tmp_path, kind, least_db):
     played = additive.load(saved(DUET, tmp_path, kind)).synthesize()
