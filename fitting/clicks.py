@@ -1,20 +1,16 @@
 """Fit the weights that tell clicks from music, to any folders of clean recordings with clicks added."""
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import soxr
 import torch
 from torch import Tensor
 
-from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
 from additive.restore import clicks
 from sounds import instruments
 
-from .hiss import recordings_in
 from .network import Network, fit
+from .recordings import parser_for, recordings_in
 from .transfers import Generator, Recording, clicks_of, gain_of, hiss_of
 
 SECONDS, RATES = 2.0, (44100, 44100, 44100, 48000, 22050, 96000)
@@ -62,12 +58,7 @@ def case(seed: int, folders: list[list[Recording]]) -> tuple[Array, Array]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="each is drawn from equally often")
-    parser.add_argument("--cases", type=int, default=1500)
-    parser.add_argument("--steps", type=int, default=6000)
-    parser.add_argument("--out", type=Path, default=WEIGHTS / "clicks.npz")
-    given = parser.parse_args()
+    given = parser_for(__doc__, "clicks", cases=1500, steps=6000).parse_args()
     folders = [recordings_in(folder) for folder in given.folders]
     cases = [made for seed in range(given.cases) if len((made := case(seed, folders))[1])]
     cues, worth = (torch.from_numpy(np.concatenate(column)).float() for column in zip(*cases))

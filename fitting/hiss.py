@@ -1,23 +1,21 @@
 """Fit the noise estimate's weights to transfers made from any folders of clean recordings."""
 
-import argparse
 import pickle
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import soundfile as sf
 import torch
 from torch import Tensor
 
-from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
 from additive.restore.noise_cues import cues_of, grid_for, levels_of
 from additive.restore.noise_estimate import OFFSET_DB
 from additive.spectrum.smoothing import smooth
 
 from .network import Network, fit
+from .recordings import parser_for, recordings_in
 from .transfers import Recording, transfer
 
 RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
@@ -25,21 +23,6 @@ LENGTHS = (12, 32, 64, 64, 128, 128, 128, 160)  # steps
 STEPS = ((1, 0), (0, 1), (2, 0), (0, 2), (4, 0), (0, 4), (8, 0), (0, 8), (16, 0), (0, 1), (1, 0), (0, 2))
 CELLS_IN_A_BATCH = 24_000
 Case = tuple[Array, ...]  # cues, guesses, then in dB: the noise, the total, the floor
-
-
-def recordings_in(folder: Path) -> list[Recording]:
-    """Every channel of every file, and the sum of the stems that share a subfolder."""
-    found, stems = [], defaultdict(list)
-    for path in sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".wav", ".flac")):
-        samples, rate = sf.read(path, dtype="float32", always_2d=True)
-        found += [(channel.copy(), rate) for channel in samples.T]
-        stems[path.parent, rate, len(samples)].append(samples.mean(axis=1))
-    sums = [
-        (sum(parts), rate)
-        for (parent, rate, _), parts in stems.items()
-        if len(parts) > 1 and parent != folder
-    ]
-    return found + 2 * sums
 
 
 def case(seed: int, folders: list[list[Recording]]) -> tuple[int, Case]:
@@ -77,12 +60,8 @@ def loss_of(network: Network, widths: Tensor, cues: Tensor, guesses: Tensor, *le
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="each is drawn from equally often")
-    parser.add_argument("--cases", type=int, default=5000)
-    parser.add_argument("--steps", type=int, default=5000)
+    parser = parser_for(__doc__, "noise", cases=12000, steps=16000)
     parser.add_argument("--cache", type=Path, help="keep the cases in this file, for another run")
-    parser.add_argument("--out", type=Path, default=WEIGHTS / "noise.npz")
     given = parser.parse_args()
     if given.cache and given.cache.exists():
         cases = pickle.loads(given.cache.read_bytes())

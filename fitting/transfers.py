@@ -19,7 +19,8 @@ Recording = tuple[Array, int]  # one channel, and its rate
 
 class Transfer(NamedTuple):
     samples: Array
-    noise: Array  # what the medium added
+    noise: Array  # the hiss and rumble that the medium added
+    music: Array  # without those, and without crackle or a codec's error
 
 
 def _unit(samples: Array) -> Array:
@@ -221,25 +222,27 @@ def _coded(samples: Array, rate: int, rng: Generator) -> Array:
 
 def transfer(rng: Generator, recordings: list[Recording], frames: int, rate: int) -> Transfer:
     """`frames` is even."""
-    music = _programme(rng, recordings, frames, rate)
+    music = clean = _programme(rng, recordings, frames, rate)
     snr_db = rng.uniform(3, 34) if rng.random() < 0.78 else rng.uniform(34, 50) if rng.random() < 0.7 else 120
     noise = _moving(rng, _noise(rng, frames, rate), music, rate) * gain_of(-snr_db)
     if rng.random() < 0.15:
         music = music + _crackle(rng, frames, rate) * gain_of(rng.uniform(-15, 3) - snr_db)
     if rng.random() < 0.03:
-        music = 0 * music
-    both = np.stack([music, noise]).astype(np.float32)
+        music = clean = 0 * music
+    parts = np.stack([music, noise, clean]).astype(np.float32)
     if rng.random() < 0.15:
         time = np.arange(frames) / rate
-        both *= np.minimum(time / rng.uniform(0.01, 3), (time[-1] - time) / rng.uniform(0.01, 5)).clip(0, 1)
+        parts *= np.minimum(time / rng.uniform(0.01, 3), (time[-1] - time) / rng.uniform(0.01, 5)).clip(0, 1)
     if rate > 48_000 or rng.random() < 0.25:
         top = rng.uniform(0.6, 0.95) * min(rate / 2, 24_000) * rng.choice([1, 1, 0.6, 0.3])
         wall = np.array([0, top, top * 1.01 + rng.uniform(50, 700)])
-        both = np.stack([_shaped(scipy.fft.rfft(each), rate, wall, np.array([0, 0, -120])) for each in both])
+        parts = np.stack(
+            [_shaped(scipy.fft.rfft(each), rate, wall, np.array([0, 0, -120])) for each in parts]
+        )
     if rng.random() < 0.7:
-        both[1] += rng.standard_normal(frames, np.float32) * gain_of(-rng.uniform(62, 90))
-    samples = both.sum(axis=0)
+        parts[1] += rng.standard_normal(frames, np.float32) * gain_of(-rng.uniform(62, 90))
+    samples = parts[:2].sum(axis=0)
     if rate in (22050, 44100) and rng.random() < 0.06:
         samples = _coded(samples, rate, rng)
     peak = abs(samples).max()
-    return Transfer(samples / peak, both[1] / peak)
+    return Transfer(samples / peak, *parts[1:] / peak)

@@ -4,12 +4,12 @@ A first pass gates each spectrogram firmly, which gives a pilot: clean, but lack
 partials fill the pilot in, and the second pass is a Wiener filter that takes the pilot for the truth.
 Each resolution's artefacts differ, so their mean has no watery chirps, while the short window keeps
 attacks sharp. The longer windows run by a clock that follows the partials' shared glide, so that a
-harmonic with vibrato stays in one bin. Last, bands that still hold more than noise get some of their breath back.
+harmonic with vibrato stays in one bin. Last, `breath` gives back what lay under the hiss.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from ..model.arrays import Array, Gain, Places, Power, Samples, Spectra
 from ..model.noise import Noise
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
-from ..spectrum.smoothing import blur, regridded, smooth_widely
+from ..spectrum.smoothing import blur
+from .breath import Filtered, hiss_of
 from .noise_spectrogram import whitening
 
 _SECONDS, _WEIGHTS = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
@@ -30,20 +31,10 @@ _RESOLVED_CYCLES = 7  # a window has little weight at frequencies of which it ho
 # mistakes the others do not dilute. Amid music the factor falls to 1.
 _GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 3.5, 0.3, 400, 7.0
 _PARTIALS_WEIGHT = 0.8  # of what they hold beyond the pilot, in the a priori SNR
-_BREATH_SHARE = 0.7  # of the amplitude that a band can be shown to have lost
-_MOST_BREATH = 0.16  # as a gain: however wrong the estimate, the floor stays 15 dB down
-# Over which it is judged, in a band with music and in one without.
-_BREATH_SECONDS, _STEADY_SECONDS = 0.2, 8.0
-_OWN_BANDS, _BREATH_BANDS = 8, 40  # how far around a band music is its own, and how far it vouches for it
-_LEAST_MUSIC = 0.03  # power against the noise's, from which it does
-_LEVEL_ERROR = 0.03  # the relative error of a noise estimate
-_BREATH_FROM_HZ = 800  # below lies rumble rather than breath
-
 
 Whitener = Callable[[Array, int, Array], Array]  # from frames' centres, bins and clock speeds to `whitening`
 # Frames and bins over which power is smoothed: the pilot's; a region's, for the gate; and its surroundings'.
 _PILOT_BLUR, _NEAR_BLUR, _AROUND_BLUR = (1, 2.5), (3.8, 4), (18, 10)
-_BAND_CORNER_HZ, _BAND_STEP = 670, 0.1  # bands of breath lie a tenth of (frequency + corner) apart
 
 
 @dataclass(frozen=True)
@@ -119,8 +110,8 @@ class _View:
     def gated_away(self) -> Spectra:
         """This window's share of the spectra of what the gate removes."""
         power = _power(self.spectra) * self.whitening
-        bass = 1 / (1 + (self.frames.frequencies / _BASS_HZ) ** 2)
-        firmness = (_GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share).astype(np.float32)
+        bass = 1 / (1 + (self.frames.frequencies.astype(np.float32) / _BASS_HZ) ** 2)
+        firmness = _GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share
         return _gated_away(
             self.spectra, blur(power, *_NEAR_BLUR), blur(power, *_AROUND_BLUR), firmness, self.share
         )
@@ -136,52 +127,6 @@ class _View:
         )
 
 
-@lru_cache(8)
-def _band_means(bins: int, bin_hz: float) -> tuple[Array, Array, Array]:
-    """From bins to overlapping bands and back, and the number of bins that each band is as good as."""
-    place = np.log(np.arange(bins) * bin_hz + _BAND_CORNER_HZ) / _BAND_STEP
-    distance = abs(place[:, None] - np.arange(place[0], place[-1] + 1))
-    wide, hat = np.maximum(1 - distance / 3, 0), np.maximum(1 - distance, 0)
-    wide /= wide.sum(axis=0)
-    return wide.T.astype(np.float32, order="C"), hat.astype(np.float32), 1 / (wide * wide).sum(axis=0)
-
-
-def _presence(music: Array) -> Array:
-    return music**2 / (music**2 + _LEAST_MUSIC**2)
-
-
-def _breath_gain(view: _View, removed: Array, rate: int) -> Array:
-    """The share of the removed spectra to give back, shaped (frames, bins).
-
-    Breath, bow noise and room lie below the hiss bin by bin, yet show over a whole band. A Wiener filter
-    dulls them; this restores a part of the energy that a band has lost, where music sounds in or near it.
-    In a band without music of its own the gain changes only slowly, so that the floor stays even.
-    """
-    hz, width = view.frames.frequencies, _BREATH_SECONDS * rate / view.frames.hop
-    gather, spread, bins = _band_means(len(hz), hz[1])
-    whole, kept, gone = (
-        regridded(_power(spectra) * view.whitening, gather)
-        for spectra in (view.spectra, view.spectra - removed, removed)
-    )
-    music, lost, spell = np.minimum(kept, 1), whole - kept - 1, _STEADY_SECONDS / _BREATH_SECONDS * width
-    within, around = (
-        _presence(blur(smooth_widely(music, frames), 1, bands))
-        for frames, bands in ((2 * width, _OWN_BANDS), (spell, _BREATH_BANDS))
-    )
-
-    def gain_over(frames: float, error: Array | float) -> Array:
-        excess = np.maximum(smooth_widely(lost, frames) - error, 0)
-        return np.minimum(
-            _BREATH_SHARE * np.sqrt(excess / (smooth_widely(gone, frames) + 1e-6)), _MOST_BREATH
-        )
-
-    quick = gain_over(width, 0.0)
-    steady = gain_over(spell, _LEVEL_ERROR + 2 / np.sqrt(bins * spell))
-    gain = within * quick + (1 - within) * around * steady
-    to_bins = spread * (hz / (hz + _BREATH_FROM_HZ))[:, None]
-    return regridded(gain.astype(np.float32), to_bins.astype(np.float32))
-
-
 class _Views:
     """One channel under every window: the shortest by the recording's clock, the others by the guide's."""
 
@@ -192,7 +137,11 @@ class _Views:
         frames = self.short.frames
         speed = np.ones(1) if guide is None else guide.speed.take(frames.centres, mode="clip")
         # Resampling loses the top of the band, and more of it while the clock runs slow.
-        top = np.outer(1 / np.minimum(speed, 1), frames.frequencies / rate).astype(np.float32)
+        slowness, cycles = (
+            (1 / np.minimum(speed, 1)).astype(np.float32),
+            (frames.frequencies / rate).astype(np.float32),
+        )
+        top = np.outer(slowness, cycles)
         self.resampled = ((_RESAMPLED_BAND[1] - top) / np.ptp(_RESAMPLED_BAND).item()).clip(0, 1)
         self.short.share = 1 - self.resampled * (1 - self.short.share)
 
@@ -202,7 +151,10 @@ class _Views:
     def _joined(self, short: Array, longer: list[Array]) -> Array:
         still = np.add(*(view.inverse(spectra) for view, spectra in zip(self.longer, longer)))
         restored = still if self.guide is None else read_at(still[None], self.guide.clock)[0]
-        return short + self.resampled * self.short.transform(restored)
+        spectra = self.short.transform(restored)
+        spectra *= self.resampled
+        spectra += short
+        return spectra
 
     def gated_away(self) -> Spectra:
         return self._joined(self.short.gated_away(), [view.gated_away() for view in self.longer])
@@ -212,6 +164,16 @@ class _Views:
         still, (middle, long) = self.steadied(pilot), self.longer
         guided = middle.filtered_away(still, None if partials is None else self.steadied(partials))
         return self._joined(self.short.filtered_away(pilot, None), [guided, long.filtered_away(still, None)])
+
+
+def filtered(
+    samples: Samples, guide: Guide | None, rate: int, whitener: Whitener, partials: Samples | None
+) -> Filtered:
+    """One channel, as float32 with a peak near 1; `partials` are the guide's, scaled alike."""
+    views = _Views(samples, guide, rate, whitener)
+    short = views.short
+    pilot = samples - short.inverse(views.gated_away())
+    return Filtered(short.frames, short.spectra, views.filtered_away(pilot, partials), short.whitening)
 
 
 def hiss_in(samples: Samples, guide: Guide | None, rate: int, noise: Noise, origin: float) -> Samples:
@@ -225,9 +187,7 @@ def hiss_in(samples: Samples, guide: Guide | None, rate: int, noise: Noise, orig
             own = Noise(noise.time, noise.frequency, noise.level[c : c + 1])
             return whitening(own, 1 / scale, rate, origin + centres / rate, bins, speed)
 
-        x = (channel / scale).astype(np.float32)
-        views = _Views(x, guide, rate, whitener)
         played = None if guide is None else (guide.partials[:, c] / scale).astype(np.float32)
-        taken = views.filtered_away(x - views.short.inverse(views.gated_away()), played)
-        hiss[:, c] = views.short.inverse(taken * (1 - _breath_gain(views.short, taken, rate))) * scale
+        result = filtered((channel / scale).astype(np.float32), guide, rate, whitener, played)
+        hiss[:, c] = result.frames.inverse(hiss_of(result)[None])[0] * scale
     return hiss

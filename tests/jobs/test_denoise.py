@@ -98,6 +98,13 @@ def test_denoising_is_a_modifier_too():
     assert ratio_db(MUSIC, cleaned.synthesize()) > ratio_db(MUSIC, model.synthesize()) + 3
 
 
+def test_a_model_far_above_the_noise_is_left_as_it_is():
+    """Its silent end points too, whose phases shape the first and last segments."""
+    model = additive.analyze(MUSIC, RATE)
+    faint = additive.estimate_noise(noise(RATE, 1e-6), RATE)
+    assert ratio_db(model.synthesize(), model.denoise(faint).synthesize()) > 40
+
+
 @pytest.mark.parametrize(("hz", "drift"), [(50, 0), (60.3, 0.1), (49.9, 0.15)])
 def test_hum_goes_and_a_held_bass_note_stays(hz, drift):
     envelope = np.interp(np.arange(12 * RATE) / RATE, [4, 4.05, 7, 7.05], [0, 1, 1, 0])
