@@ -1,7 +1,6 @@
 """Fit the weights of `Model.denoise` to transfers made from any folders of clean recordings."""
 
-import argparse
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,22 +12,23 @@ from additive.analysis.refinement import residual_of
 from additive.analysis.settings import QUALITIES
 from additive.machine.jit import kernel
 from additive.machine.lanes import WIDTH
-from additive.machine.network import WEIGHTS
-from additive.model.arrays import Array
-from additive.model.partials import BlockPartials
+from additive.model.arrays import Array, Planar
+from additive.model.partials import BlockPartials, wrap
 from additive.model.source import ArraySource
 from additive.modify.denoising import evidence_of
 from additive.restore.noise_estimate import estimate_noise
 from additive.synthesis.segment import phase_cubic
 
-from .hiss import recordings_in
 from .network import Network, fit
+from .recordings import parser_for, recordings_in
 from .transfers import Recording, transfer
 
-RATE, SECONDS, LEAST_POINTS = 44100, 1.6, 2000
+RATE, LEAST_POINTS = 44100, 2000
+SECONDS, ANALYSED_SECONDS = 4, 1.6  # the noise is estimated from the whole transfer, and a part is analysed
 STEPS = ((0, 1), (0, 2), (0, 4), (0, 1), (0, 8), (0, 2))
 CASES_IN_A_BATCH = 3
-LEAST_ERROR = 0.04  # of that before: overlapping partials are counted twice, so the formula may promise more
+SAMPLED_SHARE = 0.3  # of the cases, whose noise is known as from a noise sample
+NEGLIGIBLE = 1e-3  # an energy of error, in samples whose peak is 1
 
 
 @kernel
@@ -47,69 +47,66 @@ def _correlations(partials: BlockPartials, error: Array) -> Array:
     return out
 
 
-def case(seed: int, folders: list[list[Recording]]) -> tuple[Tensor, ...] | None:
-    """Cues, amplitudes, gaps, correlations and segment lengths of all the points; in units of the error before denoising."""
+class Case(NamedTuple):
+    partials: BlockPartials
+    cues: Tensor
+    gaps: Tensor
+    clean: Planar
+
+
+def case(seed: int, folders: list[list[Recording]]) -> Case | None:
     rng = np.random.default_rng(seed)
-    made = transfer(
-        rng,
-        [each[i] for each in folders for i in rng.integers(len(each), size=8)],
-        round(SECONDS * RATE),
-        RATE,
-    )
-    source = ArraySource(made.samples, RATE)
-    partials = tracks_of(source, QUALITIES["default"]).partials
-    if len(partials.time) < LEAST_POINTS:
+    recordings = [each[i] for each in folders for i in rng.integers(len(each), size=8)]
+    made = transfer(rng, recordings, SECONDS * RATE, RATE)
+    start = rng.integers((SECONDS - ANALYSED_SECONDS) * RATE)
+    part = slice(start, start + round(ANALYSED_SECONDS * RATE))
+    partials = tracks_of(ArraySource(made.samples[part], RATE), QUALITIES["default"]).partials
+    if len(partials.time) < LEAST_POINTS or not made.music[part].any():
         return None
-    density = estimate_noise(source).noise.density_at(partials.time, partials.frequency)[:, 0].astype(float)
+    heard = made.noise if rng.random() < SAMPLED_SHARE else made.samples
+    noise = estimate_noise(ArraySource(heard, RATE)).noise
+    density = noise.density_at(partials.time + start / RATE, partials.frequency)[:, 0].astype(float)
     cues, gaps = evidence_of(partials, 0, density)
-    block = BlockPartials(partials._replace(time=partials.time * RATE, frequency=partials.frequency / RATE))
-    error = residual_of(block, (made.samples - made.noise)[None].astype(np.float32))
-    unit, lengths = np.sqrt(np.square(error, dtype=float).sum()), np.diff(block.time, append=0)
-    lengths[partials.last] = 0
-    columns = (
-        cues,
-        partials.amplitude[:, 0] / unit,
-        gaps / unit,
-        _correlations(block, error) / unit,
-        lengths,
-    )
-    return tuple(
-        torch.from_numpy(each.astype(np.complex64 if np.iscomplexobj(each) else np.float32))
-        for each in columns
+    return Case(
+        BlockPartials(partials._replace(time=partials.time * RATE, frequency=partials.frequency / RATE)),
+        torch.from_numpy(cues),
+        torch.from_numpy(gaps.astype(np.complex64)),
+        (made.samples - made.noise)[None, part].astype(np.float32),
     )
 
 
-def loss_of(
-    network: Network, cues: Tensor, amplitude: Tensor, gaps: Tensor, correlations: Tensor, lengths: Tensor
-) -> Tensor:
-    """The change in the waveform's error in dB, if no two partials overlapped."""
-    shares = (1 + network(cues[None, None])[0, 0].tanh()) / 2
-    change = shares[:, 0] * (amplitude - (shares[:, 1:] * gaps).sum(dim=1) / 2) - amplitude
-    here, there = change[:-1], change[1:]
-    energy = lengths[:-1] / 6 * (here * here.conj() + here * there.conj() + there * there.conj()).real
-    error = 1 + energy.sum() - 2 * (change * correlations.conj()).real.sum()
-    return 10 * (error.clamp(min=0) + LEAST_ERROR).log10()
+def loss_of(network: Network, made: Case) -> Tensor:
+    """The waveform's error in dB. The partials are played, and the error's correlations with them are its gradient."""
+    shares, old = (1 + network(made.cues[None, None])[0, 0].tanh()) / 2, made.partials
+    smoothed = torch.from_numpy(old.amplitude[:, 0]) - (shares[:, 1:] * made.gaps).sum(dim=1) / 2
+    values = shares[:, 0] * smoothed
+    amplitude, turn = (each.detach().numpy()[:, None] for each in (values.abs(), values.angle()))
+    new = BlockPartials(old._replace(amplitude=amplitude, phase=wrap(old.phase + turn).astype(np.float32)))
+    error = residual_of(new, made.clean)
+    correlations = torch.from_numpy(_correlations(new, error) * np.exp(1j * turn[:, 0]))
+    change = -2 * ((values - values.detach()) * correlations.conj()).real.sum()
+    return 10 * (np.square(error, dtype=float).sum() + NEGLIGIBLE + change).log10()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="each is drawn from equally often")
-    parser.add_argument("--cases", type=int, default=1500)
-    parser.add_argument("--steps", type=int, default=6000)
-    parser.add_argument("--out", type=Path, default=WEIGHTS / "tracks.npz")
-    given = parser.parse_args()
-    folders = [recordings_in(folder) for folder in given.folders]
-    cases = [made for seed in range(given.cases) if (made := case(seed, folders))]
+def fitted(cases: list[Case], steps: int) -> Network:
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
-    network = Network(cases[0][0].shape[1], 3, 16, STEPS)
+    network = Network(cases[0].cues.shape[1], 1 + cases[0].gaps.shape[1], 16, STEPS)
 
     def loss_of_batch() -> Tensor:
         chosen = (cases[i] for i in rng.integers(len(cases), size=CASES_IN_A_BATCH))
-        return torch.stack([loss_of(network, *each) for each in chosen]).mean()
+        return torch.stack([loss_of(network, each) for each in chosen]).mean()
 
-    fit(network, loss_of_batch, given.steps)
-    network.save(given.out)
+    fit(network, loss_of_batch, steps)
+    return network
+
+
+def main() -> None:
+    given = parser_for(__doc__, "tracks", cases=1500, steps=4000).parse_args()
+    folders = [recordings_in(folder) for folder in given.folders]
+    fitted([made for seed in range(given.cases) if (made := case(seed, folders))], given.steps).save(
+        given.out
+    )
 
 
 if __name__ == "__main__":
