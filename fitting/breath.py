@@ -26,6 +26,7 @@ CELLS_IN_A_BATCH = 30_000
 FLOOR = 10 ** (-30 / 20)  # the gain of the hiss that stays by default
 BARE = 10 ** (-27 / 10)  # music that lies this far under the hiss is none
 BARE_WEIGHT, WAVEFORM_WEIGHT, CHANGES_WEIGHT = 1.5, 1.5, 3.0
+EXCESS_WEIGHT = 2.0  # a level that is too high is hiss left in, and costs more than one as much too low
 HISS_WEIGHT = 20.0  # what is given back to a band with strong partials is heard as hiss between them
 
 
@@ -105,7 +106,7 @@ def loss_of(network: Network, cues: Tensor, faintness: Tensor, widths: Tensor, p
     level, wanted = _blurred(level.clamp(min=0), 3) + 0.1 * floor, _blurred(music, 3) + 1.1 * floor
     miss_db = 10 * (level / wanted).log10() * heard
     bare = _blurred(music, 5, 3) < BARE * hiss
-    levels_db = (_size(miss_db) * torch.where(miss_db > 0, 1 + BARE_WEIGHT * bare, 1)).mean()
+    levels_db = (_size(miss_db) * torch.where(miss_db > 0, EXCESS_WEIGHT + BARE_WEIGHT * bare, 1)).mean()
     changes_db = _size(miss_db.diff(dim=1)).mean() + _size(miss_db.diff(dim=2)).mean()
     return (
         WAVEFORM_WEIGHT * waveform_db
