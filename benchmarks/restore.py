@@ -28,7 +28,7 @@ def transfers(folder: Path, rng: np.random.Generator) -> dict[str, float]:
         list[float](),
     )
     while len(gains) < TRANSFERS:
-        samples, noise = transfer(rng, clean, TRANSFER_SECONDS * RATE, RATE)
+        samples, noise, _ = transfer(rng, clean, TRANSFER_SECONDS * RATE, RATE)
         if 3 < (before := ratio_db(samples - noise + 1e-12, samples)) < 50:
             gains.append(ratio_db(samples - noise, additive.denoise(samples, RATE)) - before)
     return {"gain_db": float(np.mean(gains)), "worst_db": min(gains)}
