@@ -1,7 +1,5 @@
 """Fit the weights that give breath back after the hiss filter, to transfers made from any folders of clean recordings."""
 
-from collections import defaultdict
-
 import numpy as np
 import scipy.fft
 import torch
@@ -15,11 +13,11 @@ from additive.restore.noise_estimate import estimate_noise
 from additive.restore.noise_spectrogram import whitening
 from additive.spectrum.smoothing import smooth
 
+from .batches import Case, batches
 from .network import Network, fit
-from .recordings import parser_for, recordings_in
+from .recordings import RATES, drawn_from, parser_for, recordings_in
 from .transfers import Generator, Recording, Transfer, gain_of, transfer
 
-RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
 SECONDS, MARGIN_SECONDS = (2, 4, 4, 8), 0.4
 STEPS = ((1, 0), (0, 1), (2, 0), (0, 2), (4, 0), (0, 4), (8, 0), (0, 8))
 CELLS_IN_A_BATCH = 30_000
@@ -49,11 +47,11 @@ def with_bare_bands(rng: Generator, made: Transfer, rate: int) -> Transfer:
     return Transfer(made.samples - made.music - made.noise + music + noise, noise, music)
 
 
-def case(seed: int, folders: list[list[Recording]]) -> tuple[int, tuple[Array, ...]]:
+def case(seed: int, folders: list[list[Recording]]) -> Case:
     """The rate; then cues, faintness, the bands' widths, and each cell's products of kept, removed, music and noise."""
     rng = np.random.default_rng(seed)
     rate = int(rng.choice(RATES))
-    recordings = [folder[i] for folder in folders for i in rng.integers(len(folder), size=8)]
+    recordings = drawn_from(rng, folders)
     made = with_bare_bands(rng, transfer(rng, recordings, int(rng.choice(SECONDS)) * rate, rate), rate)
     if rng.random() < 0.12:  # as from a noise sample
         noise = estimate_noise(ArraySource(made.noise, rate)).noise
@@ -116,24 +114,13 @@ def loss_of(network: Network, cues: Tensor, faintness: Tensor, widths: Tensor, p
     )
 
 
-def fitted(cases: list[tuple[int, tuple[Array, ...]]], steps: int) -> Network:
-    alike = defaultdict(list)
-    for rate, made in cases:
-        alike[rate, len(made[0])].append(made)
-    rng = np.random.default_rng(0)
+def fitted(cases: list[Case], steps: int) -> Network:
+    drawn = batches(cases, CELLS_IN_A_BATCH)
     torch.manual_seed(0)
     network = Network(cases[0][1][0].shape[-1], 2, 16, STEPS, means=(0, 1))
     with torch.no_grad():
         network.exit.bias -= 1.5  # it starts by giving back little
-
-    def loss_of_batch() -> Tensor:
-        rate, (first, *_) = cases[rng.integers(len(cases))]
-        group = alike[rate, len(first)]
-        chosen = rng.integers(len(group), size=round(CELLS_IN_A_BATCH / first[..., 0].size))
-        columns = (torch.from_numpy(np.stack(column)).float() for column in zip(*(group[i] for i in chosen)))
-        return loss_of(network, *columns)
-
-    fit(network, loss_of_batch, steps)
+    fit(network, lambda: loss_of(network, *next(drawn)[1]), steps)
     return network
 
 

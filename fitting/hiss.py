@@ -1,7 +1,6 @@
 """Fit the noise estimate's weights to transfers made from any folders of clean recordings."""
 
 import pickle
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,28 +8,26 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from additive.model.arrays import Array
 from additive.restore.noise_cues import cues_of, grid_for, levels_of
 from additive.restore.noise_estimate import OFFSET_DB
 from additive.spectrum.smoothing import smooth
 
+from .batches import Case, batches
 from .network import Network, fit
-from .recordings import parser_for, recordings_in
+from .recordings import RATES, drawn_from, parser_for, recordings_in
 from .transfers import Recording, transfer
 
-RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
 LENGTHS = (12, 32, 64, 64, 128, 128, 128, 160)  # steps
 STEPS = ((1, 0), (0, 1), (2, 0), (0, 2), (4, 0), (0, 4), (8, 0), (0, 8), (16, 0), (0, 1), (1, 0), (0, 2))
-CELLS_IN_A_BATCH = 24_000
-Case = tuple[Array, ...]  # cues, guesses, then in dB: the noise, the total, the floor
+CELLS_IN_A_BATCH, CASES_IN_A_BATCH = 24_000, 12
 
 
-def case(seed: int, folders: list[list[Recording]]) -> tuple[int, Case]:
+def case(seed: int, folders: list[list[Recording]]) -> Case:
+    """The rate; then cues, guesses, and in dB: the noise, the total, the floor."""
     rng = np.random.default_rng(seed)
     rate = int(rng.choice(RATES))
     grid = grid_for(rate)
-    recordings = [folder[i] for folder in folders for i in rng.integers(len(folder), size=8)]
-    made = transfer(rng, recordings, int(rng.choice(LENGTHS)) * grid.step, rate)
+    made = transfer(rng, drawn_from(rng, folders), int(rng.choice(LENGTHS)) * grid.step, rate)
     levels, scale = levels_of(made.samples, rate), abs(made.noise).max() + 1e-9
     # A narrow band of noise scatters from step to step, and what is wanted is its mean.
     power = 10 ** (levels_of(made.noise / scale, rate).total.astype(float) / 10)
@@ -71,19 +68,13 @@ def main() -> None:
             cases = list(pool.map(lambda seed: case(seed, folders), range(given.cases)))
         if given.cache:
             given.cache.write_bytes(pickle.dumps(cases))
-    alike = defaultdict(list)
-    for rate, made in cases:
-        alike[rate, len(made[0])].append(made)
-    rng = np.random.default_rng(0)
+    drawn = batches(cases, CELLS_IN_A_BATCH, CASES_IN_A_BATCH)
     torch.manual_seed(0)
     cues, guesses = (each.shape[-1] for each in cases[0][1][:2])
     network = Network(cues, 1 + guesses, 32, STEPS, means=(0, 1))
 
     def loss_of_batch() -> Tensor:
-        rate, (first, *_) = cases[rng.integers(len(cases))]
-        group = alike[rate, len(first)]
-        chosen = rng.integers(len(group), size=min(round(CELLS_IN_A_BATCH / first[..., 0].size), 12))
-        columns = (torch.from_numpy(np.stack(column)).float() for column in zip(*(group[i] for i in chosen)))
+        rate, columns = next(drawn)
         return loss_of(network, torch.from_numpy(np.diff(grid_for(rate).edges)), *columns)
 
     fit(network, loss_of_batch, given.steps)

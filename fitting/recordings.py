@@ -8,7 +8,9 @@ import soundfile as sf
 
 from additive.machine.network import WEIGHTS
 
-from .transfers import Recording
+from .transfers import Generator, Recording
+
+RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
 
 
 def recordings_in(folder: Path) -> list[Recording]:
@@ -24,6 +26,11 @@ def recordings_in(folder: Path) -> list[Recording]:
         if len(parts) > 1 and parent != folder
     ]
     return found + 2 * sums
+
+
+def drawn_from(rng: Generator, folders: list[list[Recording]]) -> list[Recording]:
+    """Equally many from each folder, however many it holds."""
+    return [folder[i] for folder in folders for i in rng.integers(len(folder), size=8)]
 
 
 def parser_for(description: str | None, weights: str, cases: int, steps: int) -> argparse.ArgumentParser:

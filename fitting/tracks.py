@@ -20,7 +20,7 @@ from additive.restore.noise_estimate import estimate_noise
 from additive.synthesis.segment import phase_cubic
 
 from .network import Network, fit
-from .recordings import parser_for, recordings_in
+from .recordings import drawn_from, parser_for, recordings_in
 from .transfers import Recording, transfer
 
 RATE, LEAST_POINTS = 44100, 2000
@@ -56,8 +56,7 @@ class Case(NamedTuple):
 
 def case(seed: int, folders: list[list[Recording]]) -> Case | None:
     rng = np.random.default_rng(seed)
-    recordings = [each[i] for each in folders for i in rng.integers(len(each), size=8)]
-    made = transfer(rng, recordings, SECONDS * RATE, RATE)
+    made = transfer(rng, drawn_from(rng, folders), SECONDS * RATE, RATE)
     start = rng.integers((SECONDS - ANALYSED_SECONDS) * RATE)
     part = slice(start, start + round(ANALYSED_SECONDS * RATE))
     partials = tracks_of(ArraySource(made.samples[part], RATE), QUALITIES["default"]).partials
