@@ -43,23 +43,29 @@ class Cells(NamedTuple):
     )
 
 
+class _Bands(NamedTuple):
+    """Triangular weights."""
+
+    means: Array  # from bins to their bands' means, shaped (bands, bins)
+    to_bins: Array  # and back, shaped (bins, bands)
+
+
 @lru_cache(8)
-def _bands(bins: int, bin_hz: float) -> tuple[Array, Array]:
-    """Triangular weights from bins to their bands' means, shaped (bands, bins); and back, shaped (bins, bands)."""
+def _bands(bins: int, bin_hz: float) -> _Bands:
     place = np.log(np.arange(bins) * bin_hz + _BAND_CORNER_HZ) / _BAND_STEP
     centres = np.linspace(place[0], place[-1], round(np.ptp(place)) + 1)
     hats = np.maximum(1 - abs(place[:, None] - centres) / (centres[1] - centres[0]), 0)
-    return (hats / hats.sum(axis=0)).T.astype(np.float32, order="C"), hats.astype(np.float32)
+    return _Bands((hats / hats.sum(axis=0)).T.astype(np.float32, order="C"), hats.astype(np.float32))
 
 
 def bins_in_bands(hz: Hz) -> Array:
-    return _bands(len(hz), hz[1])[1].sum(axis=0)
+    return _bands(len(hz), hz[1]).to_bins.sum(axis=0)
 
 
 def pooled(values: Array, hz: Hz) -> Array:
     """From (frames, bins) to the means of cells, shaped (steps, bands)."""
     steps = smooth(values, 2 * _FRAMES_IN_A_STEP, _FRAMES_IN_A_STEP)
-    return regridded(steps, _bands(len(hz), hz[1])[0])
+    return regridded(steps, _bands(len(hz), hz[1]).means)
 
 
 @kernel
@@ -117,7 +123,8 @@ def cells_of(filtered: Filtered) -> Cells:
         "loudness": loudness,
         "the whole music over this band's noise": music / noise,
         "slope of the noise": noise / np.c_[noise[:, :1], noise[:, :-1]],
-        "frequency": regridded(hz[None].astype(np.float32), _bands(len(hz), hz[1])[0]).clip(0, 24_000) / 2000,
+        "frequency": regridded(hz[None].astype(np.float32), _bands(len(hz), hz[1]).means).clip(0, 24_000)
+        / 2000,
     }
     values = [
         *(np.arcsinh(each / _EXCESS_UNIT) / 2 for each in excesses.values()),
@@ -144,7 +151,7 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
 def hiss_of(filtered: Filtered) -> Spectra:
     """What the filter removed, less the breath, and with the blips."""
     cells, hz = cells_of(filtered), filtered.frames.frequencies
-    shares, to_bins = (1 + np.tanh(network("breath")(cells.cues))) / 2, _bands(len(hz), hz[1])[1]
+    shares, to_bins = (1 + np.tanh(network("breath")(cells.cues))) / 2, _bands(len(hz), hz[1]).to_bins
     breath, blips = shares[..., 0].copy(), shares[..., 1] * cells.faintness
     return _corrected(
         filtered.spectra, filtered.removed, regridded(breath, to_bins), regridded(blips, to_bins)
