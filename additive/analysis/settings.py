@@ -63,13 +63,13 @@ IN_NOISE = Settings(
 )
 # A second look at what that leaves, for steady partials and ends of decays that no usual frame shows.
 FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0.4)
-# For guiding the hiss filter, which gains nothing from refinement or from the longest windows.
+# For guiding the hiss filter, which gains nothing from attacks, thinning, refinement or the longest windows.
 FOR_FILTER = Settings(
     _ladder(10, 12),
     4,
     cell=2,
     surplus=1.0,
-    stages=((),),
+    stages=(),
     usual=0.035,
     reluctance=0.2,
     fade=0.4,
