@@ -70,7 +70,13 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper that only kernels call. It counts no references, so it cannot allocate."""
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    # Numba would compile it anew for each constant that it is called with. Inlining folds those anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return dispatcher
 
 
 @contextlib.contextmanager
