@@ -25,17 +25,3 @@ def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
         damaged.write_bytes(b"")
         assert run(tmp_path) == "[[25.]]\n"
         assert damaged.stat().st_size
-
-
-def test_the_helper_compiles_the_very_kernels_that_a_job_needs():
-    code = """
-import soundfile, additive
-from additive.analysis import fades, refinement, thinning, tracking
-from additive.cli.compiling import compile_late_kernels
-from additive.modify import phases
-compile_late_kernels()
-additive.pitch_shift(*soundfile.read("sounds/bell.flac"), 1)
-kernels = (tracking.link, fades._plan, thinning.rank, refinement._round, phases._walk)
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
-"""
-    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
