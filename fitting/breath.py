@@ -25,7 +25,8 @@ FLOOR = 10 ** (-30 / 20)  # the gain of the hiss that stays by default
 BARE = 10 ** (-27 / 10)  # music that lies this far under the hiss is none
 BARE_WEIGHT, WAVEFORM_WEIGHT, CHANGES_WEIGHT = 1.5, 1.5, 3.0
 EXCESS_WEIGHT = 2.0  # a level that is too high is hiss left in, and costs more than one as much too low
-HISS_WEIGHT = 20.0  # what is given back to a band with strong partials is heard as hiss between them
+HISS_WEIGHT = 50.0  # what is given back to a band with strong partials is heard as hiss between them
+RAMP = 0.25  # of the steps, over which that weight grows: at once, it would saturate the output at none
 
 
 def with_bare_bands(rng: Generator, made: Transfer, rate: int) -> Transfer:
@@ -84,7 +85,9 @@ def _size(error_db: Tensor) -> Tensor:
     return (error_db**2 + 0.1).sqrt()
 
 
-def loss_of(network: Network, cues: Tensor, faintness: Tensor, widths: Tensor, products: Tensor) -> Tensor:
+def loss_of(
+    network: Network, hiss_weight: float, cues: Tensor, faintness: Tensor, widths: Tensor, products: Tensor
+) -> Tensor:
     """In dB: the waveform's error, the error in each cell's level and in its changes, and any rise of a bare floor."""
     shares = (1 + network(cues).tanh()) / 2
     back, drop = FLOOR + (1 - FLOOR) * shares[..., 0], (1 - FLOOR) * shares[..., 1] * faintness
@@ -110,7 +113,7 @@ def loss_of(network: Network, cues: Tensor, faintness: Tensor, widths: Tensor, p
         WAVEFORM_WEIGHT * waveform_db
         + levels_db
         + CHANGES_WEIGHT * changes_db
-        + HISS_WEIGHT * (back * (1 - faintness).sqrt()).mean()
+        + hiss_weight * (back * (1 - faintness).sqrt()).mean()
     )
 
 
@@ -120,7 +123,8 @@ def fitted(cases: list[Case], steps: int) -> Network:
     network = Network(cases[0][1][0].shape[-1], 2, 16, STEPS, means=(0, 1))
     with torch.no_grad():
         network.exit.bias -= 1.5  # it starts by giving back little
-    fit(network, lambda: loss_of(network, *next(drawn)[1]), steps)
+    hiss_weights = (HISS_WEIGHT * min(step / (RAMP * steps), 1) for step in range(steps))
+    fit(network, lambda: loss_of(network, next(hiss_weights), *next(drawn)[1]), steps)
     return network
 
 
