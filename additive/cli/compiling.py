@@ -13,18 +13,15 @@ import time
 from collections.abc import Callable
 
 _REMINDER_SECONDS = 10.0
-_MOST_HELPERS = 3  # each takes some 300 MB
+_MOST_HELPERS = 3  # each takes some 350 MB
 
 
 def compile_share(command: str, helper: int, helpers: int) -> None:
     """Each kernel falls to one helper, since two processes must not write one kernel's index at once."""
     from ..machine.kernel_list import compile_entry, needed_by
 
-    entries = needed_by(command)[::-1]
-    names = list(dict.fromkeys(entry.name for entry in entries))[helper::helpers]
-    for entry in entries:
-        if entry.name in names:
-            compile_entry(entry)
+    for entry in needed_by(command)[::-1][helper::helpers]:
+        compile_entry(entry)
 
 
 def _start_helpers(command: str) -> None:

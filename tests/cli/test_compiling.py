@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -11,6 +12,11 @@ from tests.signals import ROOT
 
 def test_the_list_of_kernels_is_true():
     assert kernel_list.PATH.read_text() == listed(), "run python -m benchmarks.kernels"
+
+
+def test_each_kernel_has_one_signature_so_that_no_two_helpers_write_its_index():
+    names = [json.loads(line)[0] for line in kernel_list.PATH.read_text().splitlines()]
+    assert len(names) == len(set(names))
 
 
 @pytest.mark.parametrize("helpers", [1, 2, 3])
