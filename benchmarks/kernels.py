@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shlex
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -23,6 +24,8 @@ LINES = (
     "boost duet.flac --db 6 -o out.wav",
     "boost sung-phrase.flac --db 6 -o out.wav",
     "voices duet.flac",
+    "mix duet.flac --edit 'voice=1 db=3' -o out.wav",
+    "plot duet.flac -o out.png",
     "shift duet.flac --semitones 3 -o out.wav",
     "stretch duet.flac --factor 1.5 -o out.wav",
     "reduce duet.flac --partials 20 -o out.wav",
@@ -47,7 +50,7 @@ def kernels_of(line: str) -> list[tuple[str, str]]:
             depth -= 1
 
     os.environ["ADDITIVE_THREADS"] = "1"
-    words = [str(SOUNDS / word) if word.endswith(".flac") else word for word in line.split()]
+    words = [str(SOUNDS / word) if word.endswith(".flac") else word for word in shlex.split(line)]
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),
