@@ -4,8 +4,6 @@ The names in `__all__`, and those in `additive.spectrum.__all__`, are public. No
 """
 
 import importlib
-import sys
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -67,17 +65,6 @@ __all__ = [
     "time_stretch",
     "voices",
 ]
-
-
-class _Package(ModuleType):
-    """Importing the subpackage `voices` must not replace the public function of that name."""
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if not (name == "voices" and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package
 
 
 def __getattr__(name: str) -> Any:

@@ -8,9 +8,9 @@ from torch.nn.functional import avg_pool2d
 
 from additive.model.arrays import Array
 from additive.model.source import ArraySource
-from additive.restore import breath, hiss_filter
-from additive.restore.noise_estimate import estimate_noise
-from additive.restore.noise_spectrogram import whitening
+from additive.restoration import breath, hiss_filter
+from additive.restoration.noise_estimate import estimate_noise
+from additive.restoration.noise_spectrogram import whitening
 from additive.spectrum.smoothing import smooth
 
 from .batches import Case, batches

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from additive.model.arrays import Array
-from additive.restore import clicks
+from additive.restoration import clicks
 from sounds import instruments
 
 from .network import Network, fit

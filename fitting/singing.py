@@ -10,8 +10,8 @@ from torch import Tensor
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
+from additive.separation import singing
 from additive.spectrum.smoothing import smooth
-from additive.voices import singing
 
 from . import songs
 from .network import Network, fit

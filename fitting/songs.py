@@ -13,9 +13,9 @@ from scipy.signal import oaconvolve
 
 from additive.analysis.periodicity import contours_of, narrowed
 from additive.model.arrays import Array
+from additive.separation import salience, singer, singing
 from additive.spectrum.ridges import best_path
 from additive.spectrum.smoothing import smooth
-from additive.voices import salience, singer, singing
 from sounds import instruments
 
 from .transfers import Generator, gain_of, humps

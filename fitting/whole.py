@@ -11,10 +11,10 @@ from torch import Tensor
 
 from additive.machine import network as weights
 from additive.model.arrays import Array
-from additive.voices.comb import Phrase
-from additive.voices.phrases import phrases_of_notes
-from additive.voices.singer import sung_notes
-from additive.voices.whole import BAND_EDGES, Estimates, shared
+from additive.separation.comb import Phrase
+from additive.separation.phrases import phrases_of_notes
+from additive.separation.singer import sung_notes
+from additive.separation.whole import BAND_EDGES, Estimates, shared
 
 from . import songs
 from .network import Network, fit

@@ -2,7 +2,7 @@
 
 from ..model.checks import InputError
 from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
-from ..voices.casting import VoiceInfo
+from ..separation.casting import VoiceInfo
 from .functions import (
     analyze,
     boost,

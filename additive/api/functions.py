@@ -23,7 +23,7 @@ from ..model.checks import InputError, check_rate
 from ..model.noise import Profile
 from ..model.selections import Pitch, Selection, Voice, check_selection
 from ..model.source import ArraySource
-from ..voices.casting import VoiceInfo, describe_voices, named
+from ..separation.casting import VoiceInfo, describe_voices, named
 from .model import Model
 from .profile import NoiseProfile, warn
 

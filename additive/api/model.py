@@ -23,9 +23,9 @@ from ..modify import montage, tables
 from ..modify.denoising import denoised_tracks
 from ..modify.reduction import reduced
 from ..plots import figures, notebook
+from ..separation.casting import VoiceInfo, describe_voices, named
 from ..synthesis import playing
 from ..synthesis.cutting import readings
-from ..voices.casting import VoiceInfo, describe_voices, named
 from .profile import NoiseProfile
 
 

@@ -15,7 +15,7 @@ from ..jobs.report import Report
 from ..model.pitches import note_name
 from ..model.selections import Voice
 from ..model.tracks import Tracks
-from ..voices.casting import describe_voices, named
+from ..separation.casting import describe_voices, named
 from .tasks import Task
 
 

@@ -27,7 +27,7 @@ from ..model.arrays import Array
 from ..model.checks import InputError
 from ..model.noise import Profile
 from ..model.tracks import Tracks
-from ..restore.noise_sample import measure_noise
+from ..restoration.noise_sample import measure_noise
 from ..synthesis import bank, playing
 from .descriptions import describe_model
 from .sounds import layout_like, open_sound

@@ -27,7 +27,7 @@ from ..model.notes import Notes, no_notes
 from ..model.source import Filtered, Source
 from ..model.tracks import Tracks
 from ..plots import shapes
-from ..voices.casting import describe_voices, named
+from ..separation.casting import describe_voices, named
 
 _CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
 _NEARBY_SECONDS = 2.0  # an edit further than this from a chunk cannot reach it

@@ -7,8 +7,8 @@ import numpy as np
 from ..machine.threads import in_order
 from ..model.arrays import Array
 from ..model.source import Source
-from ..restore.clicks import clicks_in
-from ..restore.dropouts import CONTEXT_SECONDS, bridges_in
+from ..restoration.clicks import clicks_in
+from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
 from .report import Blocks, Report
 
 _BLOCK_SECONDS, _BLOCK_MEGABYTES, _MARGIN_SECONDS = 6.0, 90, max(CONTEXT_SECONDS, 0.5)

@@ -14,16 +14,16 @@ from ..model.checks import InputError, check_number
 from ..model.noise import NO_TONES, Noise, Profile
 from ..model.partials import Partials
 from ..model.source import ArraySource, Scratch, Source
-from ..restore import hiss_filter
-from ..restore.evidence import evident
-from ..restore.floor_meter import FloorMeter
-from ..restore.glide import shared_clock
-from ..restore.hum import without_hum
-from ..restore.hum_search import Hum, find_hum
-from ..restore.lasting import Lasting, lasting_spectrum
-from ..restore.noise_estimate import Estimate, estimate_noise
-from ..restore.noise_sample import measure_noise
-from ..restore.tones import lone_tones, without_tones
+from ..restoration import hiss_filter
+from ..restoration.evidence import evident
+from ..restoration.floor_meter import FloorMeter
+from ..restoration.glide import shared_clock
+from ..restoration.hum import without_hum
+from ..restoration.hum_search import Hum, find_hum
+from ..restoration.lasting import Lasting, lasting_spectrum
+from ..restoration.noise_estimate import Estimate, estimate_noise
+from ..restoration.noise_sample import measure_noise
+from ..restoration.tones import lone_tones, without_tones
 from ..synthesis import bank
 from .blocks import Size, crossfaded
 from .declick import clicks_per_second, declick

@@ -11,7 +11,7 @@ from ..machine.threads import in_order
 from ..model.amounts import Curve, curve_of
 from ..model.arrays import Array
 from ..model.source import Source
-from ..restore.wow import CENT, STEP_SECONDS, Found, wow_in
+from ..restoration.wow import CENT, STEP_SECONDS, Found, wow_in
 from ..spectrum import stft
 from ..spectrum.resampling import read_at
 from .report import Blocks, Report

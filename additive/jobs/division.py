@@ -6,61 +6,28 @@
 3. What all those leave of the sound is analysed anew, so the sum plays as before.
 """
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.analyzer import tracks_of
 from ..analysis.settings import POINTS_PER_SECOND, QUALITIES
 from ..files.atomic import scratch_file
-from ..machine.threads import in_order
-from ..model.arrays import Array, Indices
 from ..model.notes import Notes, joined_notes, no_notes
-from ..model.partials import Partials, concatenate, make_partials, no_partials
+from ..model.partials import make_partials
 from ..model.selections import Pitch, Selection, Voice
 from ..model.source import Channels, Scratch, Source
 from ..model.tracks import Tracks
+from ..separation.division import Layer, joined, less, voice_as_partials
+from ..separation.phrases import phrases_of_curve
+from ..separation.salience import slices_of
 from ..synthesis.playing import Played
-from ..voices.overtones import overtones_of
-from ..voices.phrases import phrases_of_curve, phrases_of_notes
-from ..voices.salience import slices_of
 from .notes import find_notes
 from .parts import parts_of
 from .report import Report
 
-_BREATH = replace(QUALITIES["default"], harmonic=False, points_per_second=4000.0)
 _LEAST_POINTS, _SPARE_POINTS = 3000.0, 1.25  # for the rest: in a second, and against what the model had
-
-
-class _Layer(NamedTuple):
-    partials: Partials
-    note_of: Indices
-    harmonic: Array
-
-
-def _less(source: Source, partials: Partials) -> Source:
-    return source.minus(Played(Tracks(partials, source.frames / source.rate, source.rate)), 0)
-
-
-def _joined(layers: Sequence[_Layer], channels: int) -> _Layer:
-    partials, note_of, harmonic = zip(_Layer(no_partials(channels), *np.zeros((2, 0), np.int64)), *layers)
-    return _Layer(concatenate(partials), np.concatenate(note_of), np.concatenate(harmonic))
-
-
-def _voice(stem: Source, notes: Notes, own: Array, whole: bool) -> _Layer:
-    """`own` indexes its notes, in order of time."""
-    sung = notes.take(own)
-    found = in_order(lambda phrase: overtones_of(stem, phrase, sung), phrases_of_notes(sung, sung.confidence))
-    layer = _joined([_Layer(partials, own[note], number) for partials, note, number in found], stem.channels)
-    if not whole:
-        return layer
-    breath = tracks_of(_less(stem, layer.partials), _BREATH).partials
-    middle = (breath.time[breath.first] + breath.time[breath.last]) / 2
-    nearest = sung.nearest(middle)
-    return _joined([layer, _Layer(breath, own[nearest], 0 * nearest)], stem.channels)
 
 
 def _divided(
@@ -88,17 +55,17 @@ def _divided(
         for i, number in enumerate(report.counting("Following harmonics", selections, len(selections))):
             own = np.flatnonzero(notes.voice == number)
             stem = Channels(both, slice(i * channels, (i + 1) * channels))
-            layers.append(_voice(stem, notes, own, whole=by_curve or bool(notes.solo[own].any())))
-    voices = _joined(layers, channels)
+            layers.append(voice_as_partials(stem, notes, own, whole=by_curve or bool(notes.solo[own].any())))
+    voices = joined(layers, channels)
     points = np.clip(
         _SPARE_POINTS * len(tracks.partials.time) / tracks.duration, _LEAST_POINTS, POINTS_PER_SECOND
     )
     report.progress("Analysing the rest", 0.0)
     rest = tracks_of(
-        _less(source, voices.partials), replace(QUALITIES["default"], points_per_second=float(points))
+        less(source, voices.partials), replace(QUALITIES["default"], points_per_second=float(points))
     ).partials
-    partials, note_of, harmonic = _joined(
-        [voices, _Layer(rest, np.full(rest.size, -1), np.zeros(rest.size, np.int64))], channels
+    partials, note_of, harmonic = joined(
+        [voices, Layer(rest, np.full(rest.size, -1), np.zeros(rest.size, np.int64))], channels
     )
     return replace(
         tracks,

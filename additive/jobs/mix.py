@@ -20,10 +20,11 @@ from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
+from ..separation.layers import places_of
 from . import denoise as denoising
 from . import modifiers
 from .choice import Choice
-from .parts import BLOCK, NOTHING_MATCHES, check_voices, notes_for, parts_of, places_of
+from .parts import BLOCK, NOTHING_MATCHES, check_voices, notes_for, parts_of
 from .report import Blocks, Report
 from .warp import with_part_warped
 

@@ -4,26 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..analysis.analyzer import analyse_block
-from ..analysis.settings import FOR_PITCH
 from ..machine.threads import in_order
 from ..model.arrays import Array
 from ..model.notes import Notes, joined_notes, no_notes
-from ..model.partials import Partials
 from ..model.source import Source
 from ..model.tracks import Tracks
+from ..separation import casting, grouping
+from ..separation.layers import partials_for_pitch
+from ..separation.singer import Sung, sung_notes
+from ..separation.streams import merged, with_voices
 from ..synthesis.playing import Played
-from ..voices import casting, grouping
-from ..voices.singer import Sung, sung_notes
-from ..voices.streams import merged, with_voices
 from .report import Report
 
 _BLOCK_SECONDS, _MARGIN_SECONDS, _BLOCK_MEGABYTES = 14.0, 0.5, 110
 _UNHALVED_SECONDS = 10.0  # a singer's range shows only over several phrases
-
-
-def partials_for_pitch(source: Source, start: int, stop: int) -> Partials:
-    return analyse_block(source, max(start, 0), min(stop, source.frames), FOR_PITCH).partials
 
 
 def _sung(source: Source, report: Report) -> tuple[Sung, float]:
