@@ -3,15 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from additive.model.arrays import Array
-
-# Twice as fast where the processor has bfloat16, and far slower where it has not.
-_HALF_PRECISION = torch.cpu._is_avx512_bf16_supported()
 
 
 def save_tables(path: Path, tables: dict[str, Array]) -> None:
@@ -21,6 +19,39 @@ def save_tables(path: Path, tables: dict[str, Array]) -> None:
         scale = abs(tables[name]).max(axis=(1, 2), keepdims=True).astype(np.float32) / 127 + 1e-12
         stored |= {name: np.ascontiguousarray(np.rint(tables[name] / scale), np.int8), f"{name}_scale": scale}
     np.savez_compressed(path, **stored)
+
+
+class _Taps(torch.autograd.Function):
+    """A three-tap convolution of (batch, rows, columns, channels). PyTorch's own derivative takes twice as long."""
+
+    @staticmethod
+    def forward(context: Any, grid: Tensor, weights: Tensor, bias: Tensor, step: tuple[int, int]) -> Tensor:
+        context.save_for_backward(grid, weights)
+        context.step = step
+        return _convolved(grid, weights, bias, step)
+
+    @staticmethod
+    def backward(context: Any, slope: Tensor) -> tuple[Tensor | None, ...]:
+        (grid, weights), (down, across), slope = context.saved_tensors, context.step, slope.contiguous()
+        # With zeros after each line, a tap is a plain shift of the flattened grid.
+        padded = (nn.functional.pad(each, (0, 0, 0, across, 0, down)) for each in (grid, slope))
+        inputs, outputs = (each.flatten(0, 2).numpy() for each in padded)
+        shift = down * grid.shape[2] + across
+        taps = [outputs[shift:].T @ inputs[:-shift], outputs.T @ inputs, outputs[:-shift].T @ inputs[shift:]]
+        backward = _convolved(slope, weights.flip(2, 3).transpose(0, 1), None, context.step)
+        return (
+            backward,
+            torch.from_numpy(np.stack(taps, 2)).reshape(weights.shape),
+            slope.sum((0, 1, 2)),
+            None,
+        )
+
+
+def _convolved(grid: Tensor, weights: Tensor, bias: Tensor | None, step: tuple[int, int]) -> Tensor:
+    dilation = (step[0] or 1, step[1] or 1)
+    return nn.functional.conv2d(grid.permute(0, 3, 1, 2), weights, bias, 1, step, dilation).permute(
+        0, 2, 3, 1
+    )
 
 
 class Network(nn.Module):
@@ -52,14 +83,10 @@ class Network(nn.Module):
 
     def forward(self, cues: Tensor) -> Tensor:
         """From (batch, rows, columns, cues) to (batch, rows, columns, outputs)."""
-        with torch.autocast("cpu", torch.bfloat16, enabled=_HALF_PRECISION):
-            return self._layers(cues).float()
-
-    def _layers(self, cues: Tensor) -> Tensor:
         state = self.entry(cues)
-        for taps, means in zip(self.taps, self.means):
+        for taps, means, step in zip(self.taps, self.means, self.steps):
             active = state.relu()
-            state = state + taps(active.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+            state = state + _Taps.apply(active, taps.weight, taps.bias, step)
             for axis, weights in means.items():
                 state = state + weights(active.mean(dim=1 + int(axis), keepdim=True))
         return self.exit(state.relu())
@@ -85,10 +112,18 @@ class Network(nn.Module):
         save_tables(path, {name: table.detach().numpy() for name, table in tables.items()})
 
 
-def fit(network: Network, loss_of_batch: Callable[[], Tensor], steps: int, rate: float = 3e-3) -> None:
+def fit(
+    network: nn.Module,
+    loss_of_batch: Callable[[], Tensor],
+    steps: int,
+    rate: float = 3e-3,
+    on_progress: Callable[[], None] = lambda: None,
+) -> None:
     """Muon (Jordan 2024) for the layers' matrices and Adam for the rest, with a rate that rises and then falls to 0."""
     matrices = [
-        weights for part in (network.taps, network.means) for weights in part.parameters() if weights.ndim > 1
+        weights
+        for name, weights in network.named_parameters()
+        if weights.ndim > 1 and name.startswith(("taps", "means", "layers"))
     ]
     adam = torch.optim.Adam([w for w in network.parameters() if all(w is not m for m in matrices)], rate)
     momenta, started, losses = [torch.zeros_like(weights) for weights in matrices], time.perf_counter(), []
@@ -108,12 +143,13 @@ def fit(network: Network, loss_of_batch: Callable[[], Tensor], steps: int, rate:
                 )
                 weights -= rate * share * (3 * direction + 0.05 * weights)
         losses.append(loss.item())
-        if (step + 1) % max(steps // 10, 1) == 0:
+        if (step + 1) % max(steps // 10, 1) == 0 or step + 1 == steps:
             print(
                 f"step {step + 1}: loss {np.mean(losses):.4f} ({time.perf_counter() - started:.0f} s)",
                 flush=True,
             )
             losses.clear()
+            on_progress()
 
 
 def _orthogonalized(matrix: Tensor) -> Tensor:
