@@ -10,7 +10,7 @@ from torch import Tensor
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
-from additive.separation import singing
+from additive.separation import logspectrum, singing
 from additive.spectrum.smoothing import smooth
 
 from . import songs
@@ -24,12 +24,13 @@ def case(seed: int, stems: songs.Stems) -> tuple[Array, Array, Array]:
     """The maps; the sung pitches, blurred, shaped (steps, pitches); and how much each step matters."""
     song = songs.remix(np.random.default_rng(seed), stems, SECONDS, duets=0.1)
     voice, rest = (
-        np.ascontiguousarray(soxr.resample(part.T, songs.RATE, singing.RATE).T) for part in song[:2]
+        np.ascontiguousarray(soxr.resample(part.T, songs.RATE, logspectrum.RATE).T) for part in song[:2]
     )
     maps = singing.maps_of(voice + rest)
-    time = np.arange(len(maps)) * singing.STEP / singing.RATE
+    time = np.arange(len(maps)) * logspectrum.STEP / logspectrum.RATE
     ours, whole = (
-        smooth(np.square(part).sum(axis=0), 3 * singing.STEP, singing.STEP) for part in (voice, voice + rest)
+        smooth(np.square(part).sum(axis=0), 3 * logspectrum.STEP, logspectrum.STEP)
+        for part in (voice, voice + rest)
     )
     loudness = np.sqrt(np.resize(ours, len(maps)) / (whole.mean() + 1e-12))
     target = np.zeros((len(maps), singing.PITCHES))

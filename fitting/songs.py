@@ -13,7 +13,8 @@ from scipy.signal import oaconvolve
 
 from additive.analysis.periodicity import contours_of, narrowed
 from additive.model.arrays import Array
-from additive.separation import salience, singer, singing
+from additive.model.notes import STEP_SECONDS
+from additive.separation import logspectrum, salience
 from additive.spectrum.ridges import best_path
 from additive.spectrum.smoothing import smooth
 from sounds import instruments
@@ -22,7 +23,7 @@ from .transfers import Generator, gain_of, humps
 
 RATE = 22050
 _VOICE_NAMES, _MIX_NAMES = ("voice", "vocals"), ("mix", "mixture")
-_PITCH_STEP = salience.STEP_SECONDS
+_PITCH_STEP = STEP_SECONDS
 
 
 class Take(NamedTuple):
@@ -50,22 +51,18 @@ def _read(path: Path) -> Array:
 
 
 def _sung(samples: Array, produced: bool) -> Take:
-    """With the pitch of the voice alone: its period, or where a harmony makes that wrong, its strongest series."""
+    """With the pitch of the voice alone: its period, or where a harmony makes that wrong, its most salient pitch."""
     scaled = samples / (abs(samples).max() + 1e-9)
-    slices = singer.peaks_of(np.ascontiguousarray(soxr.resample(scaled.T, RATE, singing.RATE).T), 0.0, 1.0)
-    votes = salience.salience(slices.offsets, slices.frequency, slices.strength)
-    votes[:, : int(salience.index_of(np.array(singing.LOWEST_HZ)))] = 0
-    contrast = votes / (votes.mean(axis=1, keepdims=True) + 1e-9)
-    path = best_path((contrast - 3.0).clip(-1, 1.5).astype(np.float32), 0.05, 3.0)
-    periodic = np.zeros(len(path))
+    time = np.arange(0, samples.shape[1] / RATE, _PITCH_STEP)
+    odds = salience.salience_of(logspectrum.narrowed(scaled.T, RATE).samples).odds
+    odds = odds[np.rint(time / logspectrum.STEP_SECONDS).astype(int).clip(0, len(odds) - 1)]
+    path, periodic = best_path(odds.clip(-2, 2) + np.float32(1), 0.05, 3.0), np.zeros(len(time))
     for contour, _ in contours_of(narrowed(scaled, RATE), RATE, np.zeros(0)):
-        periodic += np.interp(slices.time, contour.time / RATE, contour.pitch * RATE, 0, 0)
-    column = np.rint(salience.index_of(periodic + 1)).astype(int).clip(0, salience.PITCHES - 1)
-    borne_out = smooth(votes[np.arange(len(path)), column] / (votes.max(axis=1) + 1e-9), 8) > 0.6
+        periodic += np.interp(time, contour.time / RATE, contour.pitch * RATE, 0, 0)
+    column = np.rint(salience.column_of(periodic + 1)).astype(int).clip(0, odds.shape[1] - 1)
+    borne_out = smooth(logspectrum.chance_of(odds[np.arange(len(time)), column]), 8) > 0.2
     return Take(
-        samples,
-        np.where(borne_out & (periodic > 0), periodic, salience.pitch_of(path) * (path >= 0)),
-        produced,
+        samples, np.where(borne_out & (periodic > 0), periodic, salience.hz_of(path) * (path >= 0)), produced
     )
 
 

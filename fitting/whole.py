@@ -11,9 +11,10 @@ from torch import Tensor
 
 from additive.machine import network as weights
 from additive.model.arrays import Array
-from additive.separation.comb import Phrase
-from additive.separation.phrases import phrases_of_notes
+from additive.separation.comb import Phrase, phrases_of_notes
+from additive.separation.logspectrum import narrowed
 from additive.separation.singer import sung_notes
+from additive.separation.singing import sung_odds
 from additive.separation.whole import BAND_EDGES, Estimates, shared
 
 from . import songs
@@ -40,7 +41,8 @@ def case(seed: int, stems: songs.Stems) -> Case | None:
     if rng.random() < GUIDED:
         phrases = _true_phrases(song.pitches[0])
     else:
-        notes = sung_notes(mix.T, songs.RATE, 0.0).lead
+        sound = narrowed(mix.T, songs.RATE)
+        notes = sung_notes(sound, sung_odds(sound.samples))
         phrases = phrases_of_notes(notes, notes.sung)
     if not phrases:
         return None

@@ -1,8 +1,9 @@
 """The public functions and classes: checks and documentation over the layers below."""
 
 from ..model.checks import InputError
+from ..model.score import Score
 from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
-from ..separation.casting import VoiceInfo
+from ..separation.listing import VoiceInfo
 from .functions import (
     analyze,
     boost,
@@ -14,6 +15,7 @@ from .functions import (
     load,
     load_labels,
     load_pitch,
+    load_score,
     pitch_shift,
     time_stretch,
     voices,
@@ -30,6 +32,7 @@ __all__ = [
     "Pan",
     "Pitch",
     "PitchRange",
+    "Score",
     "Selection",
     "Span",
     "Voice",
@@ -44,6 +47,7 @@ __all__ = [
     "load",
     "load_labels",
     "load_pitch",
+    "load_score",
     "pitch_shift",
     "time_stretch",
     "voices",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
 from ..files import curves
+from ..files.midi import reading as midi
 from ..files.models import formats
 from ..jobs import boost as boosting
 from ..jobs import declick as declicking
@@ -15,15 +16,16 @@ from ..jobs import denoise as denoising
 from ..jobs import dewow as dewowing
 from ..jobs import resynth
 from ..jobs.notes import find_notes
-from ..jobs.report import Report
+from ..jobs.report import Blocks, Report
 from ..jobs.warp import warp_job
 from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.checks import InputError, check_rate
 from ..model.noise import Profile
-from ..model.selections import Pitch, Selection, Voice, check_selection
+from ..model.score import Score
+from ..model.selections import Pitch, Selection, Voice, check_ensemble, check_selection
 from ..model.source import ArraySource
-from ..separation.casting import VoiceInfo, describe_voices, named
+from ..separation.listing import VoiceInfo, describe_voices
 from .model import Model
 from .profile import NoiseProfile, warn
 
@@ -72,6 +74,13 @@ def load(path: str | PathLike[str]) -> Model:
     tracks = formats.load(Path(path), notes)
     warn(notes)
     return Model._of(tracks)
+
+
+def _gathered(source: ArraySource, blocks: Blocks, report: Report) -> Array:
+    """A job's main output, with a warning for each thing that it has to say."""
+    out = source.gather(block["out"] for block in blocks)
+    warn(report.notes)
+    return out
 
 
 def _is_region(value: object) -> bool:
@@ -164,9 +173,23 @@ def dewow(samples: ArrayLike, sample_rate: int, *, speed: ArrayLike | None = Non
     return source.gather(block["out"] for block in dewowing.dewow(source, Report(), speed=curve))
 
 
-def voices(samples: ArrayLike, sample_rate: int) -> list[VoiceInfo]:
-    """The voices that a listener would name, the lead first. Where someone sings, the lead is the singer."""
-    return named(describe_voices(find_notes(ArraySource(samples, sample_rate), Report())))
+def voices(samples: ArrayLike, sample_rate: int, *, of: int | Score | None = None) -> list[VoiceInfo]:
+    """The voices, the lead first. Where one sings alone, that is the lead; an ensemble's parts go from the top down.
+
+    Parameters
+    ----------
+    of
+        How many voices there are, where you know; or their score. Select one with ``Voice(number, of=of)``.
+    """
+    report = Report()
+    notes = find_notes(ArraySource(samples, sample_rate), report, check_ensemble(of))
+    warn(report.notes)
+    return describe_voices(notes)
+
+
+def load_score(path: str | PathLike[str]) -> Score:
+    """A MIDI file as a score. ``load_score(path).part("alto")`` is a selection, in whatever tempo and key it is played."""
+    return midi.load_score(Path(path))
 
 
 def load_pitch(
@@ -212,13 +235,17 @@ def boost(
     ------
     InputError
         If nothing matches. A gain of 0 dB returns the input without looking.
+
+    Warns
+    -----
+    UserWarning
+        If the voice is unsure, or a guide does not match the recording.
     """
     source, selection = ArraySource(samples, sample_rate), _chosen(pitch, where)
     if boosting.check_gain(gain_db) == 1 or not source.frames:
         return source.gather([source.read(0, source.frames)])
-    return source.gather(
-        block["out"] for block in boosting.boost(source, Report(), gains=((selection, gain_db),))
-    )
+    report = Report()
+    return _gathered(source, boosting.boost(source, report, gains=((selection, gain_db),)), report)
 
 
 def pitch_shift(
@@ -245,12 +272,8 @@ def pitch_shift(
     """
     source = ArraySource(samples, sample_rate)
     warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants, formants=formants)
-    return source.gather(
-        block["out"]
-        for block in warp_job(
-            source, Report(), warp=warp, where=None if where is None else check_selection(where)
-        )
-    )
+    report, where = Report(), None if where is None else check_selection(where)
+    return _gathered(source, warp_job(source, report, warp=warp, where=where), report)
 
 
 def time_stretch(samples: ArrayLike, sample_rate: int, factor: ArrayLike) -> Array:

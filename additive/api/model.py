@@ -23,7 +23,7 @@ from ..modify import montage, tables
 from ..modify.denoising import denoised_tracks
 from ..modify.reduction import reduced
 from ..plots import figures, notebook
-from ..separation.casting import VoiceInfo, describe_voices, named
+from ..separation.listing import VoiceInfo, describe_voices
 from ..synthesis import playing
 from ..synthesis.cutting import readings
 from .profile import NoiseProfile
@@ -221,8 +221,8 @@ class Model:
         return self._changed(grouped(self._tracks, Report()))
 
     def voices(self) -> list[VoiceInfo]:
-        """The voices that a listener would name, the lead first."""
-        return named(describe_voices(notes_of(self._tracks, Report())))
+        """The voices, the lead first, as `additive.voices` lists them."""
+        return describe_voices(notes_of(self._tracks, Report()))
 
     def gain(self, gain_db: float, *, where: Selection | ArrayLike | None = None) -> "Model":
         """Turn everything, a selection or the partials under a mask up or down. Minus infinity mutes."""

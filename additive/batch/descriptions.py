@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..files import curves, midi
+from ..files import curves
 from ..files.atomic import replacing
 from ..files.audio.reading import FileSource, open_audio
+from ..files.midi.writing import write_notes
 from ..files.models import formats
 from ..jobs.notes import find_notes, notes_of
-from ..jobs.parts import check_voices
 from ..jobs.report import Report
+from ..model.checks import InputError
 from ..model.pitches import note_name
-from ..model.selections import Voice
+from ..model.score import Ensemble, voice_of
 from ..model.tracks import Tracks
-from ..separation.casting import describe_voices, named
+from ..separation.listing import NO_VOICE, VoiceInfo, describe_voices, number_of
 from .tasks import Task
 
 
@@ -58,21 +59,27 @@ def describe(path: Path) -> dict[str, Any]:
         return {"kind": "audio", **_describe_audio(source)}
 
 
-def voices(task: Task, report: Report, number: int | None) -> list[dict[str, Any]]:
+def describe_voice(voice: VoiceInfo) -> dict[str, Any]:
+    return {key: value for key, value in vars(voice).items() if key != "pitch"} | {"notes": len(voice.notes)}
+
+
+def voices(task: Task, report: Report, chosen: int | str | None, ensemble: Ensemble) -> list[dict[str, Any]]:
     """List the voices of audio or a model. Outputs: pitch, labels, midi."""
     with task.running(report):
         if formats.format_of(task.source):
-            notes = notes_of(formats.load(task.source), report)
+            notes = notes_of(formats.load(task.source), report, ensemble)
         else:
             with open_audio(task.source) as source:
-                notes = find_notes(source, report)
-        if number is not None or task.targets:
-            check_voices([Voice(1 if number is None else number)], notes)
-        every = describe_voices(notes)
-        found = named(every) if number is None else [voice for voice in every if voice.number == number]
+                notes = find_notes(source, report, ensemble)
+        found = describe_voices(notes)
+        if chosen is not None:
+            number = number_of(voice_of(ensemble, chosen), notes)
+            found = [voice for voice in found if voice.number == number]
+        elif task.targets and not found:
+            raise InputError(NO_VOICE)
         if "midi" in task.targets:
             with replacing(task.targets["midi"]) as file:
-                midi.write_notes(file, notes.take(np.isin(notes.voice, [voice.number for voice in found])))
+                write_notes(file, notes.take(np.isin(notes.voice, [voice.number for voice in found])))
         if "pitch" in task.targets:
             curves.write_pitch(task.targets["pitch"], found[0].pitch)
         if "labels" in task.targets:
@@ -82,7 +89,4 @@ def voices(task: Task, report: Report, number: int | None) -> list[dict[str, Any
                 for start, end, hz in voice.notes
             ]
             curves.write_labels(task.targets["labels"], labels)
-    return [
-        {key: value for key, value in vars(voice).items() if key != "pitch"} | {"notes": len(voice.notes)}
-        for voice in found
-    ]
+    return list(map(describe_voice, found))

@@ -26,6 +26,7 @@ from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.checks import InputError
 from ..model.noise import Profile
+from ..model.score import Ensemble
 from ..model.tracks import Tracks
 from ..restoration.noise_sample import measure_noise
 from ..synthesis import bank, playing
@@ -98,13 +99,15 @@ def boost(task: Task, report: Report, *, edits: Edits) -> None:
     )
 
 
-def mix(task: Task, report: Report, *, plan: mixing.Plan) -> None:
+def mix(task: Task, report: Report, *, plan: mixing.Plan, ensemble: Ensemble) -> None:
     with task.running(report), open_sound(task.source, report.notes) as opened:
         source = opened.source
         report.notes += [
             remark for edit in plan.edits for remark in edit.choice.remarks(source.frames / source.rate)
         ]
-        blocks = mixing.mix(source, report, plan=plan, notes=opened.tracks.notes if opened.tracks else None)
+        blocks = mixing.mix(
+            source, report, plan=plan, notes=opened.tracks and opened.tracks.notes, ensemble=ensemble
+        )
         task.write(opened.layout(task.sample_type), blocks, report)
 
 
@@ -123,13 +126,17 @@ def warp(task: Task, report: Report, *, edits: Edits) -> None:
         )
 
 
-def analyze(task: Task, report: Report, *, settings: Settings, voices: bool, kind: str | None) -> None:
+def analyze(
+    task: Task, report: Report, *, settings: Settings, voices: bool, ensemble: Ensemble, kind: str | None
+) -> None:
     with task.running(report):
         formats.format_for(task.targets["out"], kind)
         with open_audio(task.source) as source:
             tracks = resynthesis.analyze(source, report, settings=settings)
             tracks = resynthesis.with_noise(
-                grouped(tracks, report, source) if voices else tracks, source, report
+                grouped(tracks, report, source, ensemble=ensemble) if voices or ensemble else tracks,
+                source,
+                report,
             )
             report.notes += source.notes
         report.facts.update(describe_model(tracks))

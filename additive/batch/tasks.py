@@ -33,7 +33,7 @@ class Task:
     def write(self, layout: Layout, blocks: Blocks, report: Report) -> None:
         gain = write_audio(self.targets, layout, blocks)
         report.facts.update(duration=layout.frames / layout.rate, lowered_db=decibels(1, gain**2))
-        report.notes += losses(self.targets["out"], layout)
+        report.notes += losses(next(iter(self.targets.values())), layout)
         if gain < 1:
             report.notes.append(
                 f"Lowered by {report.facts['lowered_db']:.2f} dB so as not to clip; --sample-type float keeps the level."

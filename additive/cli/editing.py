@@ -1,5 +1,6 @@
 """The commands that change a recording's voices, pitch and length."""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 from typer import BadParameter, Option
 
 from . import options as o
+from .messages import one_line, progress_bar, summarize
 from .parsing import amount, edit_from
 from .running import Files
 
@@ -28,6 +30,7 @@ def boost(
     Examples:
       additive boost song.wav --db 6 -o out.wav
       additive boost song.wav --voice 1:+3 --voice 2:-6 -o out.wav
+      additive boost choir.wav --score choir.mid --voice alto:+6 -o rehearsal.wav
       additive boost song.wav --db 6 --pitch alto.csv --time 10:25 -o out.wav
     """
     if db is None and (choice.pitch or not choice.voices or any(gain is None for _, gain in choice.voices)):
@@ -36,6 +39,36 @@ def boost(
     from ..jobs.modifiers import Edits
 
     files.run(partial(runners.boost, edits=Edits(db, choice=choice)), choice.files, solo=solo, rest=rest)
+
+
+@o.told
+def split(
+    source: o.AudioOrModel,
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Gets a file for each voice.")],
+    told: o.Told,
+    sample_type: o.SampleType = None,
+    kind: o.AudioFormat = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write each voice of a mix, and the remainder. They sum to the input.
+
+    \b
+    Examples:
+      additive split band.wav -o stems
+      additive split choir.wav --score choir.mid -o parts
+    """
+    from ..batch.splitting import split_into
+    from ..batch.tasks import Task
+    from ..jobs.report import Report
+
+    with progress_bar() as progress:
+        report, task = Report(progress=progress), Task(source, {}, force, sample_type, told.files)
+        split_into(output, task, report, kind and f".{kind.lower()}", told.ensemble)
+    summarize(report.facts, report.notes, as_json, sys.stdout)
+    if not as_json:
+        for path in (*(voice["file"] for voice in report.facts["voices"]), report.facts["remainder"]):
+            print(f"  {one_line(path)}")
 
 
 @o.selection
@@ -82,9 +115,11 @@ def stretch(files: Files, factor: o.Factor) -> None:
     files.run(partial(runners.warp, edits=Edits(factor=value)), curves)
 
 
+@o.told
 @o.audio_to_audio
 def mix(
     files: Files,
+    told: o.Told,
     edit: Annotated[
         list[str] | None,
         Option(
@@ -116,4 +151,6 @@ def mix(
         denoise or saved.denoise or reduction is not None,
         saved.reduction_db if reduction is None else reduction,
     )
-    files.run(partial(runners.mix, plan=plan), (edits,) if edits else ())
+    files.run(
+        partial(runners.mix, plan=plan, ensemble=told.ensemble), told.files + ((edits,) if edits else ())
+    )

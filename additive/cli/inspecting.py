@@ -5,15 +5,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ..machine.clock import clock
 from . import options as o
-from .messages import one_line, print_json, progress_bar
-from .parsing import moment
+from .messages import one_line, phrased, print_json, progress_bar, tell
+from .parsing import moment, voice_name
 
 _MOST_SPANS = 6
-
-
-def _clock(seconds: float) -> str:
-    return "{}:{:04.1f}".format(*divmod(round(seconds, 1), 60)).replace(".0:", ":")
 
 
 def _shown(value: Any) -> str:
@@ -82,10 +79,12 @@ def peaks(
         print(series.format(**found) if found["note"] else "No harmonic series.")
 
 
+@o.told
 def voices(
     source: o.AudioOrModel,
+    told: o.Told,
     voice: Annotated[
-        int | None, Option(metavar="N", help="Only this voice. For --export-pitch, by default 1.")
+        str | None, Option(metavar="N|NAME", help="Only this voice. For --export-pitch, by default 1.")
     ] = None,
     export_pitch: Annotated[
         Path | None, Option(metavar="FILE", help="Write a voice's pitch curve as CSV.")
@@ -116,12 +115,26 @@ def voices(
         if path
     }
     with progress_bar() as progress:
-        found = descriptions.voices(Task(source, targets, force), Report(progress=progress), voice)
+        report, task = Report(progress=progress), Task(source, targets, force, also_read=told.files)
+        found = descriptions.voices(task, report, voice and voice_name(voice), told.ensemble)
+    tell(report.notes)
+    score = {key: value for key, value in report.facts.items() if key.startswith("score_")}
     if as_json:
-        print_json({"voices": found})
+        print_json({"voices": found, **score})
         return
-    print("voice  kind    sure  range      level    pan  notes  sounds" if found else "No voice was found.")
-    for row in found:
-        line = "{number:5}  {kind:7}{confidence:5.0%}  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}  "
-        spans = [f"{_clock(start)}-{_clock(end)}" for start, end in row["spans"]]
-        print(line.format(**row) + ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS)))
+    if score:
+        print(phrased(score).capitalize() + ".")
+    names = ["name", *(one_line(row["name"]) for row in found)]
+    names = [name.ljust(max(map(len, names)) + 2) * any(names[1:]) for name in names]
+    print(
+        f"voice  {names[0]}kind     sure  range      level    pan  notes  sounds"
+        if found
+        else "No voice was found."
+    )
+    for row, name in zip(found, names[1:]):
+        line = "{number:5}  {name}{kind:8}{confidence:5.0%}  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}  "
+        spans = [f"{clock(start)}-{clock(end)}" for start, end in row["spans"]]
+        print(
+            line.format(**row | {"name": name})
+            + ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS))
+        )

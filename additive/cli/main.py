@@ -27,6 +27,7 @@ for _command in (
     restoring.dewow,
     editing.boost,
     inspecting.voices,
+    editing.split,
     editing.shift,
     editing.stretch,
     viewing.edit,

@@ -11,6 +11,7 @@ from .compiling import Narrator
 _MOST_LISTED = 10
 _LEADS = {
     "singer": "the lead is a singer",
+    "speaker": "the lead is a speaker",
     "bass": "no singer was found, so the lead is the bass",
     "other": "no singer was found, so the lead is an instrument",
 }
@@ -25,6 +26,9 @@ _PHRASES = {
     "wow_percent": "wow of {:.2f}%",
     "wow_hz": "mostly at {:.2f} Hz",
     "hum_hz": "hum at {:.1f} Hz",
+    "score_matched": "the score matches {:.0%} of the recording",
+    "score_heard": "where {:.0%} of its pitches are heard",
+    "score_semitones": "{:+.1f} semitones from the written key",
     "selected_db": "selection at {:+.1f} dB against the mix",
     "duration": "{:.2f} s of sound",
     "seconds": "took {:.2f} s",
@@ -45,17 +49,20 @@ def tell(notes: list[str]) -> None:
         print(one_line(note), file=sys.stderr)
 
 
+def phrased(facts: Mapping[str, Any]) -> str:
+    phrases = [_LEADS[facts["lead"]]] if "lead" in facts else []
+    return ", ".join(
+        phrases
+        + [phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None]
+    )
+
+
 def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:
     tell(notes)
     if as_json:
         print_json({**facts, "notes": notes}, stream)
         return
-    phrases = [_LEADS[facts["lead"]]] if "lead" in facts else []
-    said = ", ".join(
-        phrases
-        + [phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None]
-    )
-    print(one_line(f"{facts['output'] or facts['input']}: {said}"), file=stream)
+    print(one_line(f"{facts['output'] or facts['input']}: {phrased(facts)}"), file=stream)
 
 
 def summarize_batch(outcomes: list[dict[str, Any]], left_out: list[str], as_json: bool) -> None:

@@ -33,9 +33,11 @@ def resynth(
 
 
 @o.analysis
+@o.told
 @o.audio_to_model
 def analyze(
     files: Files,
+    told: o.Told,
     settings: Any,
     voices: Annotated[
         bool, Option("--voices", help="Also find the voices, and keep them in the model.")
@@ -50,7 +52,10 @@ def analyze(
     """
     from ..batch import runners
 
-    files.run(partial(runners.analyze, settings=settings, voices=voices, kind=files.kind))
+    files.run(
+        partial(runners.analyze, settings=settings, voices=voices, ensemble=told.ensemble, kind=files.kind),
+        told.files,
+    )
 
 
 @o.selection

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, BadParameter, Option
 
@@ -13,6 +13,7 @@ from .running import Files
 if TYPE_CHECKING:
     from ..analysis.settings import Settings
     from ..jobs.choice import Choice
+    from ..model.score import Ensemble
 
 Input = Annotated[Path, Argument(metavar="IN", help="An audio file.", show_default=False)]
 AudioOrModel = Annotated[Path, Argument(metavar="IN", help="An audio file or a model.", show_default=False)]
@@ -55,10 +56,10 @@ _Output = Annotated[
     Path,
     Option("--output", "-o", metavar="OUT", help="A file, whose extension gives the format; or a folder."),
 ]
-_SampleType = Annotated[
+SampleType = Annotated[
     str | None, Option(metavar="16|24|32|float|double", help="Of the output. By default the input's, or 24.")
 ]
-_AudioFormat = Annotated[
+AudioFormat = Annotated[
     str | None,
     Option(
         "--format", metavar="wav|flac|...", help="Of the files in an output folder. By default the input's."
@@ -79,14 +80,14 @@ _Scheduler = Annotated[
 
 
 def _audio_to_audio(
-    sources: _Audio, output: _Output, sample_type: _SampleType = None, kind: _AudioFormat = None, plot: _Plot = None,
+    sources: _Audio, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None, plot: _Plot = None,
     scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
 ) -> Files:  # fmt: skip
     return Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
 
 
 def _model_to_audio(
-    sources: _Models, output: _Output, sample_type: _SampleType = None, kind: _AudioFormat = None,
+    sources: _Models, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None,
     scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
 ) -> Files:  # fmt: skip
     return Files(sources, output, kind, scheduler, force, as_json, sample_type, reads_models=True)
@@ -135,11 +136,39 @@ def _text(name: str, metavar: str, meaning: str) -> Any:
     return Option(name, metavar=metavar, help=meaning)
 
 
+_Score = Annotated[
+    Path | None, _text("--score", "FILE", "A MIDI score, in any tempo and key. Its parts are the voices.")
+]
+_VoiceCount = Annotated[
+    int | None, _text("--voice-count", "N", "How many voices there are. By default found in the sound.")
+]
+
+
+class Told(NamedTuple):
+    """What the user knows of the voices."""
+
+    ensemble: "Ensemble"
+    files: tuple[Path, ...]
+
+
+def _told(score: _Score = None, voice_count: _VoiceCount = None) -> Told:
+    from ..files.midi.reading import load_score
+    from ..model.selections import check_ensemble
+
+    if score and voice_count is not None:
+        raise BadParameter("a score has its own number of voices: leave out --voice-count")
+    return Told(load_score(score), (score,)) if score else Told(check_ensemble(voice_count), ())
+
+
 def _selection(
     voice: Annotated[
         list[str] | None,
-        _text("--voice", "N[:DB]", "A voice that `additive voices` lists; 1 is the lead. May be repeated."),
+        _text(
+            "--voice", "N|NAME[:DB]", "A voice that `additive voices` lists; 1 is the lead. May be repeated."
+        ),
     ] = None,
+    score: _Score = None,
+    voice_count: _VoiceCount = None,
     pitch: Annotated[
         Path | None, _text("--pitch", "FILE", "The voice that follows this pitch curve or MIDI part.")
     ] = None,
@@ -167,6 +196,12 @@ def _selection(
 
     if track and not pitch:
         raise BadParameter("--track needs a MIDI file as --pitch")
+    if score and not (voice or pitch or notes or harmonics):
+        raise BadParameter(
+            f"--score needs --voice, to say which part: {_told(score).ensemble!r}".replace(
+                "<Score: ", ""
+            ).rstrip(">")
+        )
 
     return Choice(
         tuple(map(voice_and_gain, voice or ())),
@@ -180,6 +215,7 @@ def _selection(
         harmonic_numbers(harmonics) if harmonics else None,
         pair(duration, "--duration", "0.1:", float, (0, math.inf)) if duration else None,
         pair(level, "--level", "-60:", float, (-math.inf, math.inf)) if level else None,
+        *_told(score, voice_count),
     )
 
 
@@ -191,4 +227,5 @@ audio_to_model, model_to_model = (
     with_options("files", _audio_to_model),
     with_options("files", _model_to_model),
 )
+told = with_options("told", _told)
 analysis, selection = with_options("settings", _analysis), with_options("choice", _selection)

@@ -47,13 +47,17 @@ def pair(
     return low, high
 
 
-def voice_and_gain(text: str) -> tuple[int, float | None]:
-    number, _, gain = text.partition(":")
+def voice_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"\s*[-+]?\d+\s*", text) else text.strip()
+
+
+def voice_and_gain(text: str) -> tuple[int | str, float | None]:
+    name, _, gain = text.rpartition(":") if ":" in text else (text, "", "")
     try:
-        return int(number), float(gain) if gain else None
+        return voice_name(name), float(gain) if gain else None
     except ValueError:
         raise BadParameter(
-            f"--voice takes a number, perhaps with a gain, as in 2 or 2:-6, not {text!r}"
+            f"--voice takes a number or a name, perhaps with a gain, as in 2 or alto:+6, not {text!r}"
         ) from None
 
 
@@ -86,9 +90,9 @@ def edit_from(text: str) -> "Edit":
     words = {word.partition("=")[0]: word.partition("=")[2] for word in text.split()}
     time, band, solo = words.pop("time", None), words.pop("band", None), words.pop("solo", None) is not None
     try:
-        voices = ((int(words.pop("voice")), None),) if "voice" in words else ()
+        voices = ((voice_name(words.pop("voice")), None),) if "voice" in words else ()
         gain_db, semitones = float(words.pop("db", 0)), float(words.pop("semitones", 0))
-        to = int(words.pop("to")) if "to" in words else None
+        to = voice_name(words.pop("to")) if "to" in words else None
     except ValueError:
         words = {text: ""}
     if words:

@@ -10,8 +10,10 @@ from .messages import one_line, progress_bar
 from .parsing import frequencies, span
 
 
+@o.told
 def plot(
     source: o.AudioOrModel,
+    told: o.Told,
     output: Annotated[Path, Option("--output", "-o", metavar="PICTURE", help="A .png, .jpg, .svg or .pdf.")],
     time: Annotated[str | None, Option(metavar="START:END", help="Only these seconds; or 1:30-2:05.")] = None,
     band: Annotated[str | None, Option(metavar="LOW:HIGH", help="Only these frequencies.")] = None,
@@ -28,7 +30,7 @@ def plot(
     from ..plots import figures
 
     figures.check_picture(output)
-    check_targets([output], [source], force)
+    check_targets([output], [source, *told.files], force)
     with progress_bar() as progress:
         figures.save_picture(
             source,
@@ -36,12 +38,15 @@ def plot(
             Report(progress=progress),
             span(time, "--time") if time else None,
             frequencies(band, "--band") if band else None,
+            told.ensemble,
         )
     print(one_line(str(output)))
 
 
+@o.told
 def edit(
     source: o.AudioOrModel,
+    told: o.Told,
     port: Annotated[
         int, Option(min=0, max=65535, metavar="N", help="By default any free one.", show_default=False)
     ] = 0,
@@ -68,4 +73,4 @@ def edit(
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(source, port, announce)
+    serve(source, port, announce, told.ensemble)

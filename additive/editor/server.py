@@ -18,6 +18,7 @@ from ..batch.plans import plan_from, saved_plan
 from ..batch.sounds import open_sound
 from ..jobs.report import explain
 from ..model.checks import MAX_SECONDS, InputError, check_number
+from ..model.score import Ensemble
 from .session import Session
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -166,7 +167,7 @@ def application(session: Session, token: str, port: int) -> web.Application:
     return app
 
 
-def serve(path: Path, port: int, announce: Callable[[str], None]) -> None:
+def serve(path: Path, port: int, announce: Callable[[str], None], ensemble: Ensemble = None) -> None:
     """Until interrupted."""
     with open_sound(path, []) as opened:
         if not opened.source.frames:
@@ -175,7 +176,7 @@ def serve(path: Path, port: int, announce: Callable[[str], None]) -> None:
             listener = socket.create_server(("127.0.0.1", port))
         except OSError as error:
             raise InputError(f"cannot listen on port {port}: {os.strerror(error.errno or 0)}") from None
-        session, token, port = Session(opened), secrets.token_urlsafe(24), listener.getsockname()[1]
+        session, token, port = Session(opened, ensemble), secrets.token_urlsafe(24), listener.getsockname()[1]
         app, preparing = application(session, token, port), threading.Thread(target=session.prepare)
 
         async def stop(_: web.Application) -> None:

@@ -18,16 +18,17 @@ from ..files.models import formats
 from ..jobs import denoise, mix, resynth
 from ..jobs.choice import Choice
 from ..jobs.division import grouped
-from ..jobs.notes import find_notes
+from ..jobs.notes import notes_of_sound
 from ..jobs.report import Report, explain
 from ..model.arrays import Samples
 from ..model.checks import InputError
 from ..model.noise import Noise
 from ..model.notes import Notes, no_notes
+from ..model.score import Ensemble
 from ..model.source import Filtered, Source
 from ..model.tracks import Tracks
 from ..plots import shapes
-from ..separation.casting import describe_voices, named
+from ..separation.listing import describe_voices
 
 _CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
 _NEARBY_SECONDS = 2.0  # an edit further than this from a chunk cannot reach it
@@ -63,7 +64,8 @@ def _outlines(notes: Notes) -> list[list[float]]:
 
 
 class Session:
-    def __init__(self, opened: Opened) -> None:
+    def __init__(self, opened: Opened, ensemble: Ensemble = None) -> None:
+        self._ensemble = ensemble
         self._opened, self.source, self.stopping = opened, opened.source, threading.Event()
         # `found` counts the parts that can be shown so far. Edits can be made once it is `ready`.
         self.status: dict[str, Any] = {
@@ -102,14 +104,18 @@ class Session:
         try:
             if tracks is not None:
                 self._show(tracks)
-            self._show((tracks and tracks.notes) or find_notes(self.source, report, on_singers=self._show))
+            self._show(notes_of_sound(self.source, tracks, report, self._ensemble))
             self._progress("Getting ready to edit", 0.5)
             # Loads the kernels and finds the noise, so that the first edit is as quick as any.
             self.chunk(0, mix.Plan((mix.Edit(Choice(band=(100, 200)), semitones=1),), denoise=True))
             self.status["ready"] = True
             tracks = tracks or resynth.analyze(self.source, report, settings=settings_for())
             self._show(tracks)
-            self._show(grouped(tracks, report, None if self._opened.tracks else self.source, self._notes))
+            self._show(
+                grouped(
+                    tracks, report, None if self._opened.tracks else self.source, self._notes, self._ensemble
+                )
+            )
             self.status |= {"complete": True, "label": None}
         except Exception as error:
             self.status |= {"error": explain(error), "label": None}
@@ -117,7 +123,6 @@ class Session:
     def describe(self) -> dict[str, Any]:
         source, notes = self.source, self._notes
         voices = describe_voices(notes)
-        listed = named(voices)
         return {
             "name": self._opened.path.name.encode(errors="replace").decode(),
             "duration": source.frames / source.rate,
@@ -133,8 +138,8 @@ class Session:
                     "notes": voice.notes.round(3).tolist(),
                     "outlines": _outlines(notes.take(notes.voice == voice.number)),
                     "pitch": None,
-                    "named": voice in listed,
-                    "colour": shapes.colour_of(listed.index(voice) + 1 if voice in listed else 0),
+                    "named": True,
+                    "colour": shapes.colour_of(voice.number),
                 }
                 for voice in voices
             ],

@@ -19,9 +19,10 @@ from ..model.selections import (
     any_of,
     pitch_of_notes,
 )
-from . import midi
-from .atomic import naming, replacing
+from .atomic import naming, open_input, replacing
 from .columns import in_plain_units, named
+from .midi.events import is_midi
+from .midi.reading import read_part
 from .text import Row, is_comment, is_number, number, read_text, rows_of, table_of
 
 _LEAST_CONFIDENCE = 0.5
@@ -102,8 +103,10 @@ def _notes(header: list[str], rows: list[Row], curve: Array) -> Array | None:
 def read_pitch(path: Path, rate: int, track: int | str | None = None) -> Pitch:
     """As CREPE, Praat, Tony, Sonic Visualiser and mir_eval write it, or a MIDI part. `rate` serves where times are in samples."""
     with naming(path):
-        if not path.is_fifo() and midi.is_midi(path):
-            return pitch_of_notes(midi.read_part(path, track))
+        with open_input(path) as file:
+            data = file.read()
+        if is_midi(data):
+            return pitch_of_notes(*read_part(data, track))
         if track is not None:
             raise InputError("only a MIDI file has tracks")
         if "ooTextFile" in (text := read_text(path))[:100]:

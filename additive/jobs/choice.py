@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files import curves
+from ..model.score import Ensemble, voice_of
 from ..model.selections import (
     Band,
     Harmonics,
@@ -15,7 +16,6 @@ from ..model.selections import (
     Selection,
     Span,
     Traited,
-    Voice,
     all_of,
     any_of,
 )
@@ -27,7 +27,7 @@ _WELL_PAST = 1.2
 class Choice:
     """Options of different kinds narrow one another. Several voices add up."""
 
-    voices: tuple[tuple[int, float | None], ...] = ()  # each perhaps with a gain of its own
+    voices: tuple[tuple[int | str, float | None], ...] = ()  # each perhaps with a gain of its own
     pitch: Path | None = None
     notes: tuple[str | float, str | float] | None = None
     time: tuple[float, float] | None = None
@@ -38,10 +38,12 @@ class Choice:
     harmonics: tuple[int | str, float | None] | None = None
     duration: tuple[float, float] | None = None
     level: tuple[float, float] | None = None
+    ensemble: Ensemble = None
+    score: tuple[Path, ...] = ()  # the file that holds the ensemble
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(path for path in (self.pitch, self.labels) if path)
+        return tuple(path for path in (self.pitch, self.labels, *self.score) if path)
 
     def remarks(self, duration: float) -> list[str]:
         """On a span that runs well past the end, as 1:30 does when it was meant for a minute and a half."""
@@ -69,15 +71,17 @@ class Choice:
             regions, spectral = curves.read_labels(self.labels)
             limits.append(regions)
         subjects: list[tuple[Selection, float | None]] = [
-            (Voice(number), gain) for number, gain in self.voices if gain is not None
+            (voice_of(self.ensemble, number), gain) for number, gain in self.voices if gain is not None
         ]
-        sharing: list[Selection] = [Voice(number) for number, gain in self.voices if gain is None]
+        sharing: list[Selection] = [
+            voice_of(self.ensemble, number) for number, gain in self.voices if gain is None
+        ]
         if sharing := sharing + ([curves.read_pitch(self.pitch, rate, self.track)] if self.pitch else []):
             subjects.append((any_of(sharing), None))
         if not subjects:
             subjects = [
                 (
-                    Voice()
+                    voice_of(self.ensemble, 1)
                     if lead
                     and not (
                         self.notes

@@ -15,16 +15,19 @@ from ..model.blending import Blend, Change
 from ..model.checks import InputError
 from ..model.noise import Noise
 from ..model.notes import Notes
+from ..model.score import Ensemble
 from ..model.selections import Place, Selection, Voice, all_of, edges_in
 from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised_tracks
 from ..modify.levels import check_gain
-from ..separation.layers import places_of
+from ..separation.listing import number_of
+from ..separation.selecting import places_of
 from . import denoise as denoising
 from . import modifiers
 from .choice import Choice
-from .parts import BLOCK, NOTHING_MATCHES, check_voices, notes_for, parts_of
+from .notes import find_notes, serves
+from .parts import BLOCK, NOTHING_MATCHES, notes_for, parts_of
 from .report import Blocks, Report
 from .warp import with_part_warped
 
@@ -37,7 +40,7 @@ class Edit:
     gain_db: float = 0.0
     semitones: float = 0.0
     solo: bool = False
-    to: int | None = None  # the voice that the chosen notes truly belong to
+    to: int | str | None = None  # the voice that the chosen notes truly belong to
 
     def __post_init__(self) -> None:
         if self.to is not None and not (self.choice.voices and self.choice.time):
@@ -66,21 +69,19 @@ class Plan:
 def moved(notes: Notes, edits: tuple[Edit, ...]) -> Notes:
     """With each note in the voice that an edit moves it to. Other edits go by its new voice."""
     voice, middle = notes.voice.copy(), (notes.start + notes.end) / 2
-    confidence, sung = notes.confidence.copy(), notes.sung.copy()
+    confidence, sung, kind, name = (
+        each.copy() for each in (notes.confidence, notes.sung, notes.kind, notes.name)
+    )
     for edit in edits:
         if edit.to is not None and edit.choice.time:
-            check_voices([Voice(edit.to)], notes)
+            origin, to = (number_of(Voice(each), notes) for each in (edit.choice.voices[0][0], edit.to))
             chosen = (
-                (notes.voice == edit.choice.voices[0][0])
-                & (middle >= edit.choice.time[0])
-                & (middle <= edit.choice.time[1])
+                (notes.voice == origin) & (middle >= edit.choice.time[0]) & (middle <= edit.choice.time[1])
             )
-            voice[chosen], confidence[chosen], sung[chosen] = (
-                edit.to,
-                1,
-                notes.solo[notes.voice == edit.to].any(),
-            )
-    return notes._replace(voice=voice, confidence=confidence, sung=sung)
+            like = np.argmax(notes.voice == to)
+            voice[chosen], confidence[chosen], sung[chosen] = to, 1, notes.solo[notes.voice == to].any()
+            kind[chosen], name[chosen] = notes.kind[like], notes.name[like]
+    return notes._replace(voice=voice, confidence=confidence, sung=sung, kind=kind, name=name)
 
 
 def _changes(edits: tuple[Edit, ...], rate: int) -> tuple[Change, ...]:
@@ -142,12 +143,16 @@ def _arriving(total: float, gain: Gain, shift: Array, selected: Array) -> Array:
     return gain * (shift == total)
 
 
-def mix(source: Source, report: Report, *, plan: Plan, notes: Notes | None = None) -> Blocks:
+def mix(
+    source: Source, report: Report, *, plan: Plan, notes: Notes | None = None, ensemble: Ensemble = None
+) -> Blocks:
     """Output: out. Hiss goes first, so that an edit does not bring any back."""
     edits = plan.edits
     wanted = [edit.selection(source.rate) for edit in edits] + [
         Voice(edit.to) for edit in edits if edit.to is not None
     ]
+    if ensemble and not serves(notes, ensemble):
+        notes = find_notes(source, report, ensemble)
     notes = moved(notes_for(source, wanted, report, notes), edits)
     _check_matches(source, _changes(edits, source.rate), notes)
     with ExitStack() as stack:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..model.amounts import Warp, curve_of
 from ..model.blending import Blend, Change
 from ..model.checks import InputError
-from ..model.selections import Selection, curves_in, holds_mask, needs_notes
+from ..model.selections import Selection, curves_in, ensemble_of, holds_mask, needs_notes
 from ..model.tracks import DEFAULT_RATE, Tracks
 from ..modify import levels
 from ..modify.morphing import is_pitched, morphed
@@ -28,7 +28,7 @@ def _edited(tracks: Tracks, where: Selection | None, edit: Callable[[Tracks], Tr
         raise InputError("grouping changes the partials: take the mask from the grouped() model")
     if tracks.notes is None and not needs_notes(where):
         return edit(along_curves(tracks, curves_in(where))).ungrouped()
-    tracks = grouped(tracks, Report())
+    tracks = grouped(tracks, Report(), ensemble=ensemble_of([where]))
     assert tracks.notes is not None
     check_voices([where], tracks.notes)
     return edit(tracks)

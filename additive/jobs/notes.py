@@ -1,82 +1,140 @@
-"""Finding the notes and voices of a recording: first what is sung, and then what else sounds."""
+"""The first pass over a recording: its notes and voices, found blind or from a score."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
+from ..machine.clock import clock
 from ..machine.threads import in_order
-from ..model.arrays import Array
+from ..model.checks import InputError
 from ..model.notes import Notes, joined_notes, no_notes
+from ..model.score import Ensemble, Score
+from ..model.selections import Pitch
 from ..model.source import Source
 from ..model.tracks import Tracks
-from ..separation import casting, grouping
-from ..separation.layers import partials_for_pitch
-from ..separation.singer import Sung, sung_notes
-from ..separation.streams import merged, with_voices
+from ..separation import following, guides, hearing
+from ..separation.casting import cast
+from ..separation.logspectrum import STEP_SECONDS, Narrow, narrowed
+from ..separation.salience import Salience, salience_of
+from ..separation.tracking import points_between, without_seams
 from ..synthesis.playing import Played
 from .report import Report
 
-_BLOCK_SECONDS, _MARGIN_SECONDS, _BLOCK_MEGABYTES = 14.0, 0.5, 110
+Result = TypeVar("Result")
+
+_BLOCK_SECONDS, _BLOCK_MEGABYTES = 14.0, 130
+_MARGIN_SECONDS = 0.6
 _UNHALVED_SECONDS = 10.0  # a singer's range shows only over several phrases
+_LEAST_MATCHED = 0.25  # of the recording or of the score, under which that is another piece's
+_MOST_LISTED = 8  # of the stretches that did not match
 
 
-def _sung(source: Source, report: Report) -> tuple[Sung, float]:
-    """And the seconds in which anything sounds."""
-    rate, margin = source.rate, round(_MARGIN_SECONDS * source.rate)
-    spans = source.balanced_spans(_BLOCK_SECONDS, _UNHALVED_SECONDS)
+def _edges(source: Source) -> list[float]:
+    """Of the blocks, in seconds. They fall on the salience's steps."""
+    starts = [start for start, _ in source.balanced_spans(_BLOCK_SECONDS, _UNHALVED_SECONDS)]
+    return [round(start / source.rate / STEP_SECONDS) * STEP_SECONDS for start in starts] + [
+        source.frames / source.rate
+    ]
 
-    def block(span: tuple[int, int]) -> tuple[Sung, float]:
-        low, high = max(span[0] - margin, 0), min(span[1] + margin, source.frames)
-        samples = source.read(low, high)
-        found = sung_notes(samples, rate, low / rate)
-        seconds = span[0] / rate, span[1] / rate
-        sounding = np.count_nonzero(samples[span[0] - low : span[1] - low, 0]) / rate
-        return Sung(found.lead.between(*seconds), found.second.between(*seconds), found.accompanied), sounding
 
-    blocks = list(report.counting("Finding the singer", in_order(block, spans, _BLOCK_MEGABYTES), len(spans)))
-    lead, second = (
-        joined_notes([no_notes(source.channels), *(getattr(sung, part) for sung, _ in blocks)])
-        for part in ("lead", "second")
+def _listening(
+    source: Source, report: Report, label: str, work: Callable[[Narrow, Salience, float, float], Result]
+) -> Iterator[Result]:
+    """What `work` makes of each block's sound and salience, margins included, and the seconds that the block is for."""
+
+    def block(span: tuple[float, float]) -> Result:
+        origin = max(span[0] - _MARGIN_SECONDS, 0)
+        stop = min(round((span[1] + _MARGIN_SECONDS) * source.rate), source.frames)
+        sound = narrowed(source.read(round(origin * source.rate), stop), source.rate, origin)
+        return work(sound, salience_of(sound.samples), *span)
+
+    edges = _edges(source)
+    spans = list(itertools.pairwise(edges))
+    return report.counting(label, in_order(block, spans, _BLOCK_MEGABYTES), len(spans))
+
+
+def _chances(sound: Narrow, salience: Salience, start: float, stop: float) -> following.Chances:
+    steps = slice(*(round((time - sound.origin) / STEP_SECONDS) for time in (start, stop)))
+    return following.Chances(*(each[steps] for each in following.chances_of(salience)))
+
+
+def _tell(followed: following.Followed, score: Score, report: Report) -> None:
+    """How well the score matched. Refuses one that hardly did."""
+    played = len(followed.notes) / sum(map(len, score._notes))
+    if not len(followed.notes) or (followed.matched < _LEAST_MATCHED and played < 2 * _LEAST_MATCHED):
+        raise InputError(
+            f"the score does not match the recording ({followed.matched:.0%} of it): it seems to be of another piece"
+        )
+    report.facts.update(
+        score_matched=round(followed.matched, 3),
+        score_heard=round(followed.match, 3),
+        score_semitones=round(followed.semitones, 2),
+        score_unmatched=[list(span) for span in followed.unmatched],
     )
-    weights = [len(sung.lead.curves.time) + 1e-9 for sung, _ in blocks]
-    accompanied = (
-        float(np.average([sung.accompanied for sung, _ in blocks], weights=weights)) if blocks else 1.0
-    )
-    return Sung(lead, second, accompanied), sum(sounding for _, sounding in blocks)
+    if spans := [f"{clock(start)}-{clock(end)}" for start, end in followed.unmatched]:
+        listed = ", ".join(spans[:_MOST_LISTED] + ["..."] * (len(spans) > _MOST_LISTED))
+        report.notes.append(f"The score does not match {listed}. No part is selected there.")
 
 
-def _played(source: Source, report: Report, known: Notes) -> Notes:
-    """The notes besides the known ones, in voices of their own."""
-    rate, margin, spans = (
-        source.rate,
-        round(_MARGIN_SECONDS * source.rate),
-        source.balanced_spans(_BLOCK_SECONDS),
-    )
+def _scored(source: Source, report: Report, score: Score) -> Notes:
+    blocks = list(_listening(source, report, "Listening", _chances))
+    followed = following.follow(score, following.Chances(*map(np.concatenate, zip(*blocks))))
+    _tell(followed, score, report)
 
-    def block(span: tuple[int, int]) -> tuple[Notes, Array]:
-        partials = partials_for_pitch(source, span[0] - margin, span[1] + margin)
-        return grouping.notes_in(partials, span[0] / rate, span[1] / rate, _MARGIN_SECONDS, known)
+    def block(sound: Narrow, salience: Salience, start: float, stop: float) -> Notes:
+        return guides.as_written(sound, salience, followed.notes).between(start, stop)
 
-    found = [(no_notes(source.channels), np.zeros(0))]
-    found += report.counting("Finding voices", in_order(block, spans, _BLOCK_MEGABYTES), len(spans))
-    return with_voices(
-        joined_notes([notes for notes, _ in found]), np.concatenate([timbre for _, timbre in found])
-    )
+    notes = joined_notes(list(_listening(source, report, "Following the score", block)))
+    return guides.named_by(without_seams(notes, np.array(_edges(source)[1:-1]))[0], score)
 
 
-def find_notes(
-    source: Source, report: Report, lead_only: bool = False, on_singers: Callable[[Notes], None] | None = None
-) -> Notes:
-    """With `lead_only`, the search ends as soon as voice 1 is known. `on_singers` is told them before the rest is sought."""
-    sung, seconds = _sung(source, report)
-    singers = casting.singers_in(sung, seconds)
-    if on_singers:
-        on_singers(merged(singers))
-    if lead_only and singers.curves.size:
-        return merged(singers)
-    return merged(casting.cast(singers, _played(source, report, singers), sung))
+def find_notes(source: Source, report: Report, ensemble: Ensemble = None) -> Notes:
+    """`ensemble` is the number of voices or their score, where one is known."""
+    if not source.frames:
+        return no_notes(source.channels)
+    if isinstance(ensemble, Score):
+        return _scored(source, report, ensemble)
+
+    def block(sound: Narrow, salience: Salience, start: float, stop: float) -> hearing.Hearing:
+        return hearing.hearing_of(sound, salience).between(start, stop)
+
+    blocks = list(_listening(source, report, "Finding voices", block))
+    return cast(hearing.joined(blocks, np.array(_edges(source)[1:-1])), ensemble)
 
 
-def notes_of(tracks: Tracks, report: Report) -> Notes:
+def notes_along_curves(source: Source, report: Report, curves: list[Pitch]) -> Notes:
+    """Each curve is a voice, numbered from 1."""
+
+    def block(sound: Narrow, salience: Salience, start: float, stop: float) -> Notes:
+        time = points_between(start, stop)
+        voices = [guides.along_curve(sound, salience, time, curve._at(time)).notes for curve in curves]
+        return joined_notes([own._replace(voice=own.voice + number) for number, own in enumerate(voices, 1)])
+
+    blocks = [no_notes(source.channels), *_listening(source, report, "Following the pitch", block)]
+    return without_seams(joined_notes(blocks), np.array(_edges(source)[1:-1]))[0]
+
+
+def serves(notes: Notes | None, ensemble: Ensemble) -> TypeGuard[Notes]:
+    """Whether a model's own notes agree with what is known of its voices."""
+    if notes is None or ensemble is None:
+        return notes is not None
+    if isinstance(ensemble, Score):
+        names = np.array(["", *ensemble.names])
+        return bool(
+            0 < notes.voice.max(initial=0) < len(names)
+            and all(ensemble.names)
+            and (names[notes.voice] == notes.name).all()
+        )
+    return bool(notes.voice.max(initial=0) == ensemble)
+
+
+def notes_of_sound(source: Source, tracks: Tracks | None, report: Report, ensemble: Ensemble) -> Notes:
+    """Of a recording, or of a model that plays as `source`."""
+    return tracks.notes if tracks and serves(tracks.notes, ensemble) else find_notes(source, report, ensemble)
+
+
+def notes_of(tracks: Tracks, report: Report, ensemble: Ensemble = None) -> Notes:
     """A model's own, or those found in its sound."""
-    return find_notes(Played(tracks), report) if tracks.notes is None else tracks.notes
+    return notes_of_sound(Played(tracks), tracks, report, ensemble)

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import InputError
+from ..model.arrays import Array, Indices
 from ..model.notes import Notes, no_notes
-from ..model.selections import PitchRange, Selection, Voice, needs_notes
+from ..model.selections import Selection, ensemble_of, needs_notes, voices_in
 from ..model.source import Excerpt, Source
-from ..separation.casting import describe_voices
-from ..separation.layers import selected
+from ..separation.listing import UNSURE, describe_voices, number_of, roll_of
+from ..separation.selecting import selected, stems_between
 from .blocks import Size, crossfaded
-from .notes import find_notes
+from .notes import find_notes, serves
 from .report import Report
 
 BLOCK = Size(seconds=14.0, megabytes=190, least_seconds=10.0)
+_STEM_MEGABYTES = 12  # more for each stem of a block
 NOTHING_MATCHES = "nothing in the recording matches the selection"
 
 
@@ -25,25 +25,23 @@ def notes_for(
     """The notes, if the selections need them. Refuses a voice that is not there."""
     if not any(map(needs_notes, selections)):
         return no_notes(source.channels)
-    leaves = [leaf for selection in selections for leaf in selection._leaves()]
-    lead_only = not any(
-        isinstance(leaf, PitchRange) or (isinstance(leaf, Voice) and leaf.number > 1) for leaf in leaves
+    notes = (
+        known if serves(known, ensemble := ensemble_of(selections)) else find_notes(source, report, ensemble)
     )
-    notes = find_notes(source, report, lead_only) if known is None else known
-    check_voices(selections, notes)
-    if Voice(1) in leaves:
-        report.facts["lead"] = describe_voices(notes.take(notes.voice == 1))[0].kind
+    check_voices(selections, notes, report)
     return notes
 
 
-def check_voices(selections: list[Selection], notes: Notes) -> None:
-    found = int(notes.voice.max(initial=0))
-    for leaf in (leaf for selection in selections for leaf in selection._leaves()):
-        if isinstance(leaf, Voice) and leaf.number > found:
-            raise InputError(
-                f"there is no voice {leaf.number}: {found} found"
-                if found
-                else "no voice was found in the recording"
+def check_voices(selections: list[Selection], notes: Notes, report: Report | None = None) -> None:
+    """Refuses a voice that is not there, and tells the report of one that is unsure."""
+    numbers = {number_of(voice, notes) for voice in voices_in(selections)}
+    for voice in describe_voices(notes.take(np.isin(notes.voice, list(numbers)))) if report else ():
+        assert report is not None
+        if voice.number == 1 and not ensemble_of(selections):
+            report.facts["lead"] = voice.kind
+        if voice.confidence < UNSURE:
+            report.notes.append(
+                f"Voice {voice.number} is unsure ({voice.confidence:.0%}), among {roll_of(notes)}. --voice-count or --score helps."
             )
 
 
@@ -62,3 +60,17 @@ def parts_of(
 
     for original, parts in crossfaded(Excerpt(source, *span), report, label, work, BLOCK):
         yield original, np.hsplit(parts, len(selections))
+
+
+def stems_of(
+    source: Source, report: Report, notes: Notes, stem: Indices
+) -> Iterator[tuple[Array, list[Array]]]:
+    """Consecutive blocks of the recording, each with the sound of each stem. `stem` numbers the notes from 0."""
+    count = int(stem.max()) + 1
+
+    def work(start: int, stop: int) -> Array:
+        return np.hstack(stems_between(source, start, stop, notes, stem))
+
+    size = BLOCK._replace(megabytes=BLOCK.megabytes + _STEM_MEGABYTES * count)
+    for original, stems in crossfaded(source, report, "Separating", work, size):
+        yield original, np.hsplit(stems, count)

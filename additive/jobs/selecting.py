@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..analysis.settings import QUALITIES
 from ..model.arrays import Array
 from ..model.checks import InputError
-from ..model.selections import Selection, curves_in, holds_mask, needs_notes, needs_partials
+from ..model.selections import Selection, curves_in, ensemble_of, holds_mask, needs_notes, needs_partials
 from ..model.source import Source
 from ..modify import levels
 from ..synthesis.playing import Played
@@ -23,9 +23,9 @@ def _by_model(
         raise InputError("a mask selects the partials of a model, not a part of a recording")
     tracks = analyze(source, report, settings=QUALITIES["default"])
     if any(needs_notes(selection) or curves_in(selection) for selection in selections):
-        tracks = grouped(tracks, report, source)
+        tracks = grouped(tracks, report, source, ensemble=ensemble_of(selections))
         assert tracks.notes is not None
-        check_voices(selections, tracks.notes)
+        check_voices(selections, tracks.notes, report)
     weighed = (levels.weights(tracks, selection) for selection in selections)
     parts = [Played(split.with_partials(split.partials.scaled(weight))) for split, weight in weighed]
     for span in source.balanced_spans(BLOCK.seconds):

@@ -11,6 +11,7 @@ from ..files.atomic import scratch_file
 from ..machine.threads import in_order
 from ..model.amounts import Warp
 from ..model.arrays import Array, Samples
+from ..model.blending import Blend, Change
 from ..model.checks import InputError
 from ..model.partials import Partials
 from ..model.selections import Selection
@@ -106,7 +107,12 @@ def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | N
     elif where is None:
         yield from ({"out": block} for block in warped_blocks(source, report, warp))
     else:
-        parts = parts_for(source, report, "Separating", [where])
+        parts = parts_for(
+            source,
+            report,
+            "Separating",
+            [Blend((Change(where, semitones=1),), lambda _, __, selected: selected)],
+        )
         with ExitStack() as stack:
             blocks = ((-part, part) for _, (part,) in parts)
             change, moved = with_part_warped(

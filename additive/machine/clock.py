@@ -11,3 +11,9 @@ def clock_seconds(text: str) -> float | None:
         if found is None
         else 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].replace(",", "."))
     )
+
+
+def clock(seconds: float) -> str:
+    """As `1:23.5`."""
+    minutes, rest = divmod(round(seconds, 1), 60)
+    return f"{minutes:.0f}:{rest:04.1f}"

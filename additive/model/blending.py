@@ -16,6 +16,8 @@ import numpy as np
 from .arrays import Array
 from .selections import FADE_OCTAVES, FADE_SECONDS, Band, Place, Selection, Span
 
+_DEEP_CUT_DB = (6.0, 24.0)  # between which a cut comes to be a mute
+
 
 class Change(NamedTuple):
     where: Selection
@@ -84,6 +86,12 @@ class Blend(Selection):
             shift.round(6),
             selected,
         )
+
+    def _boldness(self, place: Place) -> float:
+        gain, shift, _ = self._combined(place)
+        cut_db = -20 * math.log10(max(float(gain.min()), 1e-9))
+        soloing = any(change.solo for change in self.changes)  # then what is kept matters, not what goes
+        return 1.0 if shift.any() else 0.0 if soloing else float(np.interp(cut_db, _DEEP_CUT_DB, (0, 1)))
 
     def _weight(self, place: Place) -> Array:
         times, octaves = self._axes

@@ -1,12 +1,17 @@
 """Notes: groups of partials that move together, each with its pitch curve and its voice."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array, Indices, Mask, Seconds
 from .partials import Partials, concatenate, no_partials
 
+STEP_SECONDS = 0.01  # between the points of a note that was found
+GAP_STEPS = 3.5  # between two points of a curve, from which it rests
+LEAP_OCTAVES = 0.25  # from one point to the next, that is no glide
+QUARTET = ("soprano", "alto", "tenor", "bass")
+KINDS = ("singer", "speaker", "bass", "other")
 _RINGING = 0.75  # the share of a rest that goes with the note before it
 
 
@@ -24,6 +29,8 @@ class Notes(NamedTuple):
     voice: Array  # from 1, the lead; 0 for none
     confidence: Array  # from 0 to 1, that the note belongs to its voice
     sung: Array  # from 0 to 1, the chance that a singer sings it
+    kind: Array  # of its voice: one of KINDS
+    name: Array  # of its voice, such as "alto", or ""
 
     @property
     def start(self) -> Seconds:
@@ -51,23 +58,52 @@ class Notes(NamedTuple):
         """A mask of the notes of one who sings alone, which are in their voice for no other reason than being sung."""
         return (self.sung > 0) & (self.sung == self.confidence)
 
+    @property
+    def called(self) -> dict[str, list[int]]:
+        """The numbers of the voices that each name, in lower case, may mean. A voice's own name goes before a kind."""
+        numbers, firsts = np.unique(self.voice, return_index=True)
+        names: dict[str, list[int]] = {"lead": [1]}
+        for column in (self.kind, np.char.lower(self.name)):
+            for name in set(column[firsts[numbers > 0]].tolist()) - {"", "other"}:
+                names[name] = numbers[(column[firsts] == name) & (numbers > 0)].tolist()
+        return names
+
     def nearest(self, time: Seconds) -> Indices:
         """Of one voice's notes in order of time, the one that each moment goes with. A note's sound outlasts it."""
         return np.searchsorted(
             np.maximum.accumulate((1 - _RINGING) * self.end[:-1] + _RINGING * self.start[1:]), time
         )
 
+    def reach(self, start: float, stop: float) -> Mask:
+        """Whether each has a point from `start` to before `stop`."""
+        return self.curves.sum(self._inside(start, stop).astype(int)) > 0
+
+    def _inside(self, start: float, stop: float) -> Mask:
+        return (self.curves.time >= start - 1e-9) & (self.curves.time < stop - 1e-9)
+
     def between(self, start: float, stop: float) -> "Notes":
         """Cut to their points from `start` to before `stop`."""
-        inside = (self.curves.time >= start - 1e-9) & (self.curves.time < stop - 1e-9)
-        return self.take(self.curves.sum(inside.astype(int)) > 0)._replace(curves=self.curves.keep(inside))
+        return self.take(self.reach(start, stop))._replace(curves=self.curves.keep(self._inside(start, stop)))
 
     def take(self, which: Array) -> "Notes":
         return Notes(self.curves.take(which), *(column[which] for column in self[1:]))
 
 
+def notes_along(curves: Partials, **columns: Any) -> Notes:
+    """With these columns, each given whole or as one value. By default they are sure notes that have no voice."""
+    usual = {
+        "stiffness": 0.0,
+        "voice": np.int64(0),
+        "confidence": 1.0,
+        "sung": 0.0,
+        "kind": "other",
+        "name": "",
+    }
+    return Notes(curves, **{key: np.full(curves.size, value) for key, value in (usual | columns).items()})
+
+
 def no_notes(channels: int) -> Notes:
-    return Notes(no_partials(channels), np.zeros(0), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    return notes_along(no_partials(channels))
 
 
 def joined_notes(parts: list[Notes]) -> Notes:

@@ -2,25 +2,28 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, Hz, Seconds
 from .checks import MAX_HZ, MAX_SECONDS, InputError, check_number
+from .notes import LEAP_OCTAVES, STEP_SECONDS
 from .pitches import note_hz
 
+if TYPE_CHECKING:
+    from .score import Score
+
+MOST_VOICES = 16  # that can be asked for
 FADE_SECONDS = 0.02
 FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
 LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ = 20.0, 5000.0
 DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
-_NOTE_STEP_SECONDS = 0.01
 # A step between a pitch curve's rows is a rest from so many usual steps and so many seconds; a row holds this long into it.
 _REST_STEPS, _REST_SECONDS, _HOLD_SECONDS = 2.5, 0.03, 0.005
-_LEAP_OCTAVES = 0.25  # from one row to the next, that is no glide
 _SAME_SEMITONES = 1.25  # between a note and a curve that follows it
 _OFF_HARMONIC, _MOST_OFF_HARMONIC = 0.015, 0.15  # of its own frequency, and of the pitch
 
@@ -48,6 +51,7 @@ class Place(NamedTuple):
     edge_time: Array | None = None  # what spans and bands are judged by, if not by `time` and `frequency`
     edge_frequency: Array | None = None
     traits: Traits | None = None
+    called: Mapping[str, list[int]] = {}
 
 
 def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
@@ -68,6 +72,10 @@ class Selection(ABC):
 
     def _leaves(self) -> Iterator["Selection"]:
         yield self
+
+    def _boldness(self, place: Place) -> float:
+        """From 0 where such sound is best taken with the least error, to 1 where it must leave no trace."""
+        return 0.0
 
     def _parts(self) -> tuple["Selection", ...]:
         """The selections that decide which sounds must be told apart."""
@@ -140,16 +148,52 @@ def all_of(parts: list[Selection]) -> Selection:
 
 @dataclass(frozen=True)
 class Voice(Selection):
-    """A voice by its number in `additive.voices`. Number 1 is the lead."""
+    """A voice by its number in `additive.voices`, or by its name or kind there: ``Voice("bass")``. Number 1 is the lead.
 
-    number: int = 1
+    `of` is how many voices there are, where you know; or the score whose parts they are.
+    """
+
+    number: int | str = 1
+    of: "int | Score | None" = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        if check_number("a voice's number", self.number, 1, 1000) % 1:
+        if not isinstance(self.number, str) and check_number("a voice's number", self.number, 1, 1000) % 1:
             raise InputError(f"a voice's number must be whole, not {self.number}")
+        check_ensemble(self.of)
+
+    def _numbers(self, called: Mapping[str, list[int]]) -> list[int]:
+        if not isinstance(self.number, str):
+            return [self.number]
+        name = self.number.strip().lower()
+        return [int(name)] if name.isdecimal() else called.get(name, [])
 
     def _weight(self, place: Place) -> Array:
-        return np.equal(place.voice, self.number) * 1.0
+        return np.isin(place.voice, self._numbers(place.called)) * 1.0
+
+
+def check_ensemble(value: "int | Score | None") -> "int | Score | None":
+    """What the user knows of the voices: how many they are, or their score."""
+    from .score import Score
+
+    if (
+        not (value is None or isinstance(value, Score))
+        and check_number("the number of voices", value, 1, MOST_VOICES) % 1
+    ):
+        raise InputError(f"the number of voices must be whole, not {value}")
+    return value
+
+
+def voices_in(selections: list[Selection]) -> list[Voice]:
+    return list(
+        dict.fromkeys(leaf for each in selections for leaf in each._leaves() if isinstance(leaf, Voice))
+    )
+
+
+def ensemble_of(selections: list[Selection]) -> "int | Score | None":
+    told = {voice.of for voice in voices_in(selections)} - {None}
+    if len(told) > 1:
+        raise InputError("the voices of one selection must all be of one score, or of one number of voices")
+    return next(iter(told), None)
 
 
 @dataclass(frozen=True)
@@ -261,7 +305,7 @@ class Pitch(Selection):
         if math.isinf(self._longest):  # a row holds until a rest begins
             hz = np.where(before * after > 0, before + (after - before) * share, before)
         else:
-            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < _LEAP_OCTAVES)
+            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < LEAP_OCTAVES)
             hz = np.where(glides, before + (after - before) * share, np.where(share < 0.5, before, after))
         resting = (step > self._longest) & (np.minimum(share, 1 - share) * step > _HOLD_SECONDS)
         return np.where(resting | (time < self._time[0] - 1e-6) | (time > self._time[-1] + 1e-6), 0.0, hz)
@@ -345,13 +389,21 @@ def holds_mask(selection: Selection) -> bool:
     return any(isinstance(leaf, _Mask) for leaf in selection._leaves())
 
 
-def pitch_of_notes(notes: Array) -> Pitch:
-    """From rows of (start, end, Hz). Of notes that sound together, the latest is taken; of a chord, its top."""
+def pitch_of_notes(notes: Array, bends: Sequence[Array] = ()) -> Pitch:
+    """From rows of (start, end, Hz), and perhaps each one's bends as rows of (seconds, semitones).
+
+    Of notes that sound together, the latest is taken; of a chord, its top.
+    """
     check_number("the time of a note", float(abs(notes[:, :2]).max(initial=0)), 0, MAX_SECONDS, "s")
-    time = np.arange(0, notes[:, 1].max(initial=0) + 2 * _NOTE_STEP_SECONDS, _NOTE_STEP_SECONDS)
+    time = np.arange(0, notes[:, 1].max(initial=0) + 2 * STEP_SECONDS, STEP_SECONDS)
     hz = np.zeros(len(time))
-    for start, end, pitch in notes[np.lexsort((notes[:, 2], (notes[:, 0] / DENSE_SECONDS).round()))]:
-        hz[slice(*np.searchsorted(time, [start - 1e-9, end - 1e-9]))] = pitch
+    for n in np.lexsort((notes[:, 2], (notes[:, 0] / DENSE_SECONDS).round())):
+        points, bent = (
+            slice(*np.searchsorted(time, notes[n, :2] - 1e-9)),
+            bends[n] if bends else np.zeros((0, 2)),
+        )
+        semitones = np.r_[0, bent[:, 1]][np.searchsorted(bent[:, 0], time[points] + 1e-9)]
+        hz[points] = notes[n, 2] * 2 ** (semitones / 12)
     return Pitch(np.c_[time, hz])
 
 

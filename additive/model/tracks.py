@@ -16,7 +16,7 @@ from .checks import (
     check_rate,
 )
 from .noise import Noise, validated_noise
-from .notes import Notes
+from .notes import KINDS, Notes
 from .partials import Partials
 from .residual import Coherence, Strokes, check_coherence, check_strokes
 from .selections import Pitch
@@ -105,13 +105,18 @@ def _check_notes(notes: Notes, tracks: Tracks) -> None:
     _check_partials(notes.curves)
     shapes = [column.shape for column in notes[1:]] + [tracks.note_of.shape, notes.curves.amplitude.shape[1:]]
     numbered = tracks.harmonic is not None and tracks.harmonic.shape == tracks.note_of.shape
-    if shapes != [(notes.curves.size,)] * 4 + [(tracks.partials.size,), (tracks.channels,)] or not numbered:
+    if (
+        shapes != [(notes.curves.size,)] * len(notes[1:]) + [(tracks.partials.size,), (tracks.channels,)]
+        or not numbered
+    ):
         raise InputError("the model's notes do not match its partials")
     _check_column("a note number", tracks.note_of, -1, notes.curves.size - 1)
     _check_column("a voice number", notes.voice, 0, 1000)
     _check_column("a stiffness", notes.stiffness, 0, 1)
     _check_column("a confidence", notes.confidence, 0, 1)
     _check_column("a chance of being sung", notes.sung, 0, 1)
+    if not np.isin(notes.kind, KINDS).all():
+        raise InputError(f"the model holds a kind of voice that is none of {', '.join(KINDS)}")
 
 
 def validated(tracks: Tracks) -> Tracks:

@@ -42,12 +42,8 @@ def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
             for number, curve in enumerate((None, *tracks.curves))
         ]
     elif tracks.notes is not None:
-        kinds = [
-            (
-                voice >= 0,
-                place._replace(voice=voice, pitch=np.append(tracks.notes.pitch, 0)[tracks.note_of[owner]]),
-            )
-        ]
+        pitch = np.append(tracks.notes.pitch, 0)[tracks.note_of[owner]]
+        kinds = [(voice >= 0, place._replace(voice=voice, pitch=pitch, called=tracks.notes.called))]
     else:
         kinds = [(voice >= 0, place)]
 
@@ -72,6 +68,7 @@ def note_weights(tracks: Tracks, selection: Selection) -> Array:
         tracks.notes.voice[owner],
         tracks.notes.pitch[owner],
         by_harmonicity=True,
+        called=tracks.notes.called,
     )
     return np.broadcast_to(selection._weight(place), owner.shape)
 

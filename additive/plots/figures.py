@@ -12,17 +12,20 @@ from ..files.audio.reading import open_audio
 from ..files.models import formats
 from ..jobs import resynth
 from ..jobs.division import grouped
+from ..jobs.notes import find_notes
 from ..jobs.report import Report
 from ..model.checks import InputError
+from ..model.score import Ensemble
 from ..model.selections import Band, Span
 from ..model.source import Excerpt, Source
 from ..model.tracks import Tracks
 from ..modify.montage import delayed
+from ..separation.listing import describe_voices, label_of
 from . import shapes
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 _COLUMNS, _BANDS, _RANGE_DB = 1200, 420, 90
-_CONTEXT_SECONDS = 5.0  # analysed on each side of what is shown, to tell the voices by
+_CONTEXT_SECONDS = 1.0  # analysed on each side of what is shown
 _BACKGROUND = "#0d1117"
 
 
@@ -89,8 +92,14 @@ def draw_partials(
     )
     _frame(axes, time, band)
     if voices := sorted({line.voice for line in lines} - {0}):
+        assert tracks.notes is not None
+        # A dollar sign would have matplotlib read a score's names as mathematics.
+        labels = {
+            each.number: f"{each.number} {label_of(each)}".replace("$", r"\$")
+            for each in describe_voices(tracks.notes)
+        }
         handles = [
-            library.lines.Line2D([], [], color=shapes.colour_of(voice), label=f"voice {voice}")
+            library.lines.Line2D([], [], color=shapes.colour_of(voice), label=labels[voice])
             for voice in voices
         ]
         axes.legend(
@@ -135,21 +144,35 @@ def _save(figure: Any, title: str, path: Path) -> None:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)
 
 
-def save_picture(path: Path, picture: Path, report: Report, time: Range | None, band: Range | None) -> None:
+def save_picture(
+    path: Path,
+    picture: Path,
+    report: Report,
+    time: Range | None,
+    band: Range | None,
+    ensemble: Ensemble = None,
+) -> None:
     """A model's partials; or a recording's, by voice, over its spectrogram."""
     figure = _matplotlib().figure.Figure((12, 5.5), layout="constrained")
     axes = figure.subplots()
     if formats.format_of(path):
         tracks = formats.load(path)
+        tracks = grouped(tracks, report, ensemble=ensemble) if ensemble else tracks
     else:
         with open_audio(path) as source:
             _draw_spectrogram(source, axes, "gray", None, time, band).set_alpha(0.45)
             start, stop = (
                 round(edge * source.rate) for edge in axes.get_xlim() + np.array([-1, 1]) * _CONTEXT_SECONDS
             )
-            part = Excerpt(source, max(start, 0), min(stop, source.frames))
-            tracks = grouped(resynth.analyze(part, report, settings=QUALITIES["default"]), report, part)
-            tracks = delayed(tracks, max(start, 0) / source.rate)
+            part, origin = (
+                Excerpt(source, max(start, 0), min(stop, source.frames)),
+                max(start, 0) / source.rate,
+            )
+            # The voices are those of the whole recording, so that they have the numbers that are listed.
+            notes = find_notes(source, report, ensemble).between(origin, stop / source.rate)
+            notes = notes._replace(curves=notes.curves._replace(time=notes.curves.time - origin))
+            tracks = resynth.analyze(part, report, settings=QUALITIES["default"])
+            tracks = delayed(grouped(tracks, report, part, notes), origin)
     draw_partials(tracks, axes, time, band)
     _save(figure, path.name, picture)
 

@@ -1,180 +1,142 @@
-"""Who is who: whether anyone sings, how many do, and which voices a listener would name."""
+"""Who is who: whether a soloist sings, which notes make each voice, and what the voices are called."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Seconds
-from ..model.notes import Notes, joined_notes
-from ..model.pitches import note_name
-from .salience import GAP_STEPS, STEP_SECONDS
-from .singer import Sung
+from ..model.arrays import Array, Hz, Indices, Seconds
+from ..model.notes import QUARTET, STEP_SECONDS, Notes, joined_notes
+from ..model.partials import Partials
+from . import attention
+from .attention import Described
+from .hearing import Hearing
+from .logspectrum import chance_of
+from .salience import FAMILIES
+from .streams import streams_of, weights_of
+from .tracking import Found, means_of
 
-_SUNG_SHARE, _SUNG_SECONDS = 0.06, 15.0  # of the recording, or in all, that make it a song
-_TOGETHER = 0.65  # the share of the lead's time in which a second singer makes it an ensemble
-# The same, for one who is elsewhere and about as loud.
-_TOGETHER_IF_APART, _APART_PAN, _EQUAL_POWER = 0.2, 0.44, 0.25
-# A singer who is heard almost alone leaves little doubt, so a doubtful soloist is an instrument.
-_UNACCOMPANIED, _SURE_ALONE, _SURE_IN_A_MIX = 0.15, 0.45, 0.16  # the last two are mean squared chances
-_SAME_SEMITONES = 1.25
-_ENSEMBLE_SUNG = 0.15  # a voice's mean chance, from which it is one of an ensemble's singers
+_LEAST_REAL = 0.25  # the chance from which a note is kept
+_SAME_SEMITONES = 1.25  # between two curves that follow one sound
+_SONG_SHARE = 0.3  # of what is surely sung, that the streams' network must take for a soloist's
+_LEAST_SUNG_SHARE, _LEAST_SUNG_SECONDS = 0.05, 12.0  # of the time in which anything sounds, or in all
 _PHRASE_GAP_SECONDS = 0.25
-# Two who take turns: their phrases lie either side of this pitch, so far apart, and each has such a share.
-_WOMAN_AND_MAN_HZ, _APART_SEMITONES, _LEAST_TURNS = 215.0, 10.0, 0.25
-_BASS_HZ = 125.0
-_NAMED_DB, _NAMED_BASS_DB, _MOST_OTHERS = -15.0, -18.0, 2  # energy against the strongest voice's
-_NAMED_NOTE_SECONDS = 0.2  # the usual note of a voice that is more than scraps
-_HELD_SECONDS = 0.5  # a briefer note of an instrument may be chance
-_REST_SECONDS = 1.5  # a pause that ends one of the spans in which a voice sounds
+BASS_HZ = 140.0  # under which the lowest voice's usual pitch makes it the bass
+_CHORDAL = 1.4  # notes at once, on average, from which a voice plays chords
 
 
-@dataclass(frozen=True, eq=False)
-class VoiceInfo:
-    """A voice that was found. Select it with ``Voice(number)``."""
-
-    number: int
-    start: float
-    end: float
-    lowest: str
-    """A note name."""
-    highest: str
-    level_db: float
-    """RMS against full scale, while it sounds."""
-    pan: float
-    """From -1 (left) to 1."""
-    notes: Array
-    """Rows of (start, end, Hz)."""
-    pitch: Array
-    """Rows of (seconds, Hz), with 0 Hz where it is silent."""
-    kind: str = "other"
-    """What it seems to be: "singer", "bass" or "other"."""
-    confidence: float = 0.0
-    """From 0 to 1: that a singer's notes are sung, or that another voice's are held and belong together."""
-    spans: tuple[tuple[float, float], ...] = ()
-    """When it sounds, in seconds."""
-
-    def __repr__(self) -> str:
-        return f"<Voice {self.number}, {self.kind}: {self.start:.2f} to {self.end:.2f} s, {self.lowest} to {self.highest}, {self.level_db:.1f} dBFS, pan {self.pan:+.2f}>"
-
-
-def _seconds(notes: Notes) -> Array:
-    return notes.end - notes.start + STEP_SECONDS
-
-
-def agreement(time: Seconds, hz: Hz, notes: Notes) -> Array:
-    """At each point of a pitch curve, the chance of being sung of the note that lies on it, or 0."""
-    if not notes.curves.size:
-        return np.zeros(len(time))
-    curves = notes.curves
+def nearest_on(curves: Partials, time: Seconds, hz: Hz) -> Indices:
+    """For each point, the note that lies on it, or -1. The notes sound one at a time."""
+    if not curves.size:
+        return np.full(len(time), -1)
     order = np.argsort(curves.time, kind="stable")
     rows = order[np.searchsorted(curves.time[order], time - STEP_SECONDS / 2).clip(0, len(order) - 1)]
-    close = 12 * abs(np.log2(curves.frequency[rows] / (hz + 1e-9) + 1e-9)) < _SAME_SEMITONES
-    return notes.sung[curves.owner[rows]] * close * (abs(curves.time[rows] - time) < STEP_SECONDS)
+    close = 12 * abs(np.log2(curves.frequency[rows] / hz)) < _SAME_SEMITONES
+    return np.where(close & (abs(curves.time[rows] - time) < STEP_SECONDS), curves.owner[rows], -1)
 
 
-def is_ensemble(sung: Sung) -> bool:
-    """Whether several sing at once as equals. A song's harmonies are fewer, fainter, or in the lead's place."""
-    lead, second = _seconds(sung.lead), _seconds(sung.second)
-    if not len(lead) or not len(second):
-        return False
-    # The lead's path may hop from one singer to another, so the two are compared moment by moment.
-    curves = sung.second.curves
-    beside = (np.searchsorted(sung.lead.start, curves.time, "right") - 1).clip(0)
-    distance = abs(sung.second.pan[curves.owner] - sung.lead.pan[beside]).mean()
-    power = sung.second.power.sum(axis=1)[curves.owner].mean() / sung.lead.power.sum(axis=1)[beside].mean()
-    aside = abs(np.average(sung.lead.pan, weights=lead))  # as the lead of a song seldom is
-    apart = distance + min(aside, distance) > _APART_PAN and power > _EQUAL_POWER
-    return bool(second.sum() > (_TOGETHER_IF_APART if apart else _TOGETHER) * lead.sum())
+def share_on(notes: Notes, line: Partials) -> Array:
+    """How much of each note lies on a line of notes."""
+    return means_of(notes.curves, nearest_on(line, notes.curves.time, notes.curves.frequency) >= 0)
 
 
-def _by_turns(notes: Notes) -> Notes:
-    """A woman and a man who take turns are two voices. The one who sings more is the first."""
-    phrase = np.cumsum(np.r_[0, notes.start[1:] - notes.end[:-1] > _PHRASE_GAP_SECONDS])
-    weight, pitch = _seconds(notes) * notes.sung**2 + 1e-9, 12 * np.log2(notes.pitch / _WOMAN_AND_MAN_HZ)
-    high = (np.bincount(phrase, weight * pitch) > 0)[phrase]
-    share = np.average(high, weights=weight)
-    if not _LEAST_TURNS < share < 1 - _LEAST_TURNS:
-        return notes
-    apart = np.average(pitch[high], weights=weight[high]) - np.average(pitch[~high], weights=weight[~high])
-    return notes._replace(voice=np.where(high == (share > 0.5), 1, 2)) if apart > _APART_SEMITONES else notes
+def _sounding_seconds(notes: Notes) -> float:
+    return len(np.unique(np.rint(notes.curves.time / STEP_SECONDS))) * STEP_SECONDS
 
 
-def singers_in(sung: Sung, seconds: float) -> Notes:
-    """The notes of those who sing alone. None if nobody does, or if several sing at once, which are told apart as instruments are."""
-    notes = sung.lead
-    sure_seconds = _seconds(notes) @ notes.sung**2
-    enough = sure_seconds > min(_SUNG_SHARE * seconds, _SUNG_SECONDS)
-    enough &= (
-        sure_seconds
-        > (_SURE_IN_A_MIX if sung.accompanied > _UNACCOMPANIED else _SURE_ALONE) * _seconds(notes).sum()
+def is_song(notes: Notes, lead: Array) -> bool:
+    """Whether one sings alone, or several in turn: from each note's chance of being sung, and of being a soloist's."""
+    sure = notes.curves.lengths * STEP_SECONDS * notes.sung**2
+    enough = sure.sum() > min(_LEAST_SUNG_SHARE * _sounding_seconds(notes), _LEAST_SUNG_SECONDS)
+    return bool(enough and sure @ lead > _SONG_SHARE * sure.sum())
+
+
+def _soloists(sung: Notes, found: Notes, heard: Described, weight: Array, most: int) -> Notes:
+    """The sung notes, each phrase in the voice of the found notes that lie on it. Who sings most is the first."""
+    voice = streams_of(heard, weight, most=most).voice if len(weight) else np.zeros(0, np.int64)
+    on = nearest_on(sung.curves, found.curves.time, found.curves.frequency)
+    phrase = np.cumsum(np.r_[0, sung.start[1:] - sung.end[:-1] > _PHRASE_GAP_SECONDS])
+    votes = np.zeros((phrase[-1] + 1, voice.max(initial=0) + 1))
+    np.add.at(votes, (phrase[on[on >= 0]], voice[found.curves.owner[on >= 0]]), 1)
+    chosen = (votes + votes.sum(axis=0) / (votes.sum() + 1)).argmax(axis=1)[phrase]
+    return sung._replace(voice=np.argsort(np.argsort(-np.bincount(chosen, sung.curves.lengths)))[chosen] + 1)
+
+
+class _Player(NamedTuple):
+    stream: int
+    kind: str
+    chordal: bool
+    hz: float
+    weight: float
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Speakers by how much they say; then lines from the top down, chords, and the bass."""
+        if self.kind == "speaker":
+            return 0, -self.weight
+        return 3 if self.kind == "bass" else 1 + self.chordal, -self.hz
+
+
+def _player(stream: int, found: Found, weight: Array) -> _Player:
+    notes, families = found.notes, np.average(found.families, axis=0, weights=weight)
+    spoken, sung = (families[FAMILIES.index(name)] > 0.5 for name in ("spoken", "sung"))
+    chordal = notes.curves.lengths @ notes.confidence * STEP_SECONDS > _CHORDAL * _sounding_seconds(notes)
+    hz = float(np.percentile(notes.pitch, 50, weights=weight, method="inverted_cdf"))
+    return _Player(stream, "speaker" if spoken else "singer" if sung else "other", chordal, hz, weight.sum())
+
+
+def _in_voices(found: Found, heard: Described, weight: Array, count: int | None, after: int) -> Notes:
+    """The notes with their voices, numbered from the one after this."""
+    if not len(weight) or count == 0:
+        return found.notes.take(np.zeros(0, np.int64))
+    stream, confidence = streams_of(heard, weight, count)
+    found = found._replace(
+        notes=found.notes._replace(confidence=confidence * chance_of(heard.real), sung=0 * weight)
     )
-    return _by_turns(notes) if enough and not is_ensemble(sung) else notes.take(np.zeros(0, int))
+    players = [_player(n, found.take(stream == n), weight[stream == n]) for n in np.unique(stream)]
+    players.sort(key=lambda player: player.hz)
+    if (
+        players[0].kind == "other"
+        and players[0].hz < BASS_HZ
+        and (len(players) + after > 1 or not players[0].chordal)
+    ):
+        players[0] = players[0]._replace(kind="bass")
+    players.sort(key=lambda player: player.rank)
+    quartet = (
+        not after
+        and len(players) == len(QUARTET)
+        and not any(each.chordal or each.kind == "speaker" for each in players)
+    )
+    place = np.zeros(stream.max() + 1, np.int64)
+    place[[player.stream for player in players]] = np.arange(len(players))
+    kinds, names = (
+        np.array([player.kind for player in players]),
+        np.array(QUARTET if quartet else len(players) * [""]),
+    )
+    return found.notes._replace(
+        voice=place[stream] + after + 1, kind=kinds[place[stream]], name=names[place[stream]]
+    )
 
 
-def cast(singers: Notes, played: Notes, sung: Sung) -> Notes:
-    """All the notes in order of time, the singers' voices first."""
-    if is_ensemble(sung) and played.curves.size:
-        time, hz = played.curves.time, played.curves.frequency
-        chance = (
-            played.curves.sum(np.maximum(*(agreement(time, hz, each) for each in (sung.lead, sung.second))))
-            / played.curves.lengths
-        )
-        means = np.bincount(played.voice, chance * _seconds(played)) / (
-            np.bincount(played.voice, _seconds(played)) + 1e-9
-        )
-        played = played._replace(
-            sung=np.where(means > _ENSEMBLE_SUNG, means, 0)[played.voice] * (played.voice > 0)
-        )
-    after = played._replace(voice=np.where(played.voice > 0, played.voice + singers.voice.max(initial=0), 0))
-    notes = joined_notes([singers, after])
+def cast(hearing: Hearing, count: int | None = None) -> Notes:
+    """All the notes in order of time, with their voices. `count` is their number, where that is known."""
+    found, sung = hearing
+    if not found.notes.curves.size:
+        return found.notes
+    heard = attention.described(found)
+    real, lead = chance_of(heard.real), chance_of(heard.lead)
+    weight, played, soloists = (
+        weights_of(found.notes) * real,
+        real > _LEAST_REAL,
+        sung.take(np.zeros(0, np.int64)),
+    )
+    if sung.curves.size and is_song(found.notes, lead):
+        theirs = share_on(found.notes, sung.curves) > 0.5
+        sure = np.flatnonzero(theirs & played & (lead > 0.5))
+        soloists = _soloists(sung, found.notes.take(sure), heard.take(sure), weight[sure], min(count or 2, 2))
+        played &= ~(theirs & (found.notes.sung > 1 - lead)) & (lead < 0.5)
+    singers = int(soloists.voice.max(initial=0))
+    others = _in_voices(
+        found.take(played), heard.take(played), weight[played], count and count - singers, singers
+    )
+    notes = joined_notes([soloists, others])
     return notes.take(np.argsort(notes.start, kind="stable"))
-
-
-def _described(number: int, own: Notes) -> VoiceInfo:
-    seconds, time = _seconds(own), own.curves.time
-    weights = seconds * own.confidence + 1e-9
-    low, middle, high = np.percentile(own.pitch, [3, 50, 97], weights=weights, method="inverted_cdf")
-    onward = time > np.maximum.accumulate(np.r_[-np.inf, time[:-1]])
-    rows = np.c_[time, own.curves.frequency][onward]
-    usual = np.median(np.diff(rows[:, 0])) if len(rows) > 1 else STEP_SECONDS
-    rests = np.flatnonzero(np.diff(rows[:, 0], append=np.inf) > GAP_STEPS * usual)
-    pauses = np.flatnonzero(np.diff(rows[:, 0]) > _REST_SECONDS)
-    spans = np.c_[rows[np.r_[0, pauses + 1], 0], rows[np.r_[pauses, -1], 0]].round(2)
-    held = np.minimum(seconds / _HELD_SECONDS, 1)
-    return VoiceInfo(
-        number,
-        round(float(own.start.min()), 3),
-        round(float(own.end.max()), 3),
-        note_name(low),
-        note_name(high),
-        round(float(10 * np.log10(np.average(own.power.mean(axis=1), weights=seconds) + 1e-60)), 1),
-        round(float(np.average(own.pan, weights=seconds)), 2) + 0.0,
-        np.c_[own.start, own.start + seconds, own.pitch],
-        np.insert(rows, rests + 1, np.c_[rows[rests, 0] + usual, 0 * rests], axis=0),
-        "singer" if own.sung.any() else "bass" if middle < _BASS_HZ else "other",
-        round(float(np.average(own.sung if own.sung.any() else own.confidence * held, weights=seconds)), 2),
-        tuple(map(tuple, spans.tolist())),
-    )
-
-
-def describe_voices(notes: Notes) -> list[VoiceInfo]:
-    """Every voice."""
-    return [
-        _described(int(number), notes.take(notes.voice == number))
-        for number in np.unique(notes.voice[notes.voice > 0])
-    ]
-
-
-def named(voices: list[VoiceInfo]) -> list[VoiceInfo]:
-    """Those that a listener would name: the lead, the singers, a bass, and the few others that are strong and hold their notes."""
-    lengths = [voice.notes[:, 1] - voice.notes[:, 0] for voice in voices]
-    energy_db = np.array([voice.level_db + 10 * np.log10(each.sum()) for voice, each in zip(voices, lengths)])
-    room, kept = {"singer": len(voices), "bass": 1, "other": _MOST_OTHERS}, []
-    for voice, each, level_db in zip(voices, lengths, energy_db - energy_db.max(initial=-np.inf)):
-        strong = level_db > (_NAMED_BASS_DB if voice.kind == "bass" else _NAMED_DB)
-        if voice is voices[0] or (
-            room[voice.kind] and strong and np.average(each, weights=each) > _NAMED_NOTE_SECONDS
-        ):
-            room[voice.kind] -= voice is not voices[0] or voice.kind == "bass"
-            kept.append(voice)
-    return kept

@@ -5,12 +5,13 @@ still on fixed bins of a spectrogram, however weak and whatever the vibrato, and
 shows how much of each belongs to something else.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Array, Gain, Hz, Planar, Power, Seconds
-from ..model.notes import overtones
+from ..model.notes import GAP_STEPS, LEAP_OCTAVES, STEP_SECONDS, Notes, overtones
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
 from ..spectrum.smoothing import smooth
@@ -36,6 +37,30 @@ class Phrase(NamedTuple):
     hz: Hz
     weight: Gain  # how far the voice is wanted at each time
     stiffness: float = 0.0
+
+
+def phrases_of_notes(notes: Notes, weight: Gain) -> list[Phrase]:
+    """Notes in order of time that sound one at a time, joined where one runs into the next."""
+    phrases: list[Phrase] = []
+    for n, (a, b) in enumerate(pairwise(notes.curves.offsets)):
+        time, hz = notes.curves.time[a:b], notes.curves.frequency[a:b]
+        if phrases:
+            time, hz = (column[time > phrases[-1].time[-1]] for column in (time, hz))
+        if not len(time):
+            continue
+        new = Phrase(time, hz, np.full(len(time), weight[n]), float(notes.stiffness[n]))
+        if phrases and _runs_into(old := phrases[-1], new):
+            phrases[-1] = Phrase(np.r_[old.time, time], np.r_[old.hz, hz], np.r_[old.weight, new.weight])
+        else:
+            phrases.append(new)
+    return phrases
+
+
+def _runs_into(old: Phrase, new: Phrase) -> bool:
+    touching = new.time[0] - old.time[-1] < GAP_STEPS * STEP_SECONDS
+    return bool(
+        touching and abs(np.log2(new.hz[0] / old.hz[-1])) < LEAP_OCTAVES and not old.stiffness + new.stiffness
+    )
 
 
 class _Comb:

@@ -9,22 +9,24 @@ import numpy as np
 from ..analysis.analyzer import tracks_of
 from ..analysis.settings import QUALITIES
 from ..machine.threads import in_order
-from ..model.arrays import Array, Indices
+from ..model.arrays import Indices
 from ..model.notes import Notes
 from ..model.partials import Partials, concatenate, no_partials
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..synthesis.playing import Played
+from .comb import phrases_of_notes
 from .overtones import overtones_of
-from .phrases import phrases_of_notes
 
-_BREATH = replace(QUALITIES["default"], harmonic=False, points_per_second=4000.0)
+_MOST_LINES = 4  # into which a voice's chords are taken apart
+_UNPITCHED = replace(QUALITIES["default"], harmonic=False, points_per_second=4000.0)
+_OWN_SEMITONES = 0.5  # from a harmonic of a note, within which a loose partial is that note's
 
 
 class Layer(NamedTuple):
     partials: Partials
     note_of: Indices
-    harmonic: Array
+    harmonic: Indices
 
 
 def less(source: Source, partials: Partials) -> Source:
@@ -36,14 +38,40 @@ def joined(layers: Sequence[Layer], channels: int) -> Layer:
     return Layer(concatenate(partials), np.concatenate(note_of), np.concatenate(harmonic))
 
 
-def voice_as_partials(stem: Source, notes: Notes, own: Array, whole: bool) -> Layer:
-    """`own` indexes its notes, in order of time."""
-    sung = notes.take(own)
-    found = in_order(lambda phrase: overtones_of(stem, phrase, sung), phrases_of_notes(sung, sung.confidence))
-    layer = joined([Layer(partials, own[note], number) for partials, note, number in found], stem.channels)
-    if not whole:
-        return layer
-    breath = tracks_of(less(stem, layer.partials), _BREATH).partials
-    middle = (breath.time[breath.first] + breath.time[breath.last]) / 2
-    nearest = sung.nearest(middle)
-    return joined([layer, Layer(breath, own[nearest], 0 * nearest)], stem.channels)
+def lines_of(notes: Notes) -> Indices:
+    """For notes in order of time: each one's line, from 0. A line is of one voice, and holds one note at a time."""
+    line, ends = np.zeros(notes.curves.size, np.int64), dict[int, list[float]]()
+    for n, (voice, start, end) in enumerate(zip(notes.voice.tolist(), notes.start, notes.end)):
+        own = ends.setdefault(voice, [-np.inf] * _MOST_LINES)
+        free = next((k for k, until in enumerate(own) if until < start), int(np.argmin(own)))
+        line[n], own[free] = voice * _MOST_LINES + free, max(end, own[free])
+    return np.unique(line, return_inverse=True)[1]
+
+
+def _harmonics(stem: Source, notes: Notes, own: Indices) -> Layer:
+    """Of one line, whose notes `own` indexes in order of time."""
+    line = notes.take(own)
+    found = in_order(lambda phrase: overtones_of(stem, phrase, line), phrases_of_notes(line, line.confidence))
+    return joined([Layer(partials, own[note], number) for partials, note, number in found], stem.channels)
+
+
+def _owners(loose: Partials, notes: Notes, lines: list[Indices]) -> Indices:
+    """The note that each partial goes with: of those nearest in time, the one that it is a harmonic of."""
+    middle = (loose.time[loose.first] + loose.time[loose.last]) / 2
+    nearest = np.array([own[notes.take(own).nearest(middle)] for own in lines])
+    seconds_off = np.maximum(notes.start[nearest] - middle, middle - notes.end[nearest]).clip(0)
+    ratio = loose.mean_frequency / notes.pitch[nearest] + 1e-9
+    off_harmonic = 12 * abs(np.log2(ratio / np.rint(ratio).clip(1))) > _OWN_SEMITONES
+    return nearest[(seconds_off + 0.3 * off_harmonic).argmin(axis=0), np.arange(loose.size)]
+
+
+def voice_as_partials(stems: list[Source], notes: Notes, lines: list[Indices]) -> Layer:
+    """From the sound and the notes of each of a voice's lines: a partial for each harmonic of each note, and
+    more for what else it holds, such as breath, hammers and reverb."""
+    layer = joined([_harmonics(stem, notes, own) for stem, own in zip(stems, lines)], stems[0].channels)
+    whole = stems[0]
+    for stem in stems[1:]:
+        whole = whole.minus(stem, 0, -1.0)
+    loose = tracks_of(less(whole, layer.partials), _UNPITCHED).partials
+    owners = _owners(loose, notes, lines)
+    return joined([layer, Layer(loose, owners, 0 * owners)], whole.channels)

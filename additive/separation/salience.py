@@ -1,105 +1,98 @@
-"""How much every fundamental is supported by the partials: harmonic summation (Salamon and Gómez 2012)."""
+"""Every pitch that sounds, and what plays it, from one fitted network (`fitting/salience.py`).
 
-import math
+1. Spectrograms under three windows are read on a logarithmic scale of frequency, with the stereo field.
+2. For each semitone, what those maps hold at its harmonics is stacked, as in Deep Salience (Bittner et al. 2017).
+3. The network gives the odds of a pitch at three places in each semitone, and describes whatever plays it.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Hz, Indices, Seconds
-from ..model.partials import Partials, offsets_of
-from ..spectrum.smoothing import smooth
-from ..synthesis.cutting import readings
+from ..machine.network import network
+from ..model.arrays import Array, Hz, Planar
+from ..spectrum import stft
+from ..spectrum.smoothing import blur
+from . import logspectrum
+from .logspectrum import COLUMNS_PER_OCTAVE
 
-STEP_SECONDS = 0.01
-LOWEST_HZ, CENTS, PITCHES = 38.0, 20.0, 330  # up to 1700 Hz
-GAP_STEPS = 3.5  # between two points of a curve, from which it rests
-COMPRESSION = 0.36  # strength is power to this power
-_DECAY = 0.85  # of a vote, from each harmonic to the next
-_HEARD_HZ, _BASS_HZ = (0.95 * LOWEST_HZ, 6000), 150  # the peaks that vote; and below which they count less
-# A held line stays within this share of (Hz + corner).
-_STILL_CORNER_HZ, _STILL_SHARE, _STILL_SECONDS = 300, 0.003, 0.6
-_VOTE_REACH = 2.5  # pitch steps
-_SLACK, _SLACK_PER_NUMBER, _MOST_SLACK = 0.01, 0.022, 0.25  # of the pitch, from a harmonic's place
-
-
-class Slices(NamedTuple):
-    """The partials at every step of a time grid, sorted by step and then by frequency."""
-
-    time: Seconds  # of each step
-    offsets: Indices
-    frequency: Hz
-    amplitude: Array  # (peaks, channels)
-    strength: Array  # compressed loudness
+LOWEST_KEY, KEYS = 24, 72  # as MIDI numbers them: C1 to B6
+PER_KEY = COLUMNS_PER_OCTAVE // 12
+FAMILIES = ("sung", "spoken", "keys", "guitar", "bass", "bowed", "reed", "brass", "flute", "organ")
+TIMBRE_SIZE = 8
+OUTPUTS = PER_KEY + 2 + len(FAMILIES) + TIMBRE_SIZE
+_LOWEST_HZ = 440 * 2 ** ((LOWEST_KEY - 1 / PER_KEY - 69) / 12)  # of the salience's first column
+_SHORT, _MIDDLE, _LONG = 512, 1280, 2560  # samples: for speech and attacks, for notes, and for a bass
+_COLUMNS = 304  # from an octave under the lowest pitch up to Nyquist
+_HARMONICS = np.array(
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 0.5, 1.5]
+)  # the halves tell a pitch from its octave
+_SHIFTS = np.rint(COLUMNS_PER_OCTAVE * np.log2(2 * _HARMONICS)).astype(int)
+_PLACING_HARMONICS = 6  # whose place in the stereo field is a cue
+_FLOOR = np.float32(1e-7)  # power against the loud cells'
+_BACKGROUND_COLUMNS = 25  # over which a peak's surroundings are averaged
 
 
-def steps_between(start: float, stop: float) -> Seconds:
-    return np.arange(math.ceil(start / STEP_SECONDS), stop / STEP_SECONDS) * STEP_SECONDS
+class Salience(NamedTuple):
+    odds: Array  # (steps, KEYS * PER_KEY): log odds that a pitch sounds
+    onset: Array  # (steps, KEYS): log odds that a note begins
+    traits: Array  # (steps, KEYS, values): the player's pan, log odds of each family, and an embedding of its timbre
 
 
-def slices_of(partials: Partials, start: float, stop: float) -> Slices:
-    time = steps_between(start, stop)
-    return slices_from(time, *readings(partials, time, as_played=True)[1:])
+def _stereo_field(samples: Planar, floor: np.float32) -> list[Array]:
+    """Each cell's balance, and how the channels agree in phase and in quadrature. All three are 0 for mono."""
+    centres = logspectrum.centres_of(samples)
+    if len(samples) < 2:
+        return 3 * [np.zeros((len(centres), _COLUMNS), np.float32)]
+    spectra = stft.transform(samples[:2], centres, logspectrum.taper(_MIDDLE), _MIDDLE)
+    cross = 2 * spectra[0] * spectra[1].conj()
+    left, right, in_phase, quadrature = (
+        logspectrum.in_columns(each, _LOWEST_HZ / 2, _COLUMNS)
+        for each in (stft.power_of(spectra[:1]), stft.power_of(spectra[1:]), cross.real, cross.imag)
+    )
+    both = left + right
+    return [each / (both + floor) for each in (right - left, both - in_phase, quadrature)]
 
 
-def slices_from(time: Seconds, step: Array, hz: Hz, amplitude: Array) -> Slices:
-    """From peaks that are sorted by step and then by frequency."""
-    heard = (hz > _HEARD_HZ[0]) & (hz < _HEARD_HZ[1])
-    step, hz, amplitude = step[heard], hz[heard], amplitude[heard]
-    loudness = np.square(amplitude, dtype=float).sum(axis=1) * hz**2 / (hz**2 + _BASS_HZ**2)
-    return Slices(
-        time, offsets_of(np.bincount(step, minlength=len(time))), hz, amplitude, loudness**COMPRESSION
+def maps_of(samples: Planar) -> Array:
+    """From samples at `logspectrum.RATE` to (steps, columns, maps)."""
+    powers = [
+        logspectrum.power_in_columns(samples, length, size, _LOWEST_HZ / 2, _COLUMNS)
+        for length, size in ((_SHORT, 2 * _SHORT), (_MIDDLE, _LONG), (_LONG, _LONG))
+    ]
+    loud = np.float32(np.percentile(powers[1].max(axis=1), 90) + 1e-6 * powers[1].max() + 1e-30)
+    levels = [np.log10(power / loud + _FLOOR) for power in powers]
+    peaks = [level - blur(level, 1, _BACKGROUND_COLUMNS) for level in levels]
+    return np.stack(
+        [*peaks, levels[0] / 2 + 1.5, levels[2] / 2 + 1.5, *_stereo_field(samples, _FLOOR * loud)], -1
     )
 
 
-def steadiness(slices: Slices) -> Array:
-    """For each peak, the share of the time around it in which something sounds at just its frequency."""
-    step = np.repeat(np.arange(len(slices.time)), np.diff(slices.offsets))
-    place = np.rint(np.log(slices.frequency + _STILL_CORNER_HZ) / _STILL_SHARE).astype(int)
-    place -= place.min(initial=1 << 30) - 1
-    present = np.zeros((len(slices.time), place.max(initial=0) + 2), np.float32)
-    present[step, place] = present[step, place - 1] = present[step, place + 1] = 1
-    return smooth(present, _STILL_SECONDS / STEP_SECONDS)[step, place]
+def stacked(maps: Array) -> Array:
+    """From (steps, columns, maps) to (steps, keys, cues)."""
+    steps = len(maps)
+    padded = np.zeros((steps, _SHIFTS.max() + KEYS * PER_KEY, maps.shape[2]), np.float32)
+    padded[:, :_COLUMNS] = maps
+    peaks, levels, field = (np.ascontiguousarray(padded[..., a:b]) for a, b in ((0, 3), (3, 5), (5, 8)))
+    levels[:, 1:-1] = np.maximum(np.maximum(levels[:, :-2], levels[:, 2:]), levels[:, 1:-1])
+    cues = [peaks[:, shift : shift + KEYS * PER_KEY].reshape(steps, KEYS, -1) for shift in _SHIFTS]
+    cues += [levels[:, shift + 1 :: PER_KEY][:, :KEYS] for shift in _SHIFTS]
+    cues += [field[:, shift + 1 :: PER_KEY][:, :KEYS] for shift in _SHIFTS[:_PLACING_HARMONICS]]
+    cues.append(np.broadcast_to(np.linspace(-2, 2, KEYS, dtype=np.float32)[:, None], (steps, KEYS, 1)))
+    return np.concatenate(cues, axis=2)
 
 
-def pitch_of(index: Array) -> Hz:
-    return LOWEST_HZ * 2 ** (index * CENTS / 1200)
+def salience_of(samples: Planar) -> Salience:
+    """At every step of samples at `logspectrum.RATE`."""
+    out = network("salience")(stacked(maps_of(samples)))
+    odds = out[..., :PER_KEY].reshape(len(out), -1).copy()
+    odds[logspectrum.silent_steps(samples)] = -30
+    return Salience(odds, out[..., PER_KEY], out[..., PER_KEY + 1 :])
 
 
-def index_of(hz: Hz) -> Array:
-    return np.log2(hz / LOWEST_HZ) * 1200 / CENTS
+def column_of(hz: Hz) -> Array:
+    return np.log2(hz / _LOWEST_HZ) * COLUMNS_PER_OCTAVE
 
 
-@kernel
-def salience(offsets: Indices, frequency: Hz, strength: Array) -> Array:
-    """Each peak votes for every fundamental of which it could be a harmonic. Shaped (steps, pitches)."""
-    votes = np.zeros((len(offsets) - 1, PITCHES), np.float32)
-    below = np.log2(np.arange(1, 17)) * 1200 / CENTS
-    for step in range(len(votes)):
-        for peak in range(offsets[step], offsets[step + 1]):
-            place, weight = math.log2(frequency[peak] / LOWEST_HZ) * 1200 / CENTS, strength[peak]
-            for k in range(len(below)):
-                centre = place - below[k]
-                for pitch in range(
-                    max(math.ceil(centre - _VOTE_REACH), 0), min(math.ceil(centre + _VOTE_REACH), PITCHES)
-                ):
-                    votes[step, pitch] += weight * (1 - (pitch - centre) ** 2 / _VOTE_REACH**2) ** 2
-                weight *= _DECAY
-    return votes
-
-
-@kernel
-def harmonics_at(slices: Slices, strength: Array, steps: Indices, hz: Hz, numbers: Array) -> Array:
-    """The peak nearest each multiple of a pitch curve, or -1. Shaped (steps, multiples)."""
-    found = np.full((len(steps), len(numbers)), -1)
-    for i, step in enumerate(steps):
-        k, best = 0, 0.0
-        for peak in range(slices.offsets[step], slices.offsets[step + 1]):
-            ratio = slices.frequency[peak] / hz[i]
-            while k + 1 < len(numbers) and ratio > (numbers[k] + numbers[k + 1]) / 2:
-                k, best = k + 1, 0.0
-            slack = min(_SLACK_PER_NUMBER * numbers[k] + _SLACK, _MOST_SLACK)
-            fit = strength[peak] * (1 - ((ratio - numbers[k]) / slack) ** 2)
-            if fit > best:
-                found[i, k], best = peak, fit
-    return found
+def hz_of(column: Array) -> Hz:
+    return _LOWEST_HZ * 2 ** (column / COLUMNS_PER_OCTAVE)

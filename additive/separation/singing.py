@@ -6,17 +6,14 @@
 3. The network weighs the stack, and how it moves: glide, shared modulation, formants and stereo place.
 """
 
-from functools import cache
-
 import numpy as np
 
 from ..machine.network import network
 from ..model.arrays import Array, Hz, Planar, Power
-from ..spectrum import stft
-from ..spectrum.smoothing import blur, regridded, smooth
+from ..spectrum.smoothing import blur, smooth
+from .logspectrum import COLUMNS_PER_OCTAVE, power_in_columns, silent_steps
 
-RATE, STEP = 11_000, 220  # Hz and samples: 20 ms
-LOWEST_HZ, COLUMNS_PER_OCTAVE, PITCHES = 70.0, 36, 144  # up to 1120 Hz
+LOWEST_HZ, PITCHES = 70.0, 144  # up to 1120 Hz
 _SHORT, _LONG = 640, 2560  # samples in each window
 _HARMONICS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 13])  # the halves tell a pitch from its octave
 _SHIFTS = np.rint(COLUMNS_PER_OCTAVE * np.log2(2 * _HARMONICS)).astype(int)
@@ -25,25 +22,13 @@ _FLOOR = 1e-7  # power against the loud cells'
 _BACKGROUND_COLUMNS = 25
 
 
-@cache
-def _to_columns(size: int) -> Array:
-    """From an FFT's bins to columns that begin an octave under the lowest pitch. Past Nyquist they are empty."""
-    centres = LOWEST_HZ / 2 * 2 ** (np.arange(PITCHES + _SHIFTS[-1]) / COLUMNS_PER_OCTAVE) * size / RATE
-    widths = np.maximum(centres * np.log(2) / COLUMNS_PER_OCTAVE, 1)
-    hats = np.maximum(1 - abs(np.arange(size // 2 + 1) - centres[:, None]) / widths[:, None], 0)
-    return (hats / (hats.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32)
-
-
 def _power(samples: Planar, length: int, size: int, stride: int = 1) -> Power:
-    """Shaped (steps, columns). A long window changes slowly, and is taken only at every `stride`-th step."""
-    window = np.hanning(length + 1)[1:-1].astype(np.float32) / length
-    count = samples.shape[1] // STEP + 1
-    power = stft.spectrogram(samples, STEP * np.arange(0, count, stride), window, size)
-    return regridded(power, _to_columns(size)).repeat(stride, axis=0)[:count]
+    """In columns that begin an octave under the lowest pitch."""
+    return power_in_columns(samples, length, size, LOWEST_HZ / 2, PITCHES + int(_SHIFTS[-1]), stride)
 
 
 def maps_of(samples: Planar) -> Array:
-    """From float32 (channels, frames) at `RATE` to (steps, columns, maps)."""
+    """From float32 (channels, frames) at `logspectrum.RATE` to (steps, columns, maps)."""
     middle = samples if len(samples) != 2 else (samples[:1] + samples[1:]) / 2
     side = _power((samples[:1] - samples[1:]) / 2, _SHORT, 2 * _SHORT) if len(samples) == 2 else 0
     short, long = _power(middle, _SHORT, 2 * _SHORT), _power(middle, _LONG, _LONG, stride=2)
@@ -69,8 +54,10 @@ def stacked(maps: Array) -> Array:
 
 
 def sung_odds(samples: Planar) -> Array:
-    """The log odds that each pitch is sung, shaped (steps, pitches), for float32 (channels, frames) at `RATE`."""
-    return np.ascontiguousarray(network("singing")(stacked(maps_of(samples)))[..., 0])
+    """The log odds that each pitch is sung, shaped (steps, pitches), for float32 (channels, frames) at `logspectrum.RATE`."""
+    odds = np.ascontiguousarray(network("singing")(stacked(maps_of(samples)))[..., 0])
+    odds[silent_steps(samples)] = -30
+    return odds
 
 
 def column_of(hz: Hz) -> Array:

@@ -1,145 +1,123 @@
-"""Joining notes into voices.
+"""Streaming notes into voices, from the odds that two notes have one player.
 
-A voice is a run of notes that do not overlap and are alike in pan, pitch, timbre, level and liveliness
-of pitch. Voices are peeled off one at a time, the most prominent first. A note unlike the rest of a
-voice stays out of it even when the voice is silent, so the lead does not jump to a solo instrument.
+1. Landmarks are drawn from the whole recording, so that a voice is the same one throughout.
+2. How many others each landmark shares a player with tells the number of voices.
+3. The landmarks are clustered by kernel k-means. Every note joins the cluster that it is likest, and then
+   moves to wherever its neighbours in time say that it belongs.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Places
-from ..model.notes import Notes
-from ..model.partials import offsets_of
-from .salience import STEP_SECONDS
+from ..machine.network import product
+from ..model.arrays import Array, Indices
+from ..model.notes import STEP_SECONDS, Notes
+from . import attention
+from .attention import Described
+from .logspectrum import chance_of
 
-_MOST_VOICES = 8
-# Between two pieces of one note; and the rise in amplitude that begins another.
-_SAME_SEMITONES, _RESTRUCK = 0.6, 1.6
-_SEEDS = 400
-# By which a voice's notes may overlap; after which it may leap freely.
-_LEGATO_SECONDS, _REST_SECONDS = 0.15, 0.5
-# A step that costs nothing; and each octave more, against the most prominent note.
-_FREE_OCTAVES, _LEAP_PRICE = 0.3, 0.1
-_BASS_HZ, _LOUDNESS = 130, 0.35  # below which power counts less; and its exponent
-# Of a still note; liveliness that counts half; its floor.
-_STILL_PROMINENCE, _LIVELY_CENTS, _JITTER_CENTS = 0.2, 6, 2.5
-# Within one voice, of pan, octaves, and log brightness, liveliness and power.
-_SPREADS = (0.22, 0.55, 0.7, 1.0, 2.5)
-_ALIKE = 7  # squared spreads from a voice's centre, within which a note adds to it
-_LEAST_VOICE = 0.06  # of the first one's prominence
-_TOUCHING_STEPS = 2.5
+MOST_VOICES = 8
+_LANDMARKS = 300
+_LONGEST_SECONDS = 1.5  # past which a note weighs no more
+_LOUDNESS = 0.25  # the exponent of power in a note's weight
+_LEAST_SHARE = 0.05  # of the notes' weight, that counts as a whole voice
+_STARTS, _ROUNDS = 8, 12  # of the clustering
+_NEIGHBOURS = 40  # on each side, in order of time
+_NEAR_SECONDS = 0.3  # the gap at which a neighbour's word has fallen to 1/e
+_NEAR_WEIGHT = 0.5  # of the neighbours' word against the landmarks'
+_SWEEPS = 3
 
 
-def _liveliness(notes: Notes) -> Array:
-    """Cents that a note's pitch typically moves in 30 ms: a few for keys and frets, tens for a singer."""
-    cents = 1200 * np.log2(notes.curves.frequency)
-    pieces = np.split(cents, notes.curves.offsets[1:-1])
-    return np.array([np.median(abs(piece[3:] - piece[:-3])) if len(piece) > 3 else 0.0 for piece in pieces])
+class Streams(NamedTuple):
+    voice: Indices  # from 0, in no order
+    confidence: Array
 
 
-@kernel
-def _best_run(start: Array, end: Array, first: Array, last: Array, gain: Array, leap: float) -> Array:
-    """The notes, given in order of start, that gain the most without overlapping or leaping far."""
-    total, before = gain.copy(), np.full(len(gain), -1)
-    settled, champion = 0, -1  # the best of the notes that ended long ago
-    for i in range(len(gain)):
-        while end[settled] < start[i] - _REST_SECONDS:
-            champion = settled if champion < 0 or total[settled] > total[champion] else champion
-            settled += 1
-        if champion >= 0 and total[champion] > 0:
-            total[i], before[i] = gain[i] + total[champion], champion
-        for j in range(settled, i):
-            overlap = max(end[j] - start[i], 0.0)
-            if end[j] < end[i] and overlap < min(_LEGATO_SECONDS, 0.5 * (end[i] - start[i])):
-                value = total[j] + gain[i] * (1 - overlap / (end[i] - start[i]))
-                value -= (
-                    leap
-                    * max(abs(first[i] - last[j]) - _FREE_OCTAVES, 0.0)
-                    * max(1 - (start[i] - end[j]) / _REST_SECONDS, 0.0)
-                )
-                if value > total[i]:
-                    total[i], before[i] = value, j
-    chosen, i = np.zeros(len(gain), np.bool_), np.int64(np.argmax(total)).item()
-    while i >= 0 and total[i] > 0:
-        chosen[i], i = True, before[i]
-    return chosen
+def weights_of(notes: Notes) -> Array:
+    """How much each note matters to a listener."""
+    power = notes.power.sum(axis=1) + 1e-60
+    seconds = np.minimum(notes.end - notes.start + STEP_SECONDS, _LONGEST_SECONDS)
+    return seconds * (power / power.max(initial=0)) ** _LOUDNESS
 
 
-def _distances(features: Array, centres: Places) -> Array:
-    return np.minimum((features - centres[..., None, :]) ** 2, 9).sum(axis=-1)
+def _landmarks(weight: Array) -> tuple[Indices, Array]:
+    """Notes drawn evenly by weight, and the share of it that each stands for."""
+    if len(weight) <= _LANDMARKS:
+        return np.arange(len(weight)), weight / weight.sum()
+    drawn = np.searchsorted(np.cumsum(weight), (np.arange(_LANDMARKS) + 0.5) / _LANDMARKS * weight.sum())
+    chosen, counts = np.unique(drawn, return_counts=True)
+    return chosen, counts / _LANDMARKS
 
 
-def with_voices(notes: Notes, brightness: Array) -> Notes:
-    """The notes in order of time, each with its voice and the confidence of that."""
-    if not len(brightness):
-        return notes
-    order = np.argsort(notes.start, kind="stable")
-    notes, brightness, curves = notes.take(order), brightness[order], notes.curves.take(order)
-    start, end, pitch, lively = notes.start, notes.end + STEP_SECONDS, notes.pitch, _liveliness(notes)
-    power = notes.power.sum(axis=1) * pitch**2 / (pitch**2 + _BASS_HZ**2) + 1e-60
-    loudness = (power / np.percentile(power, 90)) ** _LOUDNESS
-    # A singer is loud and never quite holds still; keys and frets do.
-    prominence = loudness * (_STILL_PROMINENCE + lively / (lively + _LIVELY_CENTS))
-    # Between equals, the ear takes the higher for the lead.
-    prominence *= np.clip(pitch / 300, 0.5, 2) ** 0.25
-    features = (
-        np.c_[notes.pan, np.log2(pitch), brightness, np.log(lively + _JITTER_CENTS), np.log(power)] / _SPREADS
-    )
-    first, last = (np.log2(curves.frequency[rows]) for rows in (curves.first, curves.last))
-    voice, confidence, weights = np.zeros(len(pitch), np.int64), np.zeros(len(pitch)), list[float]()
-    while len(weights) < _MOST_VOICES and (free := np.flatnonzero(voice == 0)).size:
-        mass, own = (prominence * (end - start))[free], features[free]
-        seeds = own[np.argsort(-mass)[:_SEEDS]]
-        centre = seeds[
-            np.argmax([np.exp(-_distances(own, seed) / 2) @ (mass * prominence[free]) for seed in seeds])
-        ]
-        for _ in range(3):
-            likeness = 1 - _distances(own, centre) / _ALIKE
-            chosen = _best_run(
-                start[free],
-                end[free],
-                first[free],
-                last[free],
-                mass * likeness,
-                _LEAP_PRICE * float(prominence[free].max()),
+def expected_voices(same: Array, share: Array) -> float:
+    """A note whose player has a quarter of the weight is evidence of four, and so on."""
+    return float(np.sum(share / np.maximum((same * share).sum(axis=1), _LEAST_SHARE)))
+
+
+def _likeness(same: Array, members: Array) -> Array:
+    """The mean of `same` over each cluster, whose members' weights are shaped (landmarks, clusters)."""
+    return product(same, members / (members.sum(axis=0) + 1e-12))
+
+
+def _clustered(same: Array, share: Array, count: int) -> Array:
+    """The members' weights, shaped (landmarks, clusters): the best of several seeded starts."""
+    rng, best, best_fit = np.random.default_rng(0), share[:, None], -np.inf
+    for _ in range(_STARTS):
+        seeds, unlike = [], np.ones(len(share))
+        for _ in range(count):
+            chances = share * unlike**4 + 1e-12
+            seeds.append(rng.choice(len(share), p=chances / chances.sum()))
+            unlike = np.minimum(unlike, 1 - same[seeds[-1]])
+        cluster = same[:, seeds].argmax(axis=1)
+        for _ in range(_ROUNDS):
+            members = share[:, None] * (cluster[:, None] == np.arange(count))
+            likeness = _likeness(same, members)
+            tightness = (members * likeness).sum(axis=0) / (members.sum(axis=0) + 1e-12)
+            cluster = (2 * likeness - tightness).argmax(axis=1)
+        if (fit := (members * likeness).sum()) > best_fit:
+            best, best_fit = members, fit
+    return best
+
+
+def _chunks(count: int) -> list[Indices]:
+    return np.array_split(np.arange(count), -(-count // _LANDMARKS))
+
+
+def _neighbours(notes: Described, weight: Array) -> list[tuple[Indices, Indices, Array]]:
+    """For each run of notes: those, the ones around them, and the weighted log odds of each pair."""
+    runs = []
+    for run in np.array_split(np.arange(len(weight)), -(-len(weight) // (2 * _NEIGHBOURS))):
+        around = np.arange(max(run[0] - _NEIGHBOURS, 0), min(run[-1] + _NEIGHBOURS + 1, len(weight)))
+        gap = attention.gaps_between(notes.outline.take(run), notes.outline.take(around))
+        heed = np.exp(-gap.clip(0) / _NEAR_SECONDS) * np.minimum(weight[around] / weight[run, None], 1)
+        runs.append(
+            (
+                run,
+                around,
+                attention.same_player(notes, run, around).clip(-5, 5) * heed * (run[:, None] != around),
             )
-            centre = np.average(own[chosen], axis=0, weights=mass[chosen]) if chosen.any() else centre
-        if not chosen.any() or (weights and mass[chosen].sum() < _LEAST_VOICE * weights[0]):
-            break
-        weights.append(mass[chosen].sum())
-        voice[free[chosen]], confidence[free[chosen]] = len(weights), np.clip(likeness[chosen] * 4, 0, 1)
-    return notes._replace(voice=voice, confidence=confidence)
+        )
+    return runs
 
 
-def merged(notes: Notes) -> Notes:
-    """Pieces of a voice that touch, at one pitch and not struck anew, as the one note that they are. In order of time."""
-    if not notes.curves.size:
-        return notes
-    notes = notes.take(np.lexsort((notes.start, notes.voice)))
-    curves, level = notes.curves, np.sqrt(notes.curves.power)
-    gap = notes.start[1:] - notes.end[:-1]
-    joins = (
-        (np.diff(notes.voice) == 0)
-        & (notes.voice[1:] > 0)
-        & (gap > 0)
-        & (gap < _TOUCHING_STEPS * STEP_SECONDS)
+def streams_of(notes: Described, weight: Array, count: int | None = None, most: int = MOST_VOICES) -> Streams:
+    """For notes in order of time. By default the number of voices is found too."""
+    landmarks, share = _landmarks(weight)
+    same = chance_of(attention.same_player(notes, landmarks, landmarks))
+    count = count or min(max(round(expected_voices(same, share)), 1), most)
+    members = _clustered(same, share, count)
+    likeness = np.concatenate(
+        [
+            _likeness(chance_of(attention.same_player(notes, run, landmarks)), members)
+            for run in _chunks(len(weight))
+        ]
     )
-    joins &= (12 * abs(np.diff(np.log2(notes.pitch))) < _SAME_SEMITONES) & (np.diff(notes.stiffness) == 0)
-    joins &= (
-        level[np.minimum(curves.first + 2, curves.last)][1:]
-        < _RESTRUCK * level[np.maximum(curves.last - 2, curves.first)][:-1]
-    )
-    heads = np.flatnonzero(np.r_[True, ~joins])
-    lengths = np.add.reduceat(curves.lengths, heads)
-    confidence, sung = (
-        np.add.reduceat(column * curves.lengths, heads) / lengths for column in (notes.confidence, notes.sung)
-    )
-    whole = Notes(
-        curves._replace(offsets=offsets_of(lengths)),
-        notes.stiffness[heads],
-        notes.voice[heads],
-        confidence.clip(0, 1),
-        sung.clip(0, 1),
-    )
-    return whole.take(np.argsort(whole.start, kind="stable"))
+    prior = np.log(likeness + 1e-4) - 30 * (members.sum(axis=0) == 0)
+    belief, neighbours = likeness / (likeness.sum(axis=1, keepdims=True) + 1e-9), _neighbours(notes, weight)
+    for _ in range(_SWEEPS):
+        for run, around, odds in neighbours:
+            evidence = prior[run] + _NEAR_WEIGHT * product(odds, belief[around])
+            chances = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+            belief[run] = (belief[run] + chances / chances.sum(axis=1, keepdims=True)) / 2
+    return Streams(belief.argmax(axis=1), belief.max(axis=1).clip(0, 1))

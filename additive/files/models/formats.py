@@ -13,8 +13,8 @@ from ...model.checks import InputError, check_choice
 from ...model.partials import Partials
 from ...model.tracks import Tracks, validated
 from ...synthesis.playing import playable
-from .. import midi
 from ..atomic import PIPE, naming, open_input, replacing
+from ..midi.writing import write_notes
 from ..text import decode, read_text
 from . import npz, sdif, spear, table
 from .frames import FRAME_SECONDS
@@ -31,7 +31,7 @@ def _write_midi(file: BinaryIO, tracks: Tracks) -> None:
         raise InputError(
             "only a grouped model has notes to write as MIDI: use grouped(), or analyze --voices"
         )
-    midi.write_notes(file, tracks.notes)
+    write_notes(file, tracks.notes)
 
 
 _FORMATS = {

@@ -14,14 +14,15 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.checks import InputError
 from ...model.noise import Noise
-from ...model.notes import Notes, harmonic_numbers
+from ...model.notes import Notes, harmonic_numbers, notes_along
 from ...model.partials import make_partials
 from ...model.residual import Coherence, Strokes
 from ...model.tracks import Tracks, validated
 
-VERSION = 2
+VERSION = 3
 _MARK = "additive-model"
-_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", "stiffness", "voice", "confidence", "sung")
+_NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", *Notes._fields[1:])
+_BASS_HZ = 125.0  # under which versions 1 and 2 called a voice the bass
 _MOST_COMPRESSED = 1100  # deflate can do no better
 
 
@@ -92,13 +93,28 @@ def _notes(members: _Members, version: int) -> Notes:
         members.array(
             f"note_{name}", "iu" if name in ("offsets", "voice") else "f", 1 + (name == "amplitude")
         )
-        for name in _NOTE_MEMBERS[:-1]
+        for name in _NOTE_MEMBERS[:7]
     )
     curves = make_partials(offsets, time, hz, amplitude, np.zeros(amplitude.shape))
     sung = members.array("note_sung", "f", 1) if version > 1 else np.zeros(len(voice))
-    return Notes(
-        curves, stiffness.astype(float), voice.astype(np.int64), confidence.astype(float), sung.astype(float)
+    notes = notes_along(curves)._replace(
+        stiffness=stiffness.astype(float),
+        voice=voice.astype(np.int64),
+        confidence=confidence.astype(float),
+        sung=sung.astype(float),
     )
+    if version < 3:
+        return notes
+    return notes._replace(kind=members.array("note_kind", "U", 1), name=members.array("note_name", "U", 1))
+
+
+def _with_kinds(notes: Notes) -> Notes:
+    """As the releases that wrote versions 1 and 2 told them, each time that they listed the voices."""
+    kind, weights = notes.kind.astype("U6"), (notes.end - notes.start + 0.01) * notes.confidence + 1e-9
+    for own in (notes.voice == number for number in np.unique(notes.voice[notes.voice > 0])):
+        middle = np.percentile(notes.pitch[own], 50, weights=weights[own], method="inverted_cdf")
+        kind[own] = "singer" if notes.sung[own].any() else "bass" if middle < _BASS_HZ else "other"
+    return notes._replace(kind=kind)
 
 
 def _with_notes(tracks: Tracks, members: _Members, version: int) -> Tracks:
@@ -106,6 +122,8 @@ def _with_notes(tracks: Tracks, members: _Members, version: int) -> Tracks:
     notes, note_of = _notes(members, version), members.array("note_of", "i", 1).astype(np.int64)
     harmonic = members.array("harmonic", "i", 1).astype(np.int64) if version > 1 else 0 * note_of
     tracks = validated(replace(tracks, notes=notes, note_of=note_of, harmonic=harmonic))
+    if version < 3:
+        tracks = replace(tracks, notes=_with_kinds(notes))
     return (
         tracks if version > 1 else replace(tracks, harmonic=harmonic_numbers(tracks.partials, notes, note_of))
     )

@@ -1,0 +1,182 @@
+"""A score's notes in the recording's time and key.
+
+1. `alignment` gives the place in the score at each moment. Where that does not match well, the score is not used.
+2. Each part is moved to the octave in which it is heard.
+3. Players do not change notes together, so each note's ends then move to where its own pitch comes and goes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array, Indices, Mask
+from ..model.notes import STEP_SECONDS as POINT_SECONDS
+from ..model.score import Score
+from ..spectrum.ridges import runs_of
+from ..spectrum.smoothing import smooth
+from . import alignment
+from .alignment import POOLED, STEP_SECONDS, Path, column_of_key
+from .logspectrum import STEP_SECONDS as FINE_SECONDS
+from .logspectrum import chance_of
+from .salience import KEYS, PER_KEY, Salience
+
+_JUDGED_STEPS = 50  # over which the match is averaged
+_GOOD_MATCH = 0.6  # that a passage must reach, on average
+_LOST_MATCH = 0.42  # under which the score has been left for a while
+_LEAST_PASSAGE_SECONDS = (
+    4.0  # unless that is most of the score or of the recording: a shorter one may be chance
+)
+_LEAST_GAP_SECONDS = 1.0  # of sound that is reported as not matched
+_OTHER_OCTAVE = 1.5  # how much better a part must match there
+_REACH_SECONDS, _USUAL_SECONDS = 0.4, 0.09  # how far a note's end may move, and usually does
+_ONSET_WEIGHT = 3.0  # of an onset's chance, against one step of a pitch's
+_TOUCHING_SECONDS = 0.06
+_SHORTEST_SECONDS = 4 * POINT_SECONDS
+
+
+class Chances(NamedTuple):
+    """The salience of a whole recording in little memory: bytes, where 255 is certain."""
+
+    pitch: Array  # (steps, columns)
+    onset: Array  # (steps, keys)
+
+
+def chances_of(heard: Salience) -> Chances:
+    return Chances(*(np.rint(255 * chance_of(odds)).astype(np.uint8) for odds in (heard.odds, heard.onset)))
+
+
+class Followed(NamedTuple):
+    notes: Array  # rows of (start, end, key, part from 1), in order of time
+    matched: float  # the share of the time in which anything sounds
+    match: float  # there, the share of the written pitches that is heard
+    semitones: float  # by which it is played higher than written, on average
+    unmatched: list[tuple[float, float]]  # seconds
+
+
+def _passages(path: Path, needed_steps: float) -> list[Indices]:
+    """The runs of steps that go on through the score and match it."""
+    known = np.isfinite(path.match)
+    usual = smooth(np.nan_to_num(path.match), _JUDGED_STEPS) / (smooth(known, _JUDGED_STEPS) + 1e-9)
+    passages = []
+    for run in runs_of((path.moment >= 0) & ~(known & (usual < _LOST_MATCH))):
+        moves = np.diff(path.moment[run])
+        passages += np.split(run, np.flatnonzero((moves < 0) | (moves > alignment.MOST_MOVE)) + 1)
+    passages = [steps for steps in passages if known[steps].sum() > 1]
+    return [
+        steps
+        for steps in passages
+        if known[steps].sum() >= needed_steps and np.nanmean(path.match[steps]) > _GOOD_MATCH
+    ]
+
+
+def _played_in(steps: Indices, path: Path, written: Array) -> Array:
+    """The rows of the notes that a passage holds."""
+    moments, firsts = np.unique(path.moment[steps], return_index=True)
+    score_time = np.r_[moments, moments[-1] + 1] * STEP_SECONDS
+    time = np.r_[steps[firsts], steps[-1] + 1] * STEP_SECONDS
+    rows = written[
+        (written[:, 1] > score_time[0] + STEP_SECONDS / 2)
+        & (written[:, 0] < score_time[-1] - STEP_SECONDS / 2)
+    ].copy()
+    rows[:, :2] = np.interp(rows[:, :2], score_time, time)
+    rows[:, 2] += np.interp(rows[:, :2].mean(axis=1), steps * STEP_SECONDS, path.shift[steps]) / PER_KEY
+    return rows
+
+
+def _evidence(chances: Chances, key: float, first: int, last: int) -> Array:
+    """From 0 to 1 at each of these steps, that a pitch sounds near this key."""
+    column = int(column_of_key(np.array(key)))
+    near = chances.pitch[max(first, 0) : max(last, 0), max(column - 1, 0) : max(column + 2, 0)].max(
+        axis=1, initial=0
+    )
+    out = np.zeros(last - first)
+    out[max(-first, 0) :][: len(near)] = near / 255
+    return out
+
+
+def _in_its_octave(part: Array, chances: Chances) -> Array:
+    """A tenor, a guitar and a bass are often written an octave high."""
+    steps = np.rint(part[:, :2] / FINE_SECONDS).astype(int)
+    fits = {
+        move: sum(_evidence(chances, key + move, a, b).sum() for (a, b), key in zip(steps, part[:, 2]))
+        / (_OTHER_OCTAVE if move else 1)
+        for move in (0, -12, 12)
+    }
+    return part + np.array([0, 0, max(fits, key=fits.__getitem__), 0])
+
+
+def _moved(
+    chances: Chances, at: float, ending: float | None, beginning: float | None, span: tuple[float, float]
+) -> float:
+    """The moment near this one, and within a span, at which one key gives way to another. None is a rest."""
+    first, last = (
+        round(time / FINE_SECONDS)
+        for time in (max(at - _REACH_SECONDS, span[0]), min(at + _REACH_SECONDS, span[1]))
+    )
+    if last <= first:
+        return at
+    before, after = (
+        np.full(last - first, 0.35) if key is None else _evidence(chances, key, first, last)
+        for key in (ending, beginning)
+    )
+    time = np.arange(first, last + 1) * FINE_SECONDS
+    fits = np.r_[0, np.cumsum(before - after)] - np.hypot(1, (time - at) / _USUAL_SECONDS)
+    if beginning is not None:
+        key = int(np.clip(column_of_key(np.array(beginning)) // PER_KEY, 0, KEYS - 1))
+        fits += (
+            _ONSET_WEIGHT
+            / 255
+            * chances.onset[np.arange(first, last + 1).clip(0, len(chances.onset) - 1), key]
+        )
+    return float(time[fits.argmax()])
+
+
+def refined(part: Array, chances: Chances) -> Array:
+    """One part's rows, in order of time, with each end where it is heard. Notes that touch move together."""
+    rows, middles, ended = part.copy(), part[:, :2].mean(axis=1), np.zeros(len(part), bool)
+    for n, (start, _, key, _) in enumerate(part):
+        touching = n > 0 and abs(part[n - 1, 1] - start) < _TOUCHING_SECONDS
+        span = (middles[n - 1] if touching else 0.0, middles[n])
+        rows[n, 0] = _moved(chances, start, part[n - 1, 2] if touching else None, key, span)
+        if touching:
+            rows[n - 1, 1], ended[n - 1] = rows[n, 0], True
+    for n in np.flatnonzero(~ended):
+        rows[n, 1] = _moved(
+            chances, part[n, 1], part[n, 2], None, (middles[n], len(chances.pitch) * FINE_SECONDS)
+        )
+    rows[:, 1] = np.maximum(rows[:, 1], rows[:, 0] + _SHORTEST_SECONDS)
+    return rows
+
+
+def _gaps(sounds: Mask, matched: Mask) -> list[tuple[float, float]]:
+    runs = [run[sounds[run]] for run in runs_of(~matched)]
+    heard = [run for run in runs if len(run) * STEP_SECONDS >= _LEAST_GAP_SECONDS]
+    return [
+        (round(float(run[0]) * STEP_SECONDS, 2), round(float(run[-1] + 1) * STEP_SECONDS, 2)) for run in heard
+    ]
+
+
+def follow(score: Score, chances: Chances) -> Followed:
+    written = np.concatenate([np.c_[part, np.full(len(part), n)] for n, part in enumerate(score._notes, 1)])
+    whole = len(chances.pitch) // POOLED * POOLED
+    pooled = chances.pitch[:whole].reshape(-1, POOLED, KEYS * PER_KEY).mean(
+        axis=1, dtype=np.float32
+    ) / np.float32(255)
+    path, sounds = alignment.path_through(pooled, written), pooled.max(axis=1, initial=0) > 0.5
+    needed = min(
+        _LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, np.ptp(written[:, :2]) / STEP_SECONDS / 3
+    )
+    passages, matched = _passages(path, needed), np.zeros(len(pooled), bool)
+    if not passages:
+        return Followed(np.zeros((0, 4)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
+    matched[np.concatenate(passages)] = True
+    played = np.concatenate([_played_in(steps, path, written) for steps in passages])
+    parts = [played[played[:, 3] == n] for n in np.unique(played[:, 3])]
+    notes = np.concatenate([refined(_in_its_octave(part, chances), chances) for part in parts])
+    return Followed(
+        notes[np.argsort(notes[:, 0], kind="stable")],
+        float((matched & sounds).sum() / max(sounds.sum(), 1)),
+        float(np.nanmean(path.match[matched])),
+        float(path.shift[matched].mean() / PER_KEY),
+        _gaps(sounds, matched),
+    )
