@@ -1,11 +1,13 @@
 import json
+import re
 import sys
 from dataclasses import dataclass
 
 import pytest
+import typer
 from hypothesis import Phase, settings
 
-from additive.cli.main import main
+from additive.cli.main import app, main
 
 settings.register_profile(
     "seeded",
@@ -16,6 +18,11 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+COMMANDS = typer.main.get_command(app).commands
+
+
+def options_of(command):
+    return {name for option in command.params for name in (*option.opts, *option.secondary_opts)}
 
 
 @dataclass
@@ -36,13 +43,17 @@ class Outcome:
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
-    """Run the command in this process, in an empty folder."""
+    """Run the command in this process, in an empty folder. Every option that a message names must be one of the command's."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["additive", *map(str, arguments)])
         with pytest.raises(SystemExit) as stopped:
             main()
-        return Outcome(stopped.value.code or 0, *capsys.readouterr())
+        outcome = Outcome(stopped.value.code or 0, *capsys.readouterr())
+        if (command := COMMANDS.get(str(arguments[0]) if arguments else "")) and "--help" not in arguments:
+            named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", outcome.err)) - set(map(str, arguments))
+            assert named <= options_of(command), "a message names an option that its command lacks"
+        return outcome
 
     return run

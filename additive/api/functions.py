@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
-from ..files import curves
+from ..files.guides import read_pitch
+from ..files.labels import read_labels
 from ..files.midi import reading as midi
 from ..files.models import formats
+from ..files.side import SideFile
 from ..jobs import boost as boosting
 from ..jobs import declick as declicking
 from ..jobs import denoise as denoising
@@ -199,17 +201,24 @@ def load_pitch(
 
     The rate serves only where a curve's times are in samples. `track` picks a MIDI file's part, by number or name.
     """
-    return curves.read_pitch(Path(path), check_rate(sample_rate), track)
+    return SideFile.read(Path(path)).parsed(read_pitch, check_rate(sample_rate), track).pitch
 
 
-def load_labels(path: str | PathLike[str]) -> Selection:
-    """The regions of an Audacity label file, spectral selections included."""
-    return curves.read_labels(Path(path))[0]
+def load_labels(path: str | PathLike[str], *, sample_rate: int = 44100) -> Selection:
+    """The regions of an Audacity label file, spectral selections included, or of a table of starts and ends.
+
+    The rate serves only where its times are in samples.
+    """
+    return SideFile.read(Path(path)).parsed(read_labels, check_rate(sample_rate)).regions
 
 
 def _chosen(pitch: ArrayLike | Pitch | None, where: Selection | None) -> Selection:
     if pitch is None:
         return Voice() if where is None else check_selection(where)
+    if isinstance(pitch, Selection) and not isinstance(pitch, Pitch):
+        raise InputError(
+            "the fourth argument is a pitch curve; a selection goes by keyword, as in boost(samples, rate, 6, where=Voice(2))"
+        )
     curve = pitch if isinstance(pitch, Pitch) else Pitch(pitch)
     return curve if where is None else curve & where
 

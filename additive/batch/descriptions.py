@@ -8,6 +8,7 @@ import numpy as np
 from ..files import curves
 from ..files.atomic import replacing
 from ..files.audio.reading import FileSource, open_audio
+from ..files.labels import write_labels
 from ..files.midi.writing import write_notes
 from ..files.models import formats
 from ..jobs.notes import find_notes, notes_of
@@ -88,5 +89,5 @@ def voices(task: Task, report: Report, chosen: int | str | None, ensemble: Ensem
                 for voice in found
                 for start, end, hz in voice.notes
             ]
-            curves.write_labels(task.targets["labels"], labels)
+            write_labels(task.targets["labels"], labels)
     return list(map(describe_voice, found))

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from secrets import token_hex
 
 from ..files.atomic import PIPE
 from ..model.checks import InputError
+from .records import digest
 from .tasks import Task
 
 
@@ -92,6 +94,9 @@ def plan(
             f"{relative}{suffix}" if shared else relative.with_suffix(suffix)
         )
 
+    # A worker may have another folder, or not see these files at all.
+    digests = tuple(digest(path) if path.is_file() else token_hex() for path in like.also_read)
+    like = replace(like, also_read=tuple(path.absolute() for path in like.also_read), digests=digests)
     tasks = [
         replace(like, source=file, targets={name: target(name, file) for name in like.targets})
         for file in files

@@ -1,5 +1,6 @@
 """A set of edits as JSON, as the editor's page holds it and saves it; and as the words of a command."""
 
+import difflib
 import json
 import math
 from pathlib import Path
@@ -13,6 +14,8 @@ from ..model.checks import MAX_HZ, MAX_SECONDS, InputError, check_number
 
 MARK, VERSION = "additive-edits", 1
 _MOST_EDITS = 2000
+_KEYS = ("format", "version", "edits", "denoise", "reduction")
+_EDIT_KEYS = ("voice", "time", "band", "db", "semitones", "mute", "solo", "to")
 
 
 def _range(value: Any, name: str, highest: float) -> tuple[float, float] | None:
@@ -26,7 +29,14 @@ def _voice(value: Any) -> int | None:
     return int(check_number("the voice", value, 1, 1000)) if value else None
 
 
+def _check_keys(fields: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in fields.keys() - set(known):
+        nearest = difflib.get_close_matches(key.lower(), known, 1, 0)[0]
+        raise InputError(f"the edits hold the unknown key {key!r:.40}: the nearest known one is {nearest!r}")
+
+
 def _edit(fields: dict[str, Any]) -> Edit:
+    _check_keys(fields, _EDIT_KEYS)
     voice = _voice(fields.get("voice"))
     choice = Choice(
         voices=((voice, None),) if voice else (),
@@ -42,6 +52,7 @@ def _edit(fields: dict[str, Any]) -> Edit:
 
 def plan_from(state: Any) -> Plan:
     try:
+        _check_keys(state, _KEYS)
         check_number("the number of edits", len(state["edits"]), 0, _MOST_EDITS)
         edits = tuple(map(_edit, state["edits"]))
     except InputError:

@@ -11,6 +11,7 @@ from ..files.atomic import naming
 from ..files.audio.reading import FileSource, open_audio
 from ..files.audio.writing import Layout
 from ..files.models import formats
+from ..files.side import SideFile
 from ..jobs import boost as boosting
 from ..jobs import declick as declicking
 from ..jobs import denoise as denoising
@@ -22,15 +23,15 @@ from ..jobs.division import grouped
 from ..jobs.modifiers import Edits
 from ..jobs.report import Blocks, Report
 from ..jobs.warp import output_frames, warp_job
-from ..model.amounts import Warp
-from ..model.arrays import Array
-from ..model.checks import InputError
+from ..model.amounts import Curve, Warp
+from ..model.checks import InputError, check_inside
 from ..model.noise import Profile
 from ..model.score import Ensemble
-from ..model.tracks import Tracks
+from ..model.tracks import DEFAULT_RATE, Tracks
 from ..restoration.noise_sample import measure_noise
 from ..synthesis import bank, playing
 from .descriptions import describe_model
+from .marks import carried, move_of_speed, move_of_warp
 from .sounds import layout_like, open_sound
 from .tasks import Task
 
@@ -39,9 +40,8 @@ from .tasks import Task
 def _reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSource]:
     with task.running(report), open_audio(task.source) as source:
         report.notes += source.notes
-        report.notes += [
-            remark for choice in choices for remark in choice.remarks(source.frames / source.rate)
-        ]
+        for choice in choices:
+            choice.tell(report, source.rate, source.frames / source.rate)
         yield source
 
 
@@ -76,16 +76,25 @@ def declick(task: Task, report: Report) -> None:
     _process(task, report, lambda source: declicking.declick(source, report))
 
 
-def dewow(task: Task, report: Report, *, speed: Array | None) -> None:
+def _given_speed(file: SideFile, source: FileSource, report: Report) -> Curve:
+    rows, reading = file.parsed(curves.read_speeds, source.rate)
+    report.facts["read"] = f"{file.path.name} ({reading})"
+    if len(rows) > 1:
+        check_inside(str(file.path), rows[:, 0].min(), source.frames / source.rate)
+    with naming(file.path):
+        return dewowing.speed_of(rows)
+
+
+def dewow(task: Task, report: Report, *, speed: SideFile | None) -> None:
     """Besides the job's outputs: speed."""
-    given = None if speed is None else dewowing.speed_of(speed)
     with _reading(task, report) as source:
-        curve, layout = given or dewowing.find_speed(source, report), layout_like(source, task.sample_type)
-        if (frames := dewowing.output_frames(source, curve)) != source.frames:
-            layout = replace(layout, frames=frames, metadata=layout.metadata.retimed())
-        replace(task, targets={"out": task.targets["out"]}).write(
-            layout, dewowing.dewow(source, report, speed=curve), report
-        )
+        curve = _given_speed(speed, source, report) if speed else dewowing.find_speed(source, report)
+        layout, blocks = layout_like(source, task.sample_type), dewowing.dewow(source, report, speed=curve)
+        if not curve.equals(1):
+            layout, blocks = carried(
+                layout, blocks, move_of_speed(curve, source), dewowing.output_frames(source, curve), report
+            )
+        replace(task, targets={"out": task.targets["out"]}).write(layout, blocks, report)
         if "speed" in task.targets:
             curves.write_speed(task.targets["speed"], curve.time, curve.value)
 
@@ -102,11 +111,10 @@ def boost(task: Task, report: Report, *, edits: Edits) -> None:
 def mix(task: Task, report: Report, *, plan: mixing.Plan, ensemble: Ensemble) -> None:
     with task.running(report), open_sound(task.source, report.notes) as opened:
         source = opened.source
-        report.notes += [
-            remark for edit in plan.edits for remark in edit.choice.remarks(source.frames / source.rate)
-        ]
+        for edit in plan.edits:
+            edit.choice.tell(report, source.rate, source.frames / source.rate)
         blocks = mixing.mix(
-            source, report, plan=plan, notes=opened.tracks and opened.tracks.notes, ensemble=ensemble
+            source, report, plan=plan, notes=opened.tracks.notes if opened.tracks else None, ensemble=ensemble
         )
         task.write(opened.layout(task.sample_type), blocks, report)
 
@@ -116,14 +124,12 @@ def warp(task: Task, report: Report, *, edits: Edits) -> None:
         amounts = Warp(
             source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants, edits.formants
         )
-        layout = layout_like(source, task.sample_type)
-        if not amounts.factor.equals(1):
-            layout = replace(
-                layout, frames=output_frames(source, amounts), metadata=layout.metadata.retimed()
-            )
-        task.write(
-            layout, warp_job(source, report, warp=amounts, where=edits.choice.selection(source.rate)), report
-        )
+        layout, where = layout_like(source, task.sample_type), edits.choice.selection(source.rate)
+        blocks = warp_job(source, report, warp=amounts, where=where)
+        if not amounts.neutral:
+            move = move_of_warp(amounts, source.rate, where is None)
+            layout, blocks = carried(layout, blocks, move, output_frames(source, amounts), report)
+        task.write(layout, blocks, report)
 
 
 def analyze(
@@ -154,7 +160,7 @@ def convert(task: Task, report: Report, *, kind: str | None) -> None:
 def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bool, edits: Edits) -> None:
     with task.running(report):
         tracks = formats.load(task.source, report.notes)
-        report.notes += edits.choice.remarks(tracks.duration)
+        edits.choice.tell(report, tracks.sample_rate or DEFAULT_RATE, tracks.duration)
         tracks = edits.applied_to(tracks)
         if noise and tracks.noise is None:
             raise InputError(f"{task.source} holds no noise envelope: `additive analyze` puts one in an .npz")

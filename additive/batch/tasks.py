@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..files.atomic import check_targets
+from ..files.audio.moving import stale_loudness
 from ..files.audio.writing import Layout, losses, write_audio
 from ..jobs.report import Blocks, Report, decibels
 
@@ -17,7 +18,8 @@ class Task:
     targets: dict[str, Path]  # by the job's name for each output
     overwrite: bool = False
     sample_type: str | None = None
-    also_read: tuple[Path, ...] = ()
+    also_read: tuple[Path, ...] = ()  # only so that they are never overwritten: the job has their contents
+    digests: tuple[str, ...] = ()  # of those
 
     def check(self) -> None:
         check_targets(self.targets.values(), (self.source, *self.also_read), self.overwrite)
@@ -34,6 +36,8 @@ class Task:
         gain = write_audio(self.targets, layout, blocks)
         report.facts.update(duration=layout.frames / layout.rate, lowered_db=decibels(1, gain**2))
         report.notes += losses(next(iter(self.targets.values())), layout)
+        if stale := stale_loudness(layout.metadata):
+            report.notes.append(f"Kept, but measured before this edit: {'; '.join(stale)}.")
         if gain < 1:
             report.notes.append(
                 f"Lowered by {report.facts['lowered_db']:.2f} dB so as not to clip; --sample-type float keeps the level."

@@ -34,7 +34,7 @@ def _recipe(runner: Runner, task: Task) -> str:
         options,
         task.sample_type,
         sorted(task.targets),
-        list(map(records.digest, task.also_read)),
+        list(task.digests),
     )
     return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()
 

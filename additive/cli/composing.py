@@ -25,14 +25,14 @@ _Format = Annotated[
 
 
 def _run(
-    sources: list[Path], output: Path, kind: str | None, force: bool, as_json: bool, operation: "Operation", noise: bool, curves: tuple[Path, ...] = ()
+    sources: list[Path], output: Path, kind: str | None, force: bool, as_json: bool, operation: "Operation", noise: bool, sample_type: str | None, curves: tuple[Path, ...] = ()
 ) -> None:  # fmt: skip
     from ..batch.composing import compose
 
     if any(path.is_dir() for path in (*sources, output)):
         raise BadParameter("this command takes files, not folders")
     runner = partial(compose, others=tuple(sources[1:]), operation=operation, noise=noise, kind=kind)
-    Files(sources[:1], output, kind, None, force, as_json, writes_models=True).run(
+    Files(sources[:1], output, kind, None, force, as_json, sample_type, writes_models=True).run(
         runner, (*sources[1:], *curves)
     )
 
@@ -46,6 +46,7 @@ def reduce(
     min_duration: Annotated[float | None, Option(metavar="SECONDS", help="Drop shorter partials.")] = None,
     min_level: Annotated[float | None, Option(metavar="DB", help="Drop partials under so many dBFS.")] = None,
     noise: _Noise = False,
+    sample_type: o.SampleType = None,
     kind: _Format = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -69,6 +70,7 @@ def reduce(
         as_json,
         lambda models, _: reduced(models[0], partials, min_duration, min_level),
         noise,
+        sample_type,
     )
 
 
@@ -83,6 +85,7 @@ def morph(
         ),
     ] = "0.5",
     noise: _Noise = True,
+    sample_type: o.SampleType = None,
     kind: _Format = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -107,6 +110,7 @@ def morph(
         as_json,
         lambda both, report: modifiers.morph(both[0], both[1], value, report),
         noise,
+        sample_type,
         curves,
     )
 
@@ -122,6 +126,7 @@ def combine(
     ] = None,
     delay: Annotated[float, Option(metavar="SECONDS", help="Then put so much silence before it.")] = 0.0,
     noise: _Noise = True,
+    sample_type: o.SampleType = None,
     kind: _Format = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -141,4 +146,4 @@ def combine(
         whole = models[0] if len(models) == 1 else (montage.joined if join else montage.mixed)(models)
         return montage.delayed(montage.cropped(whole, start, end) if time else whole, delay)
 
-    _run(sources, output, kind, force, as_json, operation, noise)
+    _run(sources, output, kind, force, as_json, operation, noise, sample_type)

@@ -107,6 +107,7 @@ def voices(
     """
     from ..batch import descriptions
     from ..batch.tasks import Task
+    from ..files.atomic import PIPE
     from ..jobs.report import Report
 
     targets = {
@@ -118,6 +119,8 @@ def voices(
         report, task = Report(progress=progress), Task(source, targets, force, also_read=told.files)
         found = descriptions.voices(task, report, voice and voice_name(voice), told.ensemble)
     tell(report.notes)
+    if PIPE in targets.values():
+        return
     score = {key: value for key, value in report.facts.items() if key.startswith("score_")}
     if as_json:
         print_json({"voices": found, **score})

@@ -16,6 +16,7 @@ _LEADS = {
     "other": "no singer was found, so the lead is an instrument",
 }
 _PHRASES = {
+    "read": "read {}",
     "partials": "{:,} partials",
     "breakpoints": "{:,} breakpoints",
     "srer_db": "SRER {:.1f} dB",

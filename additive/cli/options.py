@@ -192,6 +192,7 @@ def _selection(
     ] = None,
     level: Annotated[str | None, _text("--level", "LOW:HIGH", "Only partials at so many dBFS.")] = None,
 ) -> "Choice":
+    from ..files.side import SideFile
     from ..jobs.choice import Choice
 
     if track and not pitch:
@@ -205,12 +206,12 @@ def _selection(
 
     return Choice(
         tuple(map(voice_and_gain, voice or ())),
-        pitch and pitch.absolute(),
+        SideFile.read(pitch) if pitch else None,
         pair(notes, "--range", "C3:C5", note) if notes else None,
         span(time, "--time") if time else None,
         frequencies(band, "--band") if band else None,
         pair(pan, "--pan", "-0.2:0.2", float, (-1, 1)) if pan else None,
-        labels and labels.absolute(),
+        SideFile.read(labels) if labels else None,
         track,
         harmonic_numbers(harmonics) if harmonics else None,
         pair(duration, "--duration", "0.1:", float, (0, math.inf)) if duration else None,

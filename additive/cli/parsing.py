@@ -79,8 +79,9 @@ def amount(text: str) -> tuple[Any, tuple[Path, ...]]:
     if re.fullmatch(r"[-+\d.,:ms ]*", text):
         return [pair(row, "a curve", "0:1,2.5:1.5", seconds) for row in text.split(",")], ()
     from ..files.curves import read_amounts
+    from ..files.side import SideFile
 
-    return read_amounts(Path(text)), (Path(text),)
+    return SideFile.read(Path(text)).parsed(read_amounts), (Path(text),)
 
 
 def edit_from(text: str) -> "Edit":

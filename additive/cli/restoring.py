@@ -91,7 +91,7 @@ def dewow(
       additive dewow other-track.wav -o steady.wav --speed wow.csv
     """
     from ..batch import runners
-    from ..files.curves import read_amounts
+    from ..files.side import SideFile
 
-    given = None if speed is None else read_amounts(speed)
+    given = None if speed is None else SideFile.read(speed)
     files.run(partial(runners.dewow, speed=given), () if speed is None else (speed,), speed=save_speed)

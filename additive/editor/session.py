@@ -225,9 +225,7 @@ class Session:
                 if self._opened.tracks
                 else resynth.with_noise(self._tracks[0], self.source, report)
             )
-            edited = mix.mixed_model(
-                tracks, plan.edits, self._noise() if plan.denoise else None, self.source.rate
-            )
+            edited = mix.mixed_model(tracks, plan, self._noise() if plan.denoise else None, self.source.rate)
             report.notes += formats.save(target, edited, "rbep" if target.suffix == ".sdif" else None)
 
         return self._working(work)

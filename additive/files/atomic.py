@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import stat
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -97,7 +98,11 @@ def scratch_file(folder: Path | None = None) -> Iterator[BinaryIO]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the name only once the block has ended without an error."""
+    """A file that takes the name only once the block has ended without an error. `-` is standard output."""
+    if path == PIPE:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
     target = path.resolve()  # through a link, to the file that it points at
     if not target.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.pitches import key_hz
 
 # Conversions to seconds, Hz, linear amplitude and radians.
 _UNITS: dict[str, Callable[[Array], Array]] = {
@@ -13,7 +14,7 @@ _UNITS: dict[str, Callable[[Array], Array]] = {
     "us|μs|microseconds?": lambda values: values / 1e6,
     "min|minutes": lambda values: values * 60,
     "khz": lambda values: values * 1e3,
-    "midi": lambda values: np.where(values > 0, 440 * 2 ** ((values.clip(0, 1000) - 69) / 12), 0),
+    "midi": lambda values: np.where(values > 0, key_hz(values.clip(0, 1000)), 0),
     "db|dbfs|decibels": lambda values: 10 ** (values.clip(max=600) / 20),
     "deg|degrees": np.radians,
 }

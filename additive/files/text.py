@@ -4,12 +4,12 @@ import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..machine.clock import clock_seconds
 from ..model.checks import InputError
-from .atomic import open_input
+from .atomic import open_input, replacing
 
 _LARGEST = 1 << 31
 _MARKS = (
@@ -39,14 +39,26 @@ def decode(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     with open_input(path) as file:
         if path.stat().st_size > _LARGEST:
             raise InputError("a text file may not pass 2 GB")
-        text = decode(file.read())
-    if "\0" in text:
+        return file.read()
+
+
+def text_of(data: bytes) -> str:
+    if "\0" in (text := decode(data)):
         raise InputError("this is not a text file")
     return text
+
+
+def read_text(path: Path) -> str:
+    return text_of(read_bytes(path))
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    with replacing(path) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
 
 
 def is_comment(cell: str) -> bool:
@@ -101,12 +113,12 @@ def rows_of(text: str, delimiter: str | None = None) -> Iterator[Row]:
 
 
 def _commented_header(text: str, first: Row) -> list[str]:
-    """NumPy writes the names as a comment, just above the first row."""
+    """NumPy writes the names as a comment, just above the first row. REAPER's first name is #."""
     above = text.split("\n", first[0])[first[0] - 2].strip().lower() if first[0] > 1 else ""
     marks = next((mark for mark in "\t;," if mark in above), r"\s+(?![(\[])")
-    names = [name.strip() for name in re.split(marks, above.lstrip("# "))]
-    timed = any(re.match("time|sec|onset|t$", name) for name in names)
-    return names if above.startswith("#") and len(names) == len(first[1]) and timed else []
+    names = [name.strip(' "') for name in re.split(marks, above.lstrip('"# '))]
+    timed = any(re.match("time|sec|onset|start|t$", name) for name in names)
+    return names if above.lstrip('"').startswith("#") and len(names) >= len(first[1]) and timed else []
 
 
 def table_of(text: str) -> tuple[list[str], list[Row]]:
@@ -118,7 +130,7 @@ def table_of(text: str) -> tuple[list[str], list[Row]]:
         if is_number(cells[0]) or sum(map(is_number, cells)) >= (1 if named else 2):
             return header or _commented_header(text, rows[i]), rows[i:]
         names = [cell.lower() for cell in cells]
-        timed = len(names) > 1 and any(name.startswith("time") for name in names)
+        timed = len(names) > 1 and any(re.match("time|start|onset|begin", name) for name in names)
         if timed or (len(names) > 1 and not named):
             header, named = names, timed and not any(map(is_number, cells))
     return header, []

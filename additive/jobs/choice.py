@@ -6,7 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..files import curves
+from ..files.guides import read_pitch
+from ..files.labels import read_labels
+from ..files.side import SideFile
+from ..model.checks import check_inside
 from ..model.score import Ensemble, voice_of
 from ..model.selections import (
     Band,
@@ -19,6 +22,7 @@ from ..model.selections import (
     all_of,
     any_of,
 )
+from .report import Report
 
 _WELL_PAST = 1.2
 
@@ -28,12 +32,12 @@ class Choice:
     """Options of different kinds narrow one another. Several voices add up."""
 
     voices: tuple[tuple[int | str, float | None], ...] = ()  # each perhaps with a gain of its own
-    pitch: Path | None = None
+    pitch: SideFile | None = None
     notes: tuple[str | float, str | float] | None = None
     time: tuple[float, float] | None = None
     band: tuple[float, float] | None = None
     pan: tuple[float, float] | None = None
-    labels: Path | None = None
+    labels: SideFile | None = None
     track: str | None = None  # of the MIDI file that `pitch` names
     harmonics: tuple[int | str, float | None] | None = None
     duration: tuple[float, float] | None = None
@@ -43,9 +47,23 @@ class Choice:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(path for path in (self.pitch, self.labels, *self.score) if path)
+        return (*(file.path for file in (self.pitch, self.labels) if file), *self.score)
 
-    def remarks(self, duration: float) -> list[str]:
+    def tell(self, report: Report, rate: int, duration: float) -> None:
+        """Say how the guides were read, and refuse one that lies outside the sound."""
+        readings = []
+        if self.pitch:
+            pitch, reading = self.pitch.parsed(read_pitch, rate, self.track)
+            check_inside(str(self.pitch.path), pitch._start(), duration)
+            readings.append(f"{self.pitch.path.name} ({reading})")
+        if self.labels:
+            labels = self.labels.parsed(read_labels, rate)
+            check_inside(str(self.labels.path), labels.start, duration)
+            readings.append(f"{self.labels.path.name} ({labels.reading})")
+        report.facts.update({"read": " and ".join(readings)} if readings else {})
+        report.notes += self._remarks(duration)
+
+    def _remarks(self, duration: float) -> list[str]:
         """On a span that runs well past the end, as 1:30 does when it was meant for a minute and a half."""
         if not self.time or not _WELL_PAST * duration < self.time[1] < math.inf:
             return []
@@ -68,7 +86,7 @@ class Choice:
         limits: list[Selection] = [kind(*ends) for kind, ends in kinds if ends]
         spectral = False
         if self.labels:
-            regions, spectral = curves.read_labels(self.labels)
+            regions, spectral, *_ = self.labels.parsed(read_labels, rate)
             limits.append(regions)
         subjects: list[tuple[Selection, float | None]] = [
             (voice_of(self.ensemble, number), gain) for number, gain in self.voices if gain is not None
@@ -76,7 +94,9 @@ class Choice:
         sharing: list[Selection] = [
             voice_of(self.ensemble, number) for number, gain in self.voices if gain is None
         ]
-        if sharing := sharing + ([curves.read_pitch(self.pitch, rate, self.track)] if self.pitch else []):
+        if sharing := sharing + (
+            [self.pitch.parsed(read_pitch, rate, self.track).pitch] if self.pitch else []
+        ):
             subjects.append((any_of(sharing), None))
         if not subjects:
             subjects = [

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.analyzer import analyse_block
 from ..analysis.settings import settings_for
+from ..files.curves import SPEEDS
 from ..machine.threads import in_order
 from ..model.amounts import Curve, curve_of
 from ..model.arrays import Array
@@ -18,7 +19,6 @@ from .report import Blocks, Report
 
 _WINDOW_STEPS, _WINDOW_MEGABYTES = 600, 120  # 12 s: several turns of a disc, in which its rate holds
 _RESOLUTION_HZ = 44.0  # resolves most chords, and still follows a flutter
-_SPEEDS = (0.5, 2.0)
 _BLOCK_SECONDS, _TAPS = 5.0, 128  # the last is what the interpolator reads beyond a block, at most
 _FULL_BAND_FROM = 0.95  # the least speed at which nothing audible aliases
 
@@ -50,14 +50,14 @@ def find_speed(source: Source, report: Report) -> Curve:
     report.facts["wow_from"] = (
         None if not total.any() else "tone" if by_tone > len(starts) / 2 else "partials"
     )
-    return Curve(time, speed / _Clock(Curve(time, speed), source).mean if total.any() else speed)
+    return Curve(time, speed / Clock(Curve(time, speed), source).mean if total.any() else speed)
 
 
 def speed_of(rows: ArrayLike) -> Curve:
-    return curve_of("the speed", rows, *_SPEEDS)
+    return curve_of("the speed", rows, *SPEEDS)
 
 
-class _Clock:
+class Clock:
     """The steady time that has passed at each moment of the recording, for a speed that is linear between rows."""
 
     def __init__(self, speed: Curve, source: Source) -> None:
@@ -67,6 +67,9 @@ class _Clock:
         self._steady = np.r_[0, np.cumsum(np.diff(self._time) * (self._speed[1:] + self._speed[:-1]) / 2)]
         self.duration = float(self._steady[-2])
         self.mean = self.duration / duration if duration else 1.0
+
+    def steady_at(self, seconds: float) -> float:
+        return float(np.interp(seconds, self._time, self._steady))
 
     def moments(self, steady: Array) -> Array:
         i = (np.searchsorted(self._steady, steady, "right") - 1).clip(0, len(self._time) - 2)
@@ -79,7 +82,7 @@ class _Clock:
 
 
 def output_frames(source: Source, speed: Curve) -> int:
-    return round(_Clock(speed, source).duration * source.rate)
+    return round(Clock(speed, source).duration * source.rate)
 
 
 class _Measures(NamedTuple):
@@ -107,7 +110,7 @@ def dewow(source: Source, report: Report, *, speed: Curve) -> Blocks:
         yield from ({"out": source.read(*span)} for span in source.balanced_spans(_BLOCK_SECONDS))
         return
     clock, frames, size = (
-        _Clock(speed, source),
+        Clock(speed, source),
         output_frames(source, speed),
         round(_BLOCK_SECONDS * source.rate),
     )

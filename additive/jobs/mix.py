@@ -168,9 +168,13 @@ def mix(
             yield {"out": np.sum([layer.read(*span) for layer in layers], axis=0)}
 
 
-def mixed_model(tracks: Tracks, edits: tuple[Edit, ...], noise: Noise | None, rate: int) -> Tracks:
+def mixed_model(tracks: Tracks, plan: Plan, noise: Noise | None, rate: int) -> Tracks:
     """The same edits, made to a model."""
+    edits = plan.edits
     tracks = replace(tracks, notes=tracks.notes and moved(tracks.notes, edits))
     return modifiers.changed(
-        tracks if noise is None else denoised_tracks(tracks, noise), _changes(edits, rate)
+        tracks
+        if noise is None
+        else denoised_tracks(tracks, noise, plan.hiss.floor * (plan.reduction_db is not None)),
+        _changes(edits, rate),
     )

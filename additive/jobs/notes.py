@@ -8,6 +8,7 @@ import numpy as np
 
 from ..machine.clock import clock
 from ..machine.threads import in_order
+from ..model.arrays import Array
 from ..model.checks import InputError
 from ..model.notes import Notes, joined_notes, no_notes
 from ..model.score import Ensemble, Score
@@ -109,11 +110,22 @@ def notes_along_curves(source: Source, report: Report, curves: list[Pitch]) -> N
 
     def block(sound: Narrow, salience: Salience, start: float, stop: float) -> Notes:
         time = points_between(start, stop)
-        voices = [guides.along_curve(sound, salience, time, curve._at(time)).notes for curve in curves]
+        voices = [guides.along_curve(sound, salience, time, curve).notes for curve in curves]
         return joined_notes([own._replace(voice=own.voice + number) for number, own in enumerate(voices, 1)])
 
     blocks = [no_notes(source.channels), *_listening(source, report, "Following the pitch", block)]
     return without_seams(joined_notes(blocks), np.array(_edges(source)[1:-1]))[0]
+
+
+def heard_along(source: Source, report: Report, curve: Pitch) -> float:
+    """The share of a curve's time in which its pitch sounds."""
+
+    def block(sound: Narrow, salience: Salience, start: float, stop: float) -> Array:
+        curves = guides.along_curve(sound, salience, points_between(start, stop), curve).notes.curves
+        return np.array([guides.support_of(curves, salience, sound.origin).sum(), len(curves.time)])
+
+    heard, points = sum(_listening(source, report, "Checking the notes", block), np.zeros(2))
+    return float(heard / max(points, 1))
 
 
 def serves(notes: Notes | None, ensemble: Ensemble) -> TypeGuard[Notes]:

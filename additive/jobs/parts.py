@@ -1,28 +1,42 @@
 """Taking the selected part out of a recording, so that an edit can be made by difference."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..model.arrays import Array, Indices
+from ..model.checks import check_inside
 from ..model.notes import Notes, no_notes
-from ..model.selections import Selection, ensemble_of, needs_notes, voices_in
+from ..model.selections import Pitch, Selection, curves_in, ensemble_of, needs_notes, voices_in
 from ..model.source import Excerpt, Source
 from ..separation.listing import UNSURE, describe_voices, number_of, roll_of
 from ..separation.selecting import selected, stems_between
 from .blocks import Size, crossfaded
-from .notes import find_notes, serves
+from .notes import find_notes, heard_along, serves
 from .report import Report
 
 BLOCK = Size(seconds=14.0, megabytes=190, least_seconds=10.0)
 _STEM_MEGABYTES = 12  # more for each stem of a block
+_LEAST_HEARD = 0.45  # the share of a guide's notes, under which it is not in time or not of this piece
 NOTHING_MATCHES = "nothing in the recording matches the selection"
+
+
+def _check_curve(source: Source, report: Report, curve: Pitch) -> None:
+    if math.isfinite(curve._start()):
+        check_inside("the pitch curve", curve._start(), source.frames / source.rate)
+    if curve._is_bare() and (heard := heard_along(source, report, curve)) < _LEAST_HEARD:
+        report.notes.append(
+            f"Only {heard:.0%} of the given notes are heard at their times and pitches. --score aligns a MIDI file that is not in time."
+        )
 
 
 def notes_for(
     source: Source, selections: list[Selection], report: Report, known: Notes | None = None
 ) -> Notes:
     """The notes, if the selections need them. Refuses a voice that is not there."""
+    for curve in dict.fromkeys(curve for selection in selections for curve in curves_in(selection)):
+        _check_curve(source, report, curve)
     if not any(map(needs_notes, selections)):
         return no_notes(source.channels)
     notes = (

@@ -17,3 +17,9 @@ def clock(seconds: float) -> str:
     """As `1:23.5`."""
     minutes, rest = divmod(round(seconds, 1), 60)
     return f"{minutes:.0f}:{rest:04.1f}"
+
+
+def long_clock(seconds: float) -> str:
+    """As `00:01:23.500`."""
+    minutes, rest = divmod(round(seconds, 3), 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest:06.3f}"

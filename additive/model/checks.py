@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
 
 import numpy as np
@@ -52,6 +53,13 @@ def check_size(frames: int, channels: int, rate: int) -> None:
     check_number("the duration", frames / rate, 0, MAX_SECONDS, "s")
 
 
+def check_inside(name: str, start: float, duration: float) -> None:
+    if start >= duration:
+        raise InputError(
+            f"{name} begins at {start:g} s, and the sound ends at {duration:.2f} s: if its times are not in seconds, name their unit in its header"
+        )
+
+
 def check_finite(samples: Samples, first_frame: int = 0) -> None:
     if samples.size and not -MAX_SAMPLE < float(samples.min()) <= float(samples.max()) < MAX_SAMPLE:
         frame = first_frame + np.argwhere(~(abs(samples.astype(float)) < MAX_SAMPLE))[0, 0]
@@ -60,6 +68,10 @@ def check_finite(samples: Samples, first_frame: int = 0) -> None:
 
 def check_samples(samples: object) -> Array:
     """Return float samples of the given shape. Integers are PCM, scaled so that full scale is 1."""
+    if isinstance(samples, str | os.PathLike):
+        raise InputError(
+            f"the samples must be an array, not a path: write samples, rate = soundfile.read({os.fspath(samples)!r:.60})"
+        )
     try:
         array = np.asarray(samples)
     except ValueError:
@@ -77,6 +89,10 @@ def check_samples(samples: object) -> Array:
         check_finite(array)
         return array
     if array.dtype.itemsize == 8:  # Python's integers, never PCM
+        if abs(array).max(initial=0) > 1:
+            raise InputError(
+                "64-bit integers have no known full scale: write samples.astype('int16'), or 'int32', or divide them by it"
+            )
         return array.astype(float)
     half = 2.0 ** (8 * array.dtype.itemsize - 1)
     return array / half - (array.dtype.kind == "u")

@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 MOST_VOICES = 16  # that can be asked for
 FADE_SECONDS = 0.02
 FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
-LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ = 20.0, 5000.0
+LOWEST_PITCH_HZ, HIGHEST_PITCH_HZ = 20.0, 5000.0
 DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
 # A step between a pitch curve's rows is a rest from so many usual steps and so many seconds; a row holds this long into it.
 _REST_STEPS, _REST_SECONDS, _HOLD_SECONDS = 2.5, 0.03, 0.005
+_STILL = 2e-5  # change of log pitch from row to row, under which a curve is one of bare notes
 _SAME_SEMITONES = 1.25  # between a note and a curve that follows it
 _OFF_HARMONIC, _MOST_OFF_HARMONIC = 0.015, 0.15  # of its own frequency, and of the pitch
 
@@ -285,15 +286,23 @@ class Pitch(Selection):
             raise InputError("a pitch curve is two or more rows of (seconds, Hz)")
         self._time, hz = rows[np.argsort(rows[:, 0], kind="stable")].T
         self._hz = np.where(hz > 0, hz, 0.0)
-        stray = (self._hz > 0) & ((self._hz < LOWEST_PITCH_HZ) | (self._hz > _HIGHEST_PITCH_HZ))
+        stray = (self._hz > 0) & ((self._hz < LOWEST_PITCH_HZ) | (self._hz > HIGHEST_PITCH_HZ))
         # A tracker errs now and then; more strays than that are no pitches at all.
         if stray.sum() > np.count_nonzero(self._hz) / 2:
-            check_number("a pitch", self._hz[stray][0], LOWEST_PITCH_HZ, _HIGHEST_PITCH_HZ, "Hz")
+            check_number("a pitch", self._hz[stray][0], LOWEST_PITCH_HZ, HIGHEST_PITCH_HZ, "Hz")
         self._hz[stray] = 0
         steps = np.diff(self._time)
         usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
         # In a tracker's dense rows a long step is a rest; sparse rows are the corners of a drawn line.
         self._longest = max(_REST_STEPS * usual, _REST_SECONDS) if usual <= DENSE_SECONDS else math.inf
+
+    def _start(self) -> float:
+        return float(self._time[self._hz > 0].min(initial=math.inf))
+
+    def _is_bare(self) -> bool:
+        """Whether it holds notes as they are written, with none of a performance's detail."""
+        moves = abs(np.diff(np.log(self._hz[self._hz > 0])))
+        return bool(np.median(moves) < _STILL) if len(moves) else True
 
     def __repr__(self) -> str:
         return f"<Pitch: {len(self._time)} rows>"

@@ -18,6 +18,7 @@ from ..model.partials import Partials, wrap
 from ..model.tracks import Tracks
 from ..spectrum.smoothing import blur
 from ..synthesis.playing import playable
+from .levels import with_residual_scaled
 
 _POINT_VARIANCE = 2.0  # of a point's complex amplitude, in units of the noise's density over the point's time
 _BLUR_ROUNDS = 6  # along a partial
@@ -100,15 +101,17 @@ def _weighed(amplitude: Array, evidence: Evidence) -> tuple[Array, Array]:
     return shares[:, 0] * (amplitude - (shares[:, 1:] * evidence.gaps).sum(axis=1) / 2), shares[:, 0]
 
 
-def denoised_tracks(tracks: Tracks, noise: Noise) -> Tracks:
-    """The noise envelope goes, since it held the rest of the noise."""
-    partials, quiet = playable(tracks), replace(tracks, noise=None, coherence=None, strokes=None)
+def denoised_tracks(tracks: Tracks, noise: Noise, floor: float = 0.0) -> Tracks:
+    """`floor` is the gain of the noise that stays. With none, the noise envelope goes, since it held the rest of the noise."""
+    partials = playable(tracks)
+    quiet = with_residual_scaled(tracks, floor, None) if floor else replace(tracks, noise=None, coherence=None, strokes=None)
     if not partials.size:
         return quiet
     density = noise.for_channels(tracks.channels).density_at(partials.time, partials.frequency).astype(float)
     amplitude, phase, most = partials.amplitude.copy(), partials.phase.copy(), np.zeros(len(density))
     for c in range(tracks.channels):
         values, gain = _weighed(amplitude[:, c], evidence_of(partials, c, density[:, c]))
+        values, gain = values + floor * (amplitude[:, c] - values), gain + floor * (1 - gain)
         amplitude[:, c], phase[:, c] = abs(values), wrap(phase[:, c] + np.angle(values))
         most = np.maximum(most, gain * (partials.amplitude[:, c] > 0))
     kept = partials.sum(most) > _LEAST_GAIN * partials.lengths

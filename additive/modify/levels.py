@@ -73,7 +73,7 @@ def note_weights(tracks: Tracks, selection: Selection) -> Array:
     return np.broadcast_to(selection._weight(place), owner.shape)
 
 
-def _with_residual_scaled(tracks: Tracks, factor: float, where: Selection | None) -> Tracks:
+def with_residual_scaled(tracks: Tracks, factor: float, where: Selection | None) -> Tracks:
     """It belongs to no voice, so only regions select it."""
     noise, strokes = tracks.noise, tracks.strokes
     if noise is None:
@@ -109,4 +109,4 @@ def gain(tracks: Tracks, gain_db: float, where: Selection | None = None) -> Trac
         curves=tracks.notes.curves.scaled(1 + (factor - 1) * on_notes)
     )
     tracks = replace(tracks, partials=tracks.partials.scaled(1 + (factor - 1) * weight), notes=notes)
-    return _with_residual_scaled(tracks, factor, where)
+    return with_residual_scaled(tracks, factor, where)

@@ -140,7 +140,7 @@ def refined(part: Array, chances: Chances) -> Array:
         rows[n, 0] = _moved(chances, start, part[n - 1, 2] if touching else None, key, span)
         if touching:
             rows[n - 1, 1], ended[n - 1] = rows[n, 0], True
-    for n in np.flatnonzero(~ended):
+    for n in np.flatnonzero(~ended).tolist():
         rows[n, 1] = _moved(
             chances, part[n, 1], part[n, 2], None, (middles[n], len(chances.pitch) * FINE_SECONDS)
         )

@@ -4,11 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Seconds
+from ..model.arrays import Array, Seconds
 from ..model.notes import LEAP_OCTAVES, STEP_SECONDS, Notes
 from ..model.partials import Partials
 from ..model.pitches import key_hz
 from ..model.score import Score
+from ..model.selections import Pitch
 from ..spectrum.ridges import best_path, runs_of
 from . import logspectrum, salience
 from .casting import BASS_HZ
@@ -21,7 +22,6 @@ _STRAY_PRICE = 0.25  # in log odds, for a squared column from the written pitch
 _GLIDE_PRICE = 0.3  # for a column in a step
 _HEARD_ODDS = -2.5  # under which the salience is not followed
 _LEAST_POINTS = 4
-_STILL = 2e-5  # change of log pitch from point to point, under which a curve is one of bare notes
 _TUNINGS_CENTS = np.arange(-70, 71, 5)  # by which a tracker's curve may be off throughout
 _TRUSTED_CENTS = 15  # up to which the tracker is likelier right than we are
 
@@ -57,10 +57,9 @@ def _retuned(curves: Partials, heard: Salience, origin: float) -> Partials:
     return curves._replace(frequency=curves.frequency * 2 ** (cents / 1200 * (abs(cents) > _TRUSTED_CENTS)))
 
 
-def along_curve(sound: Narrow, heard: Salience, time: Seconds, hz: Hz) -> Found:
-    """From a pitch at each of some points' times, 0 where silent. A tracker's curve keeps its detail."""
-    moves = abs(np.diff(np.log(hz[hz > 0])))
-    bare, pieces = bool(np.median(moves) < _STILL) if len(moves) else True, []
+def along_curve(sound: Narrow, heard: Salience, time: Seconds, curve: Pitch) -> Found:
+    """At some points' times. A tracker's curve keeps its detail."""
+    hz, bare, pieces = curve._at(time), curve._is_bare(), []
     for run in runs_of(hz > 0):
         leaps = abs(np.diff(np.log2(hz[run]))) > (0.5 / 12 if bare else LEAP_OCTAVES)
         for points in np.split(run, np.flatnonzero(leaps) + 1):

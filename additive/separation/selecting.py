@@ -112,7 +112,7 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
     notes = cast(hearing_of(sound, salience)) if known is None else known
     counts_as, followed = notes.voice * (known is not None), np.full(notes.curves.size, -1)
     for index, curve in enumerate(curves):
-        own = along_curve(sound, salience, time, curve._at(time)).notes
+        own = along_curve(sound, salience, time, curve).notes
         if not own.curves.size:
             continue
         on = nearest_on(own.curves, notes.curves.time, notes.curves.frequency)

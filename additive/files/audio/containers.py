@@ -1,6 +1,7 @@
 """What libsndfile does not tell of an audio file: where its sound really ends, and what else must be kept."""
 
 import io
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -9,20 +10,27 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...model.checks import InputError
-from . import ogg, tags
+from . import markers, ogg, tags
+from .id3 import chapters_of
+from .markers import Chunk, Loop
 from .mpeg import id3_size
 from .splicing import Content, Part
 from .tags import Picture
 
-Chunk = tuple[bytes, bytes]
 _LARGEST_KEPT = 1 << 26
 # Rebuilt for the new samples, or caches of the old ones (peak files, checksums).
 _NOT_KEPT = {
     b"fmt ", b"data", b"fact", b"ds64", b"COMM", b"SSND", b"FVER", b"PEAK", b"levl", b"MD5 ",
     b"JUNK", b"junk", b"PAD ", b"FLLR", b"ovwf", b"minf", b"elm1", b"DGDA",
 }  # fmt: skip
-_ID3_CHUNKS, _TEXT_CHUNKS = (b"id3 ", b"ID3 "), (b"NAME", b"AUTH", b"(c) ", b"ANNO")
-_ID3_EXTRAS = {b"CHAP": "chapters", b"GEOB": "embedded objects", b"SYLT": "timed lyrics", b"POPM": "ratings"}
+ID3_CHUNKS, _TEXT_CHUNKS = (b"id3 ", b"ID3 "), (b"NAME", b"AUTH", b"(c) ", b"ANNO")
+_ID3_EXTRAS = {
+    b"ETCO": "timed events",
+    b"GEOB": "embedded objects",
+    b"SYLT": "timed lyrics",
+    b"POPM": "ratings",
+}
+_HOLDING = {b"cue ": " (cue points)", b"MARK": " (cue points)", b"LISTadtl": " (names and regions)", b"smpl": " (loops and root key)", b"INST": " (loops and root key)", b"acid": " (tempo)"}  # fmt: skip
 FLAC_COMMENT, FLAC_CUES, FLAC_PICTURE = 4, 5, 6
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
 _MASK_TAG = "waveformatextensible_channel_mask"
@@ -30,8 +38,8 @@ _MASK_TAG = "waveformatextensible_channel_mask"
 USUAL_MASKS = {3: 0x7, 4: 0x33, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
 
 
-def _is_tags(chunk: Chunk) -> bool:
-    return chunk[0] in _ID3_CHUNKS + _TEXT_CHUNKS or chunk[0] + chunk[1][:4] == b"LISTINFO"
+def is_tags(chunk: Chunk) -> bool:
+    return chunk[0] in ID3_CHUNKS + _TEXT_CHUNKS or chunk[0] + chunk[1][:4] == b"LISTINFO"
 
 
 @dataclass(frozen=True)
@@ -44,15 +52,45 @@ class Metadata:
     flac_cues: bytes = b""
     id3: bytes = b""
 
-    def retimed(self) -> "Metadata":
-        """Without whatever points at a time in the recording."""
-        kept = tuple(chunk for chunk in self.chunks if _is_tags(chunk) or chunk[0] == b"CHAN")
-        return replace(self, chunks=kept, flac_cues=b"")
+    def tag_loops(self) -> list[Loop]:
+        """As game engines read them from FLAC and Ogg."""
+        frames = {
+            name.replace("_", ""): int(texts[0])
+            for name, texts in self.tags.items()
+            if texts[0].strip().isdecimal()
+        }
+        start = frames.get("loopstart", 0)
+        stop = start + frames["looplength"] if "looplength" in frames else frames.get("loopend")
+        return [Loop(start, stop)] if stop else []
+
+    def loops(self) -> list[Loop]:
+        return markers.markers_in(self.chunks).loops + self.tag_loops()
+
+    def converted(self, container: str, rate: int) -> "Metadata":
+        """With the chunks that this container takes."""
+        if container == self.container:
+            return self
+        found = markers.markers_in(self.chunks)
+        chunks = (
+            markers.as_wav(found, rate)
+            if container == "WAV"
+            else markers.as_aiff(found)
+            if container == "AIFF"
+            else []
+        )
+        return replace(self, chunks=tuple(chunks))
 
     def lost_in(self, container: str) -> list[str]:
         if container == self.container:
             return []
-        lost = [f"the {chunk[0].decode().strip()} chunk" for chunk in self.chunks if not _is_tags(chunk)]
+        kept = markers.CONVERTED if container in ("WAV", "AIFF") else ()
+        names = [markers.name_of(chunk) for chunk in self.chunks if not is_tags(chunk)]
+        lost = [
+            f"the {name[-4:].decode('latin-1').strip()} chunk{_HOLDING.get(name, '')}"
+            for name in names
+            if name not in kept
+        ]
+        lost += markers.beyond_aiff(markers.markers_in(self.chunks)) if container == "AIFF" else []
         if container in ("FLAC", "OGG"):
             lost += [name for code, name in _ID3_EXTRAS.items() if code + b"\0" in self.id3]
         return list(dict.fromkeys(lost + ["the cue sheet"] * bool(self.flac_cues)))
@@ -164,12 +202,13 @@ def _iff(content: Content, container: str) -> Contents:
             kept.append((name, content[at : at + length]))
             room -= length + 64
     found, pictures = tags.from_tinytag(content.opened()) if container == "AIFF" else ({}, [])
-    id3 = next((data for name, data in kept if name in _ID3_CHUNKS), b"")
+    id3 = next((data for name, data in kept if name in ID3_CHUNKS), b"")
     for name, data in kept:
         found |= tags.from_info(data[4:]) if name + data[:4] == b"LISTINFO" else {}
     if id3 and container == "WAV":
         fuller, pictures = tags.from_tinytag(io.BytesIO(id3))
         found |= fuller
+    found |= tags.from_chapters(chapters_of(id3))
     return Contents(Metadata(found, tuple(pictures), _mask(layout), container, tuple(kept), id3=id3), streams)
 
 
@@ -246,6 +285,38 @@ def _flac(content: Content, start: int) -> Contents:
     )
 
 
+def _check_matroska(content: Content) -> None:
+    """Its segment states its size, unless it was streamed: then all the bits of that are set."""
+    if (at := content.find(b"\x18\x53\x80\x67", 0, 1024) + 4) > 4 and (
+        first := content[at : at + 1].strip(b"\0")
+    ):
+        width = 9 - first[0].bit_length()
+        size = int.from_bytes(content[at : at + width]) & (unknown := (1 << 7 * width) - 1)
+        _check_length(size * (size != unknown), len(content) - at - width)
+
+
+def _check_voc(content: Content) -> None:
+    at = int.from_bytes(content[20:22], "little")
+    while any(content[at : at + 1]):  # a block of type 0 ends it
+        size = int.from_bytes(content[at + 1 : at + 4], "little")
+        _check_length(size * (content[at : at + 1] in b"\1\2\x09"), len(content) - at - 4)
+        at += 4 + size
+
+
+def _check_stated_size(content: Content) -> None:
+    """Of the containers whose decoders take whatever is there."""
+    head = content[:1024]
+    if head.startswith(b"\x1aE\xdf\xa3"):
+        _check_matroska(content)
+    elif head.startswith(b"Creative Voice File"):
+        _check_voc(content)
+    elif head.startswith(b"RIFF"):  # such as AVI
+        _check_length(int.from_bytes(head[4:8], "little"), len(content) - 8)
+    elif head.startswith(b"NIST_1A") and b"shorten" not in head:
+        sizes = re.findall(rb"(?:sample_count|channel_count|sample_n_bytes) -i (\d{1,12})", head)
+        _check_length(math.prod(map(int, sizes)), len(content) - len(head))
+
+
 def inspect(content: Content) -> Contents:
     """Refuses a truncated file."""
     head, after_id3 = content[:16], id3_size(content)
@@ -264,7 +335,9 @@ def inspect(content: Content) -> Contents:
         )
     if head[:4] == b".snd" and len(head) == 16:
         _check_length(int.from_bytes(head[8:12]), len(content) - int.from_bytes(head[4:8]))
+    _check_stated_size(content)
     if head[:4] == b"caff":
         return _caf(content)
     found, pictures = tags.from_tinytag(content.opened())
+    found |= tags.from_chapters(chapters_of(content[:after_id3]))
     return Contents(Metadata(found, tuple(pictures), container="MP3", id3=content[:after_id3]))

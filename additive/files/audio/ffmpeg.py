@@ -6,11 +6,28 @@ from typing import Any, BinaryIO
 
 from ...model.arrays import Samples
 from ...model.checks import InputError
+from .id3 import Chapter
 from .splicing import UNLIKE_STREAMS
 
 # Containers only. FFmpeg also reads playlists, which would lead it to other files and to the network.
 _DEMUXERS = "mov,ogg,matroska,asf,aac,ac3,eac3,dts,wv,ape,tta,tak,mpc,mpc8,amr,caf,au,aiff,wav,w64,flac,mp3,avi,mpegts,mpeg,flv,dsf,iff,rm,voc,nistsphere"
 _SPEAKERS = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR"  # in the order of a WAV's mask
+# Those whose length is in a header, and no guess from the bit rate. Matroska's size is checked before it comes here.
+_STATING_LENGTH = (
+    "M4A",
+    "WV",
+    "APE",
+    "TTA",
+    "TAK",
+    "ASF",
+    "MPC",
+    "MPC8",
+    "DSF",
+    "IFF",
+    "CAF",
+    "NISTSPHERE",
+    "FLAC",
+)
 _SLACK_FRAMES = 8192  # by which a stated length may pass the real one, for the codec's delay
 
 
@@ -51,6 +68,13 @@ class Decoder:
         known = len(names) > 2 and set(names) <= set(speakers) and names == sorted(names, key=speakers.index)
         self.channel_mask = sum(1 << speakers.index(name) for name in names) if known else None
 
+    def chapters(self) -> list[Chapter]:
+        found: list[Any] = getattr(self._container, "chapters", list)()  # PyAV has them from version 15
+        return [
+            Chapter(float(each["start"] * each["time_base"]), each["metadata"].get("title", ""))
+            for each in found
+        ]
+
     def blocks(self) -> Iterator[Samples]:
         stream, frames = self._stream, 0
         with _explained(self._av):
@@ -61,8 +85,8 @@ class Decoder:
                 for part in packed.resample(frame):
                     frames += part.samples
                     yield part.to_ndarray().reshape(-1, self.channels)
-        if (
-            self.format == "M4A"
-            and frames < (stream.duration or 0) * stream.time_base * self.rate - _SLACK_FRAMES
-        ):
-            raise InputError("truncated: its header claims more audio than follows")
+        stated = (stream.duration or 0) * stream.time_base
+        if self.format in _STATING_LENGTH and frames < stated * self.rate - _SLACK_FRAMES:
+            raise InputError(
+                f"truncated: its header claims {float(stated):.2f} s, and {frames / self.rate:.2f} s follow"
+            )

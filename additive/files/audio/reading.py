@@ -17,7 +17,7 @@ from ...model.arrays import Samples
 from ...model.checks import InputError, check_finite, check_rate, check_size
 from ...model.source import Scratch, Source
 from ..atomic import PIPE, naming, open_input, scratch_file
-from . import containers, ffmpeg, mpeg, ogg
+from . import containers, ffmpeg, mpeg, ogg, tags
 from .splicing import UNLIKE_STREAMS, Content, Part, Spliced
 
 SUFFIXES = (
@@ -132,7 +132,11 @@ class FileSource(Source):
             raise InputError(f"the {name} file is damaged or truncated" if name else reason) from None
         self.rate, self.channels = check_rate(decoder.rate), decoder.channels
         self.format, self.sample_type = decoder.format, decoder.sample_type
-        self.metadata = replace(self.metadata, channel_mask=decoder.channel_mask)
+        self.metadata = replace(
+            self.metadata,
+            channel_mask=decoder.channel_mask,
+            tags=self.metadata.tags | tags.from_chapters(decoder.chapters()),
+        )
         check_size(0, self.channels, self.rate)
         self._spool(decoder.blocks())
         if decoder.streams > 1:

@@ -3,7 +3,7 @@
 from typing import BinaryIO
 
 from ...model.checks import InputError
-from . import ogg, tags, wav
+from . import markers, ogg, tags
 from .containers import FLAC_COMMENT, FLAC_CUES, FLAC_PICTURE, Metadata, flac_blocks
 from .splicing import Content
 
@@ -34,9 +34,9 @@ def _flac(file: BinaryIO, content: Content, metadata: Metadata, channels: int) -
 
 
 def copy_with_metadata(
-    file: BinaryIO, content: Content, container: str, metadata: Metadata, channels: int
+    file: BinaryIO, content: Content, container: str, metadata: Metadata, channels: int, duration: float
 ) -> None:
-    id3 = metadata.id3 or tags.id3(metadata.tags, metadata.pictures)
+    id3 = metadata.id3 or tags.id3(metadata.tags, metadata.pictures, duration)
     if container == "FLAC":
         _flac(file, content, metadata, channels)
     elif container == "OGG":
@@ -45,8 +45,8 @@ def copy_with_metadata(
         file.write(id3)
         _copy(file, content, 0)
     else:
-        chunks = metadata.chunks if metadata.container == "AIFF" else [(b"ID3 ", id3)] * bool(id3)
-        extra = bytes(len(content) % 2) + b"".join(wav.chunk(*chunk, ">") for chunk in chunks)
+        chunks = [*metadata.chunks, *[(b"ID3 ", id3)] * bool(id3 and metadata.container != "AIFF")]
+        extra = bytes(len(content) % 2) + b"".join(markers.chunk(*chunk, ">") for chunk in chunks)
         file.write(b"FORM" + (len(content) + len(extra) - 8).to_bytes(4))
         _copy(file, content, 8)
         file.write(extra)

@@ -3,17 +3,21 @@
 import base64
 import contextlib
 import io
+import re
 import struct
 from typing import BinaryIO, NamedTuple
 
 from tinytag import TinyTag, TinyTagException
+
+from ...machine.clock import clock_seconds, long_clock
+from .id3 import Chapter, Frame, chapter_frames, tag_of
 
 Tags = dict[str, list[str]]
 _PICTURE_TAG = "metadata_block_picture"
 _FRONT_COVER = 3
 _FROM_TINYTAG = {
     "year": "date", "track": "tracknumber", "track_total": "tracktotal", "disc": "discnumber", "disc_total": "disctotal",
-    "encoder_settings": "software", "encoded_by": "encodedby",
+    "encoder_settings": "software", "encoded_by": "encodedby", "initial_key": "initialkey",
 }  # fmt: skip
 _NOT_TAGS = {
     "filename",
@@ -37,7 +41,7 @@ _ID3 = {
     "title": b"TIT2", "artist": b"TPE1", "album": b"TALB", "albumartist": b"TPE2", "composer": b"TCOM",
     "conductor": b"TPE3", "date": b"TDRC", "genre": b"TCON", "tracknumber": b"TRCK", "discnumber": b"TPOS",
     "copyright": b"TCOP", "software": b"TSSE", "encodedby": b"TENC", "publisher": b"TPUB", "isrc": b"TSRC",
-    "bpm": b"TBPM", "lyricist": b"TEXT", "language": b"TLAN",
+    "bpm": b"TBPM", "lyricist": b"TEXT", "language": b"TLAN", "initialkey": b"TKEY",
 }  # fmt: skip
 
 
@@ -54,7 +58,7 @@ class Picture(NamedTuple):
         return self.kind.to_bytes(4) + texts + bytes(16) + len(self.data).to_bytes(4) + self.data
 
 
-def _text(data: bytes) -> str:
+def plain_text(data: bytes) -> str:
     """UTF-8, or else the code page that older Windows programs wrote."""
     try:
         return data.decode().strip("\0")
@@ -75,7 +79,11 @@ def flac_picture(content: bytes) -> list[Picture]:
     """One, or none if the block is damaged."""
     block = io.BytesIO(content[4:])
     with contextlib.suppress(struct.error):
-        mime, description, _ = _text(_counted(block, ">")), _text(_counted(block, ">")), block.read(16)
+        mime, description, _ = (
+            plain_text(_counted(block, ">")),
+            plain_text(_counted(block, ">")),
+            block.read(16),
+        )
         return [Picture(_counted(block, ">"), mime, int.from_bytes(content[:4]), description)]
     return []
 
@@ -86,7 +94,7 @@ def from_vorbis(content: bytes) -> tuple[Tags, list[Picture]]:
     with contextlib.suppress(struct.error, ValueError):
         _counted(block, "<")
         for _ in range(struct.unpack("<I", block.read(4))[0]):
-            name, _, text = _text(_counted(block, "<")).partition("=")
+            name, _, text = plain_text(_counted(block, "<")).partition("=")
             if name.lower() == _PICTURE_TAG:
                 pictures += flac_picture(base64.b64decode(text))
             else:
@@ -102,8 +110,8 @@ def from_info(content: bytes) -> Tags:
         code, length = struct.unpack_from("<4sI", content, at)
         _add(
             tags,
-            names.get(code, _text(code).lower()),
-            _text(content[at + 8 : at + 8 + length].partition(b"\0")[0]),
+            names.get(code, plain_text(code).lower()),
+            plain_text(content[at + 8 : at + 8 + length].partition(b"\0")[0]),
         )
         at += 8 + length + length % 2
     return tags
@@ -145,15 +153,35 @@ def info_entries(tags: Tags) -> tuple[list[tuple[bytes, bytes]], bool]:
     return entries, len(entries) == sum(map(len, tags.values()))
 
 
-def _seven_bits(size: int) -> bytes:
-    return bytes(size >> shift & 0x7F for shift in (21, 14, 7, 0))
+def from_chapters(chapters: list[Chapter]) -> Tags:
+    """As Vorbis comments hold them."""
+    tags: Tags = {}
+    for number, (start, title) in enumerate(chapters):
+        tags[f"chapter{number:03}"] = [long_clock(start)]
+        tags |= {f"chapter{number:03}name": [title]} if title else {}
+    return tags
 
 
-def id3(tags: Tags, pictures: tuple[Picture, ...]) -> bytes:
+def _chapters(tags: Tags) -> list[Chapter]:
+    starts = {
+        name: clock_seconds(texts[0].strip())
+        for name, texts in tags.items()
+        if re.fullmatch(r"chapter\d+", name)
+    }
+    return sorted(
+        Chapter(start, tags.get(f"{name}name", [""])[0])
+        for name, start in starts.items()
+        if start is not None
+    )
+
+
+def id3(tags: Tags, pictures: tuple[Picture, ...], duration: float) -> bytes:
     """An ID3v2.4 tag in UTF-8, or nothing if there is nothing to put in it."""
     frames = []
     for name, texts in tags.items():
         text = "\0".join(texts).encode()
+        if re.fullmatch(r"chapter\d+(name)?", name):
+            continue
         if name in ("comment", "lyrics"):
             frames.append((b"COMM" if name == "comment" else b"USLT", b"XXX\0" + "\n".join(texts).encode()))
         else:
@@ -164,5 +192,6 @@ def id3(tags: Tags, pictures: tuple[Picture, ...]) -> bytes:
         frames.append(
             (b"APIC", mime.encode() + bytes([0, min(kind, 20)]) + description.encode() + b"\0" + data)
         )
-    body = b"".join(code + _seven_bits(len(content) + 1) + b"\0\0\3" + content for code, content in frames)
-    return body and b"ID3\4\0\0" + _seven_bits(len(body)) + body
+    return tag_of(
+        [Frame(code, b"\3" + content) for code, content in frames] + chapter_frames(_chapters(tags), duration)
+    )

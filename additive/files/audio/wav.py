@@ -9,22 +9,19 @@ import numpy as np
 from ...model.arrays import Samples
 from . import tags
 from .containers import Metadata
+from .markers import chunk
 
 BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 _LARGEST_RIFF = 0xFFFFFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 
 
-def chunk(name: bytes, content: bytes, order: str = "<") -> bytes:
-    return name + struct.pack(f"{order}I", len(content)) + content + b"\0" * (len(content) % 2)
-
-
-def _tag_chunks(metadata: Metadata) -> bytes:
+def _tag_chunks(metadata: Metadata, duration: float) -> bytes:
     """INFO, which every program reads; and ID3 for what that cannot hold."""
     entries, whole = tags.info_entries(metadata.tags)
     info = chunk(b"LIST", b"INFO" + b"".join(chunk(*entry) for entry in entries)) if entries else b""
     id3 = metadata.id3 or (
-        b"" if whole and not metadata.pictures else tags.id3(metadata.tags, metadata.pictures)
+        b"" if whole and not metadata.pictures else tags.id3(metadata.tags, metadata.pictures, duration)
     )
     return info + (id3 and chunk(b"id3 ", id3))
 
@@ -41,11 +38,8 @@ def header(
     body = chunk(b"fmt ", layout + (b"\0\0" if tag == 3 and not extensible else b""))
     if tag == 3:
         body += chunk(b"fact", struct.pack("<I", min(frames, 0xFFFFFFFF)))
-    body += (
-        b"".join(chunk(*kept) for kept in metadata.chunks)
-        if metadata.container == "WAV"
-        else _tag_chunks(metadata)
-    )
+    body += b"".join(chunk(*kept) for kept in metadata.chunks)
+    body += b"" if metadata.container == "WAV" else _tag_chunks(metadata, frames / rate)
     size = frames * align
     total = 4 + len(body) + 8 + size + size % 2
     if total <= _LARGEST_RIFF and not rf64:

@@ -5,7 +5,6 @@ format would clip; and only then does anything appear in the output's folder.
 """
 
 import os
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -136,7 +135,7 @@ class _Spool:
             yield np.rint(block).clip(-scale, scale - 1).astype(np.int32) << (32 - self._bits)
 
     def encode(self, file: BinaryIO, gain: float) -> None:
-        layout, metadata = self.layout, self.layout.metadata
+        layout, metadata = self.layout, self.layout.metadata.converted(self.container, self.layout.rate)
         if self.container == "WAV":
             file.write(
                 wav.header(
@@ -167,7 +166,9 @@ class _Spool:
                 raise OSError(
                     f"cannot write in {self._folder}: {str(error) or 'the disk may be full'}"
                 ) from None
-            copy_with_metadata(file, Content(plain), self.container, metadata, layout.channels)
+            copy_with_metadata(
+                file, Content(plain), self.container, metadata, layout.channels, self.frames / layout.rate
+            )
 
 
 def write_audio(targets: Mapping[str, Path], layout: Layout, blocks: Iterable[Mapping[str, Array]]) -> float:
@@ -182,7 +183,7 @@ def write_audio(targets: Mapping[str, Path], layout: Layout, blocks: Iterable[Ma
                 spool.add(parts[name])
         gain = min(spool.safe_gain() for spool in spools.values())
         for spool in spools.values():
-            file = sys.stdout.buffer if spool.path == PIPE else stack.enter_context(replacing(spool.path))
+            file = stack.enter_context(replacing(spool.path))
             spool.encode(file, gain)
             file.flush()
     return gain

@@ -138,7 +138,7 @@ def _take_turns(notes: list[Note]) -> bool:
             (one.end or 0) < other.start + (other.start - one.start) / 2
             for one, other in itertools.pairwise(notes)
         ]
-        or [0]
+        or [False]
     )
     return bool(len(set(channels.tolist())) >= _LEAST_ROTATED and np.diff(channels).all() and alone > 0.8)
 
@@ -149,7 +149,7 @@ def parts_of(data: bytes) -> list[Part]:
     devices: dict[tuple[int, int], _Synthesizer] = defaultdict(_Synthesizer)
     for event in events:
         devices[event.device].take(event)
-    ends, tracks = {event.track: event.seconds for event in events}, defaultdict(list)
+    ends, tracks = {event.track: event.seconds for event in events}, defaultdict[int, list[Note]](list)
     for note in (note for device in devices.values() for note in device.notes):
         note.end = ends[note.track] if note.end is None else note.end
         tracks[note.track] += [note] * (note.end > note.start)

@@ -1,0 +1,102 @@
+"""The kernels' cache on disk. It builds on private parts of numba, and `jit` does without it if they have changed."""
+
+import contextlib
+import glob
+import hashlib
+import os
+import pickle
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from .. import __version__
+
+# Numba notices a change only in a kernel's own file. These files are inlined into others' kernels,
+# so their content names the cache folder.
+_INLINED = (
+    "machine/jit.py",
+    "machine/lanes.py",
+    "synthesis/segment.py",
+    "spectrum/parabola.py",
+    "analysis/assignment.py",
+)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _cache_folder() -> str:
+    package = Path(__file__).parents[1]
+    digest = _digest(__version__.encode() + b"".join((package / name).read_bytes() for name in _INLINED))
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    root = numba.config.CACHE_DIR or home or os.path.expanduser("~/.cache")
+    return os.path.join(root, "additive", digest)
+
+
+_CACHE = _cache_folder()
+
+
+class _Entries:
+    """In place of numba's index and numbered files, which a failed write leaves pointing at each other wrongly.
+
+    Each entry is one file, named for all that it was compiled from, and it begins with its own checksum.
+    """
+
+    def __init__(self, folder: str, name: str, source: Path) -> None:
+        self._folder, self._name = Path(folder), name
+        self._version = _digest(source.read_bytes() + f"{numba.__version__} {sys.version}".encode())
+
+    def _path(self, key: Any) -> Path:
+        return self._folder / f"{self._name}.{self._version}.{_digest(repr(key).encode())}.nbc"
+
+    def load(self, key: Any) -> Any:
+        path = self._path(key)
+        checksum, _, data = path.read_bytes().partition(b"\n")
+        return pickle.loads(data) if checksum.decode() == _digest(path.name.encode() + data) else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        path, data = self._path(key), dumps(compiled)
+        draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
+        try:
+            draft.write_bytes(_digest(path.name.encode() + data).encode() + b"\n" + data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        for stale in self._folder.glob(f"{glob.escape(self._name)}.*"):
+            if self._version not in stale.name:
+                stale.unlink()
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged or missing entry is compiled again, and a full disk only means that it is not kept."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Entries(
+            self._cache_path,
+            f"{function.__module__}.{function.__name__}",
+            Path(function.__code__.co_filename),
+        )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+def attach(dispatcher: Any) -> None:
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+    finally:
+        numba.config.CACHE_DIR = previous
