@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from . import spectrum
     from .api import (
         Band,
+        Finding,
         Harmonics,
         InputError,
         Model,
@@ -25,8 +26,10 @@ if TYPE_CHECKING:
         analyze,
         boost,
         declick,
+        declip,
         denoise,
         dewow,
+        diagnose,
         estimate_noise,
         find_wow,
         load,
@@ -34,13 +37,15 @@ if TYPE_CHECKING:
         load_pitch,
         load_score,
         pitch_shift,
+        restore,
         time_stretch,
         voices,
     )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Band",
+    "Finding",
     "Harmonics",
     "InputError",
     "Model",
@@ -56,8 +61,10 @@ __all__ = [
     "analyze",
     "boost",
     "declick",
+    "declip",
     "denoise",
     "dewow",
+    "diagnose",
     "estimate_noise",
     "find_wow",
     "load",
@@ -65,6 +72,7 @@ __all__ = [
     "load_pitch",
     "load_score",
     "pitch_shift",
+    "restore",
     "spectrum",
     "time_stretch",
     "voices",

@@ -168,3 +168,22 @@ def with_noise(sound: Sound, snr_db: float, seed: int = 0) -> Sound:
     return Sound(
         sound.samples + noise, sound.rate, sound.partials, sound.pitch, [sound, Sound(noise, sound.rate)]
     )
+
+
+def patter(seconds: float, *, per_second: float = 150, ring: float = 0.004, rate: int = RATE, seed: int = 0) -> Sound:
+    """Bursts of noise at random: applause, or with more and briefer ones, rain."""
+    rng, frames = np.random.default_rng(seed), round(seconds * rate)
+    strokes = (rng.random(frames) < per_second / rate) * rng.lognormal(0, 0.6, frames) ** 2
+    energy = np.convolve(strokes, np.exp(-2 * np.arange(round(5 * ring * rate)) / (ring * rate)))[:frames]
+    samples = np.sqrt(energy) * coloured_noise(frames, rate, ((1500, 2500, 1.0),), seed)
+    return Sound(0.05 * samples / samples.std(), rate)
+
+
+def synthesizer(notes: Sequence[Note], seconds: float, *, wave: str = "saw", rate: int = RATE) -> Sound:
+    """A plain oscillator and gate, with nothing to soften their edges."""
+    time, samples = np.arange(round(seconds * rate)) / rate, np.zeros(round(seconds * rate))
+    for start, length, midi in notes:
+        cycle = (time * hz(midi)) % 1
+        shape = {"saw": 2 * cycle - 1, "square": np.sign(cycle - 0.5), "sine": np.sin(2 * np.pi * cycle)}[wave]
+        samples += 0.2 * shape * ((time >= start) & (time < start + length))
+    return Sound(samples, rate)

@@ -1,17 +1,13 @@
 """The public functions and classes: checks and documentation over the layers below."""
 
 from ..model.checks import InputError
+from ..model.findings import Finding
 from ..model.score import Score
 from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
 from ..separation.listing import VoiceInfo
 from .functions import (
     analyze,
     boost,
-    declick,
-    denoise,
-    dewow,
-    estimate_noise,
-    find_wow,
     load,
     load_labels,
     load_pitch,
@@ -22,9 +18,11 @@ from .functions import (
 )
 from .model import Model
 from .profile import NoiseProfile
+from .restoring import declick, declip, denoise, dewow, diagnose, estimate_noise, find_wow, restore
 
 __all__ = [
     "Band",
+    "Finding",
     "Harmonics",
     "InputError",
     "Model",
@@ -40,8 +38,10 @@ __all__ = [
     "analyze",
     "boost",
     "declick",
+    "declip",
     "denoise",
     "dewow",
+    "diagnose",
     "estimate_noise",
     "find_wow",
     "load",
@@ -49,6 +49,7 @@ __all__ = [
     "load_pitch",
     "load_score",
     "pitch_shift",
+    "restore",
     "time_stretch",
     "voices",
 ]

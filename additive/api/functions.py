@@ -3,7 +3,6 @@
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.settings import settings_for
@@ -13,9 +12,6 @@ from ..files.midi import reading as midi
 from ..files.models import formats
 from ..files.side import SideFile
 from ..jobs import boost as boosting
-from ..jobs import declick as declicking
-from ..jobs import denoise as denoising
-from ..jobs import dewow as dewowing
 from ..jobs import resynth
 from ..jobs.notes import find_notes
 from ..jobs.report import Blocks, Report
@@ -23,13 +19,12 @@ from ..jobs.warp import warp_job
 from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.checks import InputError, check_rate
-from ..model.noise import Profile
 from ..model.score import Score
 from ..model.selections import Pitch, Selection, Voice, check_ensemble, check_selection
 from ..model.source import ArraySource
 from ..separation.listing import VoiceInfo, describe_voices
 from .model import Model
-from .profile import NoiseProfile, warn
+from .profile import warn
 
 
 def analyze(
@@ -78,101 +73,11 @@ def load(path: str | PathLike[str]) -> Model:
     return Model._of(tracks)
 
 
-def _gathered(source: ArraySource, blocks: Blocks, report: Report) -> Array:
+def gathered(source: ArraySource, blocks: Blocks, report: Report) -> Array:
     """A job's main output, with a warning for each thing that it has to say."""
     out = source.gather(block["out"] for block in blocks)
     warn(report.notes)
     return out
-
-
-def _is_region(value: object) -> bool:
-    return isinstance(value, tuple | list) and len(value) == 2
-
-
-def _noise(noise: NoiseProfile | tuple[float, float] | None) -> Profile | tuple[float, float] | None:
-    if isinstance(noise, NoiseProfile):
-        return noise._profile
-    if noise is not None and not _is_region(noise):
-        raise InputError("the noise must be (start, end) in seconds, or a NoiseProfile from estimate_noise")
-    return noise
-
-
-def estimate_noise(
-    samples: ArrayLike, sample_rate: int, *, region: tuple[float, float] | None = None
-) -> NoiseProfile:
-    """The steady noise of a recording: found blind, or measured over a region of seconds that holds noise alone."""
-    if region is not None and not _is_region(region):
-        raise InputError("the region must be (start, end) in seconds")
-    source, report = ArraySource(samples, sample_rate), Report()
-    profile = denoising.profile_of(source, region, report)
-    warn(report.notes)
-    return NoiseProfile._of(profile, source.rate / 2)
-
-
-def denoise(
-    samples: ArrayLike,
-    sample_rate: int,
-    *,
-    noise: NoiseProfile | tuple[float, float] | None = None,
-    reduction_db: float | None = None,
-    pure: bool = False,
-    hum: str | float | None = None,
-    tones: bool = False,
-    clicks: bool = False,
-) -> Array:
-    """Remove hiss. Timing, length and level stay as they are.
-
-    Parameters
-    ----------
-    noise
-        A profile, or (start, end) seconds that hold noise alone. By default it is found blind.
-    reduction_db
-        How far the hiss goes down: by default 30 dB, or all the way if `pure`.
-    pure
-        Give the partials alone, with nothing between them.
-    hum
-        "auto", or a frequency such as 50 or 60, also removes mains hum.
-    tones
-        Also remove lone tones that never stop, such as a whistle. Those in a given noise always go.
-    clicks
-        First repair clicks and dropouts, as `declick` does.
-
-    Warns
-    -----
-    UserWarning
-        If a noise region holds music, or what was asked for was not found or was left.
-    """
-    source, report = ArraySource(samples, sample_rate), Report()
-    options = denoising.Options(_noise(noise), reduction_db, pure, hum, tones, clicks)
-    out = source.gather(block["out"] for block in denoising.denoise(source, report, options=options))
-    if noise is not None or hum is not None or tones:
-        warn(report.notes)
-    return out
-
-
-def declick(samples: ArrayLike, sample_rate: int) -> Array:
-    """Repair clicks, crackle, and dropouts of up to 50 ms. Every other sample stays as it is."""
-    source = ArraySource(samples, sample_rate)
-    return source.gather(block["out"] for block in declicking.declick(source, Report()))
-
-
-def find_wow(samples: ArrayLike, sample_rate: int) -> Array:
-    """Rows of (seconds, speed), where 1.01 is 1% sharp. The speed is 1 throughout if nothing shows any wow."""
-    curve = dewowing.find_speed(ArraySource(samples, sample_rate), Report())
-    return np.c_[curve.time, curve.value]
-
-
-def dewow(samples: ArrayLike, sample_rate: int, *, speed: ArrayLike | None = None) -> Array:
-    """Resample a recording so that its speed is steady.
-
-    Parameters
-    ----------
-    speed
-        Rows of (seconds, speed) or one number, from 0.5 to 2. By default as `find_wow` gives it, which keeps the length.
-    """
-    source = ArraySource(samples, sample_rate)
-    curve = dewowing.find_speed(source, Report()) if speed is None else dewowing.speed_of(speed)
-    return source.gather(block["out"] for block in dewowing.dewow(source, Report(), speed=curve))
 
 
 def voices(samples: ArrayLike, sample_rate: int, *, of: int | Score | None = None) -> list[VoiceInfo]:
@@ -254,7 +159,7 @@ def boost(
     if boosting.check_gain(gain_db) == 1 or not source.frames:
         return source.gather([source.read(0, source.frames)])
     report = Report()
-    return _gathered(source, boosting.boost(source, report, gains=((selection, gain_db),)), report)
+    return gathered(source, boosting.boost(source, report, gains=((selection, gain_db),)), report)
 
 
 def pitch_shift(
@@ -282,7 +187,7 @@ def pitch_shift(
     source = ArraySource(samples, sample_rate)
     warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants, formants=formants)
     report, where = Report(), None if where is None else check_selection(where)
-    return _gathered(source, warp_job(source, report, warp=warp, where=where), report)
+    return gathered(source, warp_job(source, report, warp=warp, where=where), report)
 
 
 def time_stretch(samples: ArrayLike, sample_rate: int, factor: ArrayLike) -> Array:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..batch.runners import load_noise
+from ..batch.restoring import load_noise
 from ..files import profiles
 from ..model.noise import Profile
 

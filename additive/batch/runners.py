@@ -2,20 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
 
 from ..analysis.settings import Settings
-from ..files import curves, profiles
-from ..files.atomic import naming
 from ..files.audio.reading import FileSource, open_audio
 from ..files.audio.writing import Layout
 from ..files.models import formats
-from ..files.side import SideFile
 from ..jobs import boost as boosting
-from ..jobs import declick as declicking
-from ..jobs import denoise as denoising
-from ..jobs import dewow as dewowing
 from ..jobs import mix as mixing
 from ..jobs import resynth as resynthesis
 from ..jobs.choice import Choice
@@ -23,21 +15,19 @@ from ..jobs.division import grouped
 from ..jobs.modifiers import Edits
 from ..jobs.report import Blocks, Report
 from ..jobs.warp import output_frames, warp_job
-from ..model.amounts import Curve, Warp
-from ..model.checks import InputError, check_inside
-from ..model.noise import Profile
+from ..model.amounts import Warp
+from ..model.checks import InputError
 from ..model.score import Ensemble
 from ..model.tracks import DEFAULT_RATE, Tracks
-from ..restoration.noise_sample import measure_noise
 from ..synthesis import bank, playing
 from .descriptions import describe_model
-from .marks import carried, move_of_speed, move_of_warp
+from .marks import carried, move_of_warp
 from .sounds import layout_like, open_sound
 from .tasks import Task
 
 
 @contextmanager
-def _reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSource]:
+def reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSource]:
     with task.running(report), open_audio(task.source) as source:
         report.notes += source.notes
         for choice in choices:
@@ -45,62 +35,17 @@ def _reading(task: Task, report: Report, *choices: Choice) -> Iterator[FileSourc
         yield source
 
 
-def _process(task: Task, report: Report, job: Callable[[FileSource], Blocks], *choices: Choice) -> None:
-    with _reading(task, report, *choices) as source:
+def process(task: Task, report: Report, job: Callable[[FileSource], Blocks], *choices: Choice) -> None:
+    with reading(task, report, *choices) as source:
         task.write(layout_like(source, task.sample_type), job(source), report)
 
 
 def resynth(task: Task, report: Report, *, settings: Settings) -> None:
-    _process(task, report, lambda source: resynthesis.resynth(source, report, settings=settings))
-
-
-def load_noise(path: Path) -> tuple[Profile, list[str]]:
-    """From a saved profile, or from a recording of the noise alone; with any warning about that."""
-    if profiles.is_profile(path):
-        return profiles.load(path), []
-    with open_audio(path) as source, naming(path):
-        return measure_noise(source, 0, source.frames)
-
-
-def denoise(task: Task, report: Report, *, options: denoising.Options) -> None:
-    """Besides the job's outputs: profile."""
-    task.check()
-    report.advises = True
-    audio = replace(task, targets={name: path for name, path in task.targets.items() if name != "profile"})
-    _process(audio, report, lambda source: denoising.denoise(source, report, options=options))
-    if "profile" in task.targets:
-        profiles.save(task.targets["profile"], report.products["profile"])
-
-
-def declick(task: Task, report: Report) -> None:
-    _process(task, report, lambda source: declicking.declick(source, report))
-
-
-def _given_speed(file: SideFile, source: FileSource, report: Report) -> Curve:
-    rows, reading = file.parsed(curves.read_speeds, source.rate)
-    report.facts["read"] = f"{file.path.name} ({reading})"
-    if len(rows) > 1:
-        check_inside(str(file.path), rows[:, 0].min(), source.frames / source.rate)
-    with naming(file.path):
-        return dewowing.speed_of(rows)
-
-
-def dewow(task: Task, report: Report, *, speed: SideFile | None) -> None:
-    """Besides the job's outputs: speed."""
-    with _reading(task, report) as source:
-        curve = _given_speed(speed, source, report) if speed else dewowing.find_speed(source, report)
-        layout, blocks = layout_like(source, task.sample_type), dewowing.dewow(source, report, speed=curve)
-        if not curve.equals(1):
-            layout, blocks = carried(
-                layout, blocks, move_of_speed(curve, source), dewowing.output_frames(source, curve), report
-            )
-        replace(task, targets={"out": task.targets["out"]}).write(layout, blocks, report)
-        if "speed" in task.targets:
-            curves.write_speed(task.targets["speed"], curve.time, curve.value)
+    process(task, report, lambda source: resynthesis.resynth(source, report, settings=settings))
 
 
 def boost(task: Task, report: Report, *, edits: Edits) -> None:
-    _process(
+    process(
         task,
         report,
         lambda source: boosting.boost(source, report, gains=edits.gains(source.rate, lead=True)),
@@ -120,7 +65,7 @@ def mix(task: Task, report: Report, *, plan: mixing.Plan, ensemble: Ensemble) ->
 
 
 def warp(task: Task, report: Report, *, edits: Edits) -> None:
-    with _reading(task, report, edits.choice) as source:
+    with reading(task, report, edits.choice) as source:
         amounts = Warp(
             source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants, edits.formants
         )

@@ -23,7 +23,12 @@ WORKER_SECONDS = 60.0  # that a run waits for a cluster without workers
 
 
 def _outcome(task: Task, status: str, **facts: Any) -> Outcome:
-    return {**facts, "input": str(task.source), "output": str(task.targets["out"]), "status": status}
+    return {
+        **facts,
+        "input": str(task.source),
+        "output": str(task.targets["out"]) if task.targets else None,
+        "status": status,
+    }
 
 
 def _recipe(runner: Runner, task: Task) -> str:
@@ -42,12 +47,12 @@ def _recipe(runner: Runner, task: Task) -> str:
 def _make(runner: Runner, task: Task, report: Report) -> bool:
     """Whether there was anything to do."""
     recipe, targets = _recipe(runner, task), task.targets.values()
-    if task.source.exists() and not task.overwrite:
+    if targets and task.source.exists() and not task.overwrite:
         states = {records.state_of(target, task.source, recipe) for target in targets}
         if states == {"finished"}:
             return False
         report.notes += ["Made again, since the source or the options changed."] * ("outdated" in states)
-    made_from = records.fingerprint(task.source)
+    made_from = records.fingerprint(task.source) if targets else {}
     drafts = {name: records.draft_of(target) for name, target in task.targets.items()}
     check_targets(targets, (task.source, *task.also_read), overwrite=True)
     try:

@@ -22,8 +22,10 @@ app = typer.Typer(
 )
 for _command in (
     modelling.resynth,
+    restoring.restore,
     restoring.denoise,
     restoring.declick,
+    restoring.declip,
     restoring.dewow,
     editing.boost,
     inspecting.voices,
@@ -55,7 +57,7 @@ def _root(
     \b
     Examples:
       additive resynth take.wav -o out.wav
-      additive denoise tape.wav -o clean.wav
+      additive restore tape.wav -o clean.wav
       additive boost song.wav --db 6 -o out.wav
     """
     if version or context.invoked_subcommand is None:

@@ -1,6 +1,7 @@
 """Progress and summaries."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,11 @@ _LEADS = {
     "bass": "no singer was found, so the lead is the bass",
     "other": "no singer was found, so the lead is an instrument",
 }
+_MENDED = {"clipping": "restored", "dropouts": "bridged", "clicks": "repaired", "wow": "steadied"}
+_CELLS = {
+    "clipping": "{percent:.2g}%", "dropouts": "{count:,}", "clicks": "{count:,}", "dc": "{level_db:.0f} dB", "rumble": "{level_db:.0f} dB",
+    "wow": "{wow_percent:.2f}%", "hum": "{hz:.1f} Hz", "tones": "{hz[0]:.0f} Hz", "hiss": "{level_db:.0f} dB",
+}  # fmt: skip
 _PHRASES = {
     "read": "read {}",
     "partials": "{:,} partials",
@@ -26,6 +32,9 @@ _PHRASES = {
     "dropouts": "{:,} dropouts bridged",
     "wow_percent": "wow of {:.2f}%",
     "wow_hz": "mostly at {:.2f} Hz",
+    "drift_percent": "a drift of {:.1f}%",
+    "clipped_percent": "{:.2f}% of the samples were clipped",
+    "peak_db": "peak at {:+.1f} dBFS",
     "hum_hz": "hum at {:.1f} Hz",
     "score_matched": "the score matches {:.0%} of the recording",
     "score_heard": "where {:.0%} of its pitches are heard",
@@ -58,12 +67,36 @@ def phrased(facts: Mapping[str, Any]) -> str:
     )
 
 
+def _outcome(finding: Mapping[str, Any], written: bool) -> str:
+    if finding["mended"]:
+        return f": {_MENDED.get(finding['fault'], 'removed')}" * written
+    return f": unsure, so kept; --only {finding['fault']} removes it" * finding["found"]
+
+
+def _table(outcomes: list[dict[str, Any]]) -> None:
+    """A row for each file, and a column for each fault."""
+    rows = [["file", *(finding["fault"] for finding in outcomes[0]["findings"])]]
+    for outcome in outcomes:
+        cells = (
+            _CELLS[each["fault"]].format(**each["measures"]) + "?" * (not each["sure"])
+            if each["found"]
+            else "-"
+            for each in outcome["findings"]
+        )
+        rows.append([one_line(os.path.relpath(outcome["input"])), *cells])
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
 def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:
     tell(notes)
     if as_json:
         print_json({**facts, "notes": notes}, stream)
         return
     print(one_line(f"{facts['output'] or facts['input']}: {phrased(facts)}"), file=stream)
+    for finding in facts.get("findings", ()):
+        print(f"  {finding['text']}{_outcome(finding, bool(facts['output']))}", file=stream)
 
 
 def summarize_batch(outcomes: list[dict[str, Any]], left_out: list[str], as_json: bool) -> None:
@@ -79,10 +112,14 @@ def summarize_batch(outcomes: list[dict[str, Any]], left_out: list[str], as_json
                 ),
                 file=sys.stderr,
             )
-        elif outcome["status"] == "done" and not as_json:
+        elif outcome["status"] == "done" and outcome["output"] and not as_json:
             summarize(
                 outcome, [f"{outcome['input']}: {note}" for note in outcome["notes"]], False, sys.stdout
             )
+    if not as_json and (
+        checked := [each for each in outcomes if each["status"] == "done" and not each["output"]]
+    ):
+        _table(checked)
     if left_out:
         more = f", and {len(left_out) - _MOST_LISTED} more that --json lists" * (len(left_out) > _MOST_LISTED)
         tell(

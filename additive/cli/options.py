@@ -43,7 +43,7 @@ Formants = Annotated[
     Option(metavar="N", help="Move the spectral envelope by so many semitones, whatever the pitch does."),
 ]
 
-_Audio = Annotated[
+Audio = Annotated[
     list[Path],
     Argument(
         metavar="IN...", help="Audio files or folders; - is a WAV on standard input.", show_default=False
@@ -73,31 +73,31 @@ _ModelFormat = Annotated[
         help="npz, sdif, rbep, spear, spear-frames or csv. By default by extension.",
     ),
 ]
-_Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw the sound before and after.")]
-_Scheduler = Annotated[
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw the sound before and after.")]
+Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run a folder's files on this Dask cluster.")
 ]
 
 
 def _audio_to_audio(
-    sources: _Audio, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None, plot: _Plot = None,
-    scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
+    sources: Audio, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None, plot: Plot = None,
+    scheduler: Scheduler = None, force: Force = False, as_json: Json = False,
 ) -> Files:  # fmt: skip
     return Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
 
 
 def _model_to_audio(
     sources: _Models, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None,
-    scheduler: _Scheduler = None, force: Force = False, as_json: Json = False,
+    scheduler: Scheduler = None, force: Force = False, as_json: Json = False,
 ) -> Files:  # fmt: skip
     return Files(sources, output, kind, scheduler, force, as_json, sample_type, reads_models=True)
 
 
 def _audio_to_model(
-    sources: _Audio,
+    sources: Audio,
     output: _Output,
     kind: _ModelFormat = None,
-    scheduler: _Scheduler = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     as_json: Json = False,
 ) -> Files:
@@ -108,7 +108,7 @@ def _model_to_model(
     sources: _Models,
     output: _Output,
     kind: _ModelFormat = None,
-    scheduler: _Scheduler = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     as_json: Json = False,
 ) -> Files:

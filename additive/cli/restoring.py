@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 from . import options as o
 from .messages import tell
@@ -47,7 +47,7 @@ def denoise(
       additive denoise tape.wav -o clean.wav --hum auto --removed taken.wav
       additive denoise tape.wav -o clean.wav --noise 0:1.5 --reduction 12
     """
-    from ..batch import runners
+    from ..batch import restoring as runners
     from ..jobs.denoise import Options
 
     region = (
@@ -61,16 +61,89 @@ def denoise(
 
 
 @o.audio_to_audio
-def declick(files: Files, removed: _Removed = None) -> None:
-    """Repair clicks, crackle and dropouts, and leave every other sample as it is.
+def declick(
+    files: Files,
+    sensitivity: Annotated[
+        float, Option(metavar="0..1", help="Higher repairs fainter clicks, and risks more music.")
+    ] = 0.5,
+    time: Annotated[
+        str | None, Option(metavar="START:END", help="Only between these seconds; or 1:30-2:05.")
+    ] = None,
+    removed: _Removed = None,
+    save_labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Also list the repairs, as Audacity labels.")
+    ] = None,
+) -> None:
+    """Repair clicks, pops and dropouts, and leave every other sample as it is.
+
+    \b
+    Examples:
+      additive declick disc.wav -o clean.wav --removed clicks.wav
+      additive declick disc.wav -o clean.wav --time 1:30-2:05 --sensitivity 0.8 --save-labels repairs.txt
+    """
+    from ..batch import restoring as runners
+    from ..jobs.declick import Options
+
+    options = Options(sensitivity, span(time, "--time") if time else None)
+    files.run(partial(runners.declick, options=options), removed=removed, labels=save_labels)
+
+
+@o.audio_to_audio
+def declip(files: Files, removed: _Removed = None) -> None:
+    """Restore clipped peaks, and leave every other sample as it is.
 
     \b
     Example:
-      additive declick disc.wav -o clean.wav --removed clicks.wav
+      additive declip hot.wav -o whole.wav
     """
-    from ..batch import runners
+    from ..batch import restoring as runners
 
-    files.run(runners.declick, removed=removed)
+    files.run(runners.declip, removed=removed)
+
+
+_FAULTS = "clipping, dropouts, clicks, dc, rumble, wow, hum, tones, hiss"
+
+
+def restore(
+    sources: o.Audio,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="OUT", help="A file, whose extension gives the format; or a folder."
+        ),
+    ] = None,
+    check: Annotated[bool, Option("--check", help="Only say what is wrong, and write nothing.")] = False,
+    skip: Annotated[list[str] | None, Option(metavar="FAULTS", help=f"Leave these: {_FAULTS}.")] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="FAULTS", help="Mend only these, even where that is unsure.")
+    ] = None,
+    removed: _Removed = None,
+    sample_type: o.SampleType = None,
+    kind: o.AudioFormat = None,
+    plot: o.Plot = None,
+    scheduler: o.Scheduler = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Find what is wrong with a transfer, and mend only that.
+
+    \b
+    Examples:
+      additive restore tape.wav -o clean.wav
+      additive restore tapes/ --check
+      additive restore tape.wav -o clean.wav --skip wow,clicks --removed taken.wav
+    """
+    if check and (output or removed or plot):
+        raise BadParameter("--check writes nothing: leave out -o, --removed and --plot")
+    if not check and not output:
+        raise BadParameter("give the output, as in -o clean.wav; or --check")
+    from ..batch import restoring as runners
+    from ..jobs.restore import Options
+    from ..model.findings import faults_named
+
+    options = Options(faults_named(skip or ()), faults_named(only) if only else None)
+    files = Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
+    files.run(partial(runners.restore, options=options), removed=removed)
 
 
 @o.audio_to_audio
@@ -90,7 +163,7 @@ def dewow(
       additive dewow tape.wav -o steady.wav --save-speed wow.csv
       additive dewow other-track.wav -o steady.wav --speed wow.csv
     """
-    from ..batch import runners
+    from ..batch import restoring as runners
     from ..files.side import SideFile
 
     given = None if speed is None else SideFile.read(speed)

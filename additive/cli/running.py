@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..batch.tasks import Runner, Task
 
 
-_SIDE_FILES = {"profile": ".json", "speed": ".csv"}  # outputs that are not sound
+_SIDE_FILES = {"profile": ".json", "speed": ".csv", "labels": ".txt"}  # outputs that are not sound
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Files:
     """What a command was told about its inputs and outputs."""
 
     sources: list[Path]
-    output: Path
+    output: Path | None  # None if nothing is to be written
     kind: str | None
     scheduler: str | None
     force: bool
@@ -34,9 +34,14 @@ class Files:
     def run(self, runner: "Runner", also_read: tuple[Path, ...] = (), **more_targets: Path | None) -> None:
         from ..batch.tasks import Task
 
-        targets = {"out": self.output} | {name: path for name, path in more_targets.items() if path}
+        targets = {name: path for name, path in {"out": self.output, **more_targets}.items() if path}
         task = Task(self.sources[0], targets, self.force, self.sample_type, also_read)
-        if len(self.sources) > 1 or self.sources[0].is_dir() or self.output.is_dir() or self.scheduler:
+        if (
+            len(self.sources) > 1
+            or self.sources[0].is_dir()
+            or (self.output and self.output.is_dir())
+            or self.scheduler
+        ):
             self._many(runner, task)
         else:
             self._one(runner, task)
@@ -45,7 +50,12 @@ class Files:
         from ..files.atomic import PIPE, check_targets
         from ..jobs.report import Report
 
-        if self.kind and not self.writes_models and self.output.suffix.lower() != f".{self.kind.lower()}":
+        if (
+            self.kind
+            and self.output
+            and not self.writes_models
+            and self.output.suffix.lower() != f".{self.kind.lower()}"
+        ):
             raise BadParameter("--format is for a folder: one file's format goes by its extension")
         if self.plot:
             from ..plots.figures import check_picture, save_comparison
@@ -57,7 +67,7 @@ class Files:
         with progress_bar() as progress:
             report = Report(progress=progress)
             runner(task, report)
-            if self.plot:
+            if self.plot and self.output:
                 save_comparison(task.source, self.output, self.plot)
         summarize(
             report.facts,

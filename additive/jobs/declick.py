@@ -1,50 +1,115 @@
 """Repairing clicks and dropouts. Every other sample stays as it is."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..machine.threads import in_order
-from ..model.arrays import Array
+from ..model.arrays import Array, Indices
+from ..model.checks import InputError, check_number
+from ..model.selections import Span
 from ..model.source import Source
 from ..restoration.clicks import clicks_in
 from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
 from .report import Blocks, Report
 
-_BLOCK_SECONDS, _BLOCK_MEGABYTES, _MARGIN_SECONDS = 6.0, 90, max(CONTEXT_SECONDS, 0.5)
+_BLOCK_SECONDS, _BLOCK_MEGABYTES = 8.0, 110
+_CLICK_CONTEXT_SECONDS = 0.5
 _PROBES, _PROBE_SECONDS = 3, 0.5
+_ODDS_RANGE = 10.0  # log odds from the least sensitivity to the most
+_SAME_SECONDS = 0.001  # between two channels' repairs of one fault
+_LONGEST_CLICK_SECONDS = 0.15
 
 
-class _Repair(NamedTuple):
-    change: Array
-    clicks: int
-    dropouts: int
+@dataclass(frozen=True)
+class Options:
+    sensitivity: float = 0.5
+    time: tuple[float, float] | None = None  # the seconds to repair
+    clicks: bool = True
+    dropouts: bool = True
+
+    def __post_init__(self) -> None:
+        check_number("the sensitivity", self.sensitivity, 0, 1)
+        if self.time is not None and (not isinstance(self.time, tuple | list) or len(self.time) != 2):
+            raise InputError("the time must be (start, end) in seconds")
+        Span(*self.time or ())
 
 
-def _repair(source: Source, start: int, stop: int) -> _Repair:
-    margin = round(_MARGIN_SECONDS * source.rate)
-    low, high = max(start - margin, 0), min(stop + margin, source.frames)
-    samples, counts = source.read(low, high), np.zeros(2, int)
-    change = np.zeros(samples.shape)
+class Repair(NamedTuple):
+    start: float
+    end: float
+    fault: str  # "click" or "dropout"
+
+
+def _click_spans(clicks: Array, starts: Indices, rate: int) -> Array:
+    """Each lasts until the samples are untouched again."""
+    untouched = np.r_[np.flatnonzero((clicks == 0) & (np.roll(clicks, 1) != 0)), len(clicks)]
+    return np.c_[
+        starts,
+        np.minimum(
+            untouched[np.searchsorted(untouched, starts + 1).clip(max=len(untouched) - 1)],
+            starts + _LONGEST_CLICK_SECONDS * rate,
+        ),
+    ]
+
+
+def _merged(spans: list[Array], rate: int) -> Array:
+    """What strikes several channels at once is one fault."""
+    rows = np.concatenate(spans)
+    rows = rows[np.argsort(rows[:, 0])]
+    firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-rate) > _SAME_SECONDS * rate)
+    return np.c_[rows[firsts, 0], np.maximum.reduceat(rows[:, 1], firsts)] if len(rows) else rows
+
+
+def _repaired(source: Source, start: int, stop: int, options: Options) -> tuple[Array, list[Repair]]:
+    """The change to a span, and the repairs that begin in it."""
+    rate, (begin, end) = source.rate, options.time or (0, math.inf)
+    if stop <= begin * rate or start >= end * rate:
+        return np.zeros((stop - start, source.channels)), []
+    low, high = (
+        max(start - round(CONTEXT_SECONDS * rate), 0),
+        min(stop + round(CONTEXT_SECONDS * rate), source.frames),
+    )
+    near = slice(
+        max(start - low - round(_CLICK_CONTEXT_SECONDS * rate), 0),
+        stop - low + round(_CLICK_CONTEXT_SECONDS * rate),
+    )
+    samples, spans = source.read(low, high), {"click": [np.zeros((0, 2))], "dropout": [np.zeros((0, 2))]}
+    change, time = np.zeros(samples.shape), np.arange(start, stop)[:, None] / rate
     for channel, own in zip(samples.T, change.T):
-        bridges, gaps = bridges_in(channel, source.rate)
-        clicks, starts = clicks_in(channel + bridges, source.rate)
-        own[:] = bridges - clicks
-        # What strikes every channel at once is one fault.
-        counts = np.maximum(
-            counts, [np.count_nonzero((at + low >= start) & (at + low < stop)) for at in (starts, gaps)]
+        if options.dropouts:
+            own[:], gaps = bridges_in(channel, rate)
+            spans["dropout"].append(gaps)
+        if options.clicks:
+            clicks, starts = clicks_in((channel + own)[near], rate, _ODDS_RANGE * (0.5 - options.sensitivity))
+            own[near] -= clicks
+            spans["click"].append(_click_spans(clicks, starts, rate) + near.start)
+    repairs = [
+        Repair(a / rate, b / rate, fault)
+        for fault in spans
+        for a, b in (_merged(spans[fault], rate) + low).tolist()
+    ]
+    kept = [each for each in repairs if max(start / rate, begin) <= each.start < min(stop / rate, end)]
+    return change[start - low : stop - low] * ((time >= begin) & (time < end)), kept
+
+
+def declick(source: Source, report: Report, *, options: Options = Options()) -> Blocks:
+    """Outputs: out, removed. Leaves the repairs in `report.products`."""
+    if options.time and options.time[0] >= source.frames / source.rate:
+        raise InputError(
+            f"the span begins at {options.time[0]:g} s, and the sound ends at {source.frames / source.rate:.2f} s"
         )
-    return _Repair(change[start - low : stop - low], *counts.tolist())
-
-
-def declick(source: Source, report: Report) -> Blocks:
-    """Outputs: out, removed."""
-    spans, clicks, dropouts = source.balanced_spans(_BLOCK_SECONDS), 0, 0
-    repairs = in_order(lambda span: _repair(source, *span), spans, _BLOCK_MEGABYTES)
-    for span, repair in zip(spans, report.counting("Repairing clicks", repairs, len(spans))):
-        clicks, dropouts = clicks + repair.clicks, dropouts + repair.dropouts
-        yield {"out": source.read(*span) + repair.change, "removed": -repair.change}
-    report.facts.update(clicks=clicks, dropouts=dropouts)
+    spans, repairs = source.balanced_spans(_BLOCK_SECONDS, 4.0), list[Repair]()
+    results = in_order(lambda span: _repaired(source, *span, options), spans, _BLOCK_MEGABYTES)
+    for span, (change, found) in zip(spans, report.counting("Repairing clicks", results, len(spans))):
+        repairs += found
+        yield {"out": source.read(*span) + change, "removed": -change}
+    report.products["repairs"] = repairs
+    report.facts.update(
+        {f"{fault}s": sum(each.fault == fault for each in repairs) for fault in ("click", "dropout")}
+    )
 
 
 def clicks_per_second(source: Source) -> float:
@@ -52,7 +117,9 @@ def clicks_per_second(source: Source) -> float:
     length = min(round(_PROBE_SECONDS * source.rate), source.frames)
     starts = np.unique(np.linspace(0, source.frames - length, _PROBES + 2)[1:-1].astype(int))
     counts = in_order(
-        lambda start: len(clicks_in(source.read(start, start + length)[:, 0], source.rate, passes=1)[1]),
+        lambda start: len(
+            clicks_in(source.read(start, start + length)[:, 0], source.rate, thorough=False)[1]
+        ),
         starts,
     )
     return float(np.median(list(counts))) * source.rate / max(length, 1)

@@ -34,7 +34,7 @@ _REDUCTION_DB = 30.0
 _RUMBLE_MARGIN_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
 _GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
 _HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
-_LEAST_SECONDS_FOR_HUM, _LEAST_SECONDS_FOR_TONES = 1.0, 2.0
+LEAST_SECONDS_FOR_HUM, LEAST_SECONDS_FOR_TONES = 1.0, 2.0
 _CRACKLE = 4.0  # clicks in a second
 _LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
 _SAME_TONE = 0.005  # of its frequency
@@ -173,12 +173,14 @@ def hiss_between(
     return hiss[margin:-margin]
 
 
-def _first_pass(source: Source, report: Report, options: Options) -> tuple[Source, Profile, Estimate]:
+def _first_pass(
+    source: Source, report: Report, options: Options, estimate: Estimate | None
+) -> tuple[Source, Profile, Estimate]:
     """The recording less any hum and tones that are to go, its noise, and the blind estimate."""
     report.progress("Finding the noise", 0.0)
     seconds = source.frames / source.rate
     wanted = report.advises or options.hum is not None or options.tones
-    spectrum = lasting_spectrum(source) if wanted and seconds >= _LEAST_SECONDS_FOR_HUM else None
+    spectrum = lasting_spectrum(source) if wanted and seconds >= LEAST_SECONDS_FOR_HUM else None
     hum, given = _hum(spectrum, report, options), options.noise
     if hum and options.hum is not None:
         source = without_hum(source, hum.hz)
@@ -187,11 +189,11 @@ def _first_pass(source: Source, report: Report, options: Options) -> tuple[Sourc
     elif given is not None:
         given = profile_of(source, given, report)
     lone = (
-        lone_tones(spectrum, hum and hum.hz) if spectrum and seconds >= _LEAST_SECONDS_FOR_TONES else NO_TONES
+        lone_tones(spectrum, hum and hum.hz) if spectrum and seconds >= LEAST_SECONDS_FOR_TONES else NO_TONES
     )
     tones = _tones(lone, given.tones if given else NO_TONES, report, options)
     source = without_tones(source, tones)
-    estimate = estimate_noise(source, given and given.noise)
+    estimate = estimate or estimate_noise(source, given and given.noise)
     return source, Profile((given or estimate).noise, tones), estimate
 
 
@@ -213,8 +215,8 @@ def _summarize(report: Report, down_db: float | None, estimate: Estimate, option
         report.notes.append(f"Next to nothing was removed: {cause}.{advice}")
 
 
-def _denoised(source: Source, report: Report, options: Options) -> Iterator[Samples]:
-    steady, profile, estimate = _first_pass(source, report, options)
+def _denoised(source: Source, report: Report, options: Options, known: Estimate | None) -> Iterator[Samples]:
+    steady, profile, estimate = _first_pass(source, report, options, known)
     noise, report.products["profile"] = profile.noise, profile
     power = noise.mean_square(source.rate / 2).mean()
     report.facts["noise_db"] = decibels(power) if power > 1e-24 else None
@@ -238,8 +240,8 @@ def _denoised(source: Source, report: Report, options: Options) -> Iterator[Samp
     _summarize(report, meter.fall_db(), estimate, options)
 
 
-def denoise(source: Source, report: Report, *, options: Options) -> Blocks:
-    """Outputs: out, removed. Leaves the profile that it used in `report.products`."""
+def denoise(source: Source, report: Report, *, options: Options, estimate: Estimate | None = None) -> Blocks:
+    """Outputs: out, removed. Leaves the profile that it used in `report.products`. `estimate` is the blind one, if that is known."""
     with ExitStack() as stack:
         repaired, done = source, 0
         if options.clicks:
@@ -249,6 +251,6 @@ def denoise(source: Source, report: Report, *, options: Options) -> Blocks:
             report.notes.append(
                 f"About {crackle:.0f} clicks a second were kept; --clicks repairs them first."
             )
-        for out in _denoised(repaired, report, options):
+        for out in _denoised(repaired, report, options, estimate):
             yield {"out": out, "removed": source.read(done, done + len(out)) - out}
             done += len(out)

@@ -1,6 +1,6 @@
 """Finding a recording's speed curve, and resampling it so that its speed is steady."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,47 +10,76 @@ from ..analysis.settings import settings_for
 from ..files.curves import SPEEDS
 from ..machine.threads import in_order
 from ..model.amounts import Curve, curve_of
-from ..model.arrays import Array
+from ..model.arrays import Array, Seconds
 from ..model.source import Source
+from ..restoration.pilot import NOTABLE_SPEED, find_pilot, speed_error
 from ..restoration.wow import CENT, STEP_SECONDS, Found, wow_in
 from ..spectrum import stft
 from ..spectrum.resampling import read_at
+from ..spectrum.smoothing import smooth_widely
 from .report import Blocks, Report
 
 _WINDOW_STEPS, _WINDOW_MEGABYTES = 600, 120  # 12 s: several turns of a disc, in which its rate holds
 _RESOLUTION_HZ = 44.0  # resolves most chords, and still follows a flutter
 _BLOCK_SECONDS, _TAPS = 5.0, 128  # the last is what the interpolator reads beyond a block, at most
+_MAINS_WANDER = 2 * CENT  # RMS, that hum may show on a steady tape
+_DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 _FULL_BAND_FROM = 0.95  # the least speed at which nothing audible aliases
 
 
-def find_speed(source: Source, report: Report) -> Curve:
-    """Its mean is 1, so that the recording keeps its length."""
-    time = np.arange(int(source.frames / source.rate / STEP_SECONDS) + 2) * STEP_SECONDS
+def _by_partials(source: Source, report: Report, time: Seconds, drift: Array) -> tuple[Array, list[Found]]:
+    """The log speed that is left after the drift, from overlapping windows; and what each found."""
     length = min(_WINDOW_STEPS, len(time))
     starts = np.linspace(0, len(time) - length, -(-2 * (len(time) - length) // length) + 1).astype(int)
 
     def window(first: int) -> Found:
         times = time[first : first + length]
         start, stop = (min(round(at * source.rate), source.frames) for at in times[[0, -1]])
-        return wow_in(
-            analyse_block(source, start, stop, settings_for("fast", _RESOLUTION_HZ)).partials, times
-        )
+        partials = analyse_block(source, start, stop, settings_for("fast", _RESOLUTION_HZ)).partials
+        return wow_in(partials, times, drift[first : first + length])
 
-    total, weight, by_tone = np.zeros(len(time)), np.zeros(len(time)), 0
+    windows = list(
+        report.counting("Finding the wow", in_order(window, starts, _WINDOW_MEGABYTES), len(starts))
+    )
+    total, weight = np.zeros((2, len(time)))
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
-    for first, found in zip(
-        starts, report.counting("Finding the wow", in_order(window, starts, _WINDOW_MEGABYTES), len(starts))
-    ):
+    for first, found in zip(starts, windows):
         # A window that found nothing says less than its neighbour that did.
         share = taper if found.log_speed.any() else taper / 10
         total[first : first + length] += share * found.log_speed
         weight[first : first + length] += share
-        by_tone += found.by_tone
-    speed = np.exp(total / weight)
-    report.facts["wow_from"] = (
-        None if not total.any() else "tone" if by_tone > len(starts) / 2 else "partials"
-    )
-    return Curve(time, speed / Clock(Curve(time, speed), source).mean if total.any() else speed)
+    return total / weight, windows
+
+
+def keeping_length(speed: Curve, source: Source) -> Curve:
+    return speed if speed.equals(1) else Curve(speed.time, speed.value / Clock(speed, source).mean)
+
+
+def find_speed(source: Source, report: Report) -> Curve:
+    """Its mean is 1, so that the recording keeps its length."""
+    time = np.arange(int(source.frames / source.rate / STEP_SECONDS) + 2) * STEP_SECONDS
+    report.progress("Finding hum or a tone", 0.0)
+    pilot = find_pilot(source, time)
+    drift = pilot.log_speed if pilot and pilot.log_speed.std() > _MAINS_WANDER else np.zeros(len(time))
+    rest, windows = _by_partials(source, report, time, drift)
+    by_tone = sum(found.by_tone for found in windows) > len(windows) / 2
+    witness = pilot.kind if pilot and drift.std() > rest.std() else "tone" if by_tone else "partials"
+    report.facts["wow_from"] = witness if drift.any() or rest.any() else None
+    if (
+        not report.facts["wow_from"]
+        and not pilot
+        and sum(found.one_voice for found in windows) > len(windows) / 2
+    ):
+        report.facts["wow_unknown"] = (
+            "there is one voice alone, whose own wavering cannot be told from the tape's"
+        )
+    if pilot and pilot.kind == "hum" and abs(error := speed_error(pilot.hz)) > NOTABLE_SPEED:
+        report.facts["speed_percent"] = round(100 * error, 2)
+        report.notes.append(
+            f"Hum at {pilot.hz:.2f} Hz says that it plays {abs(error):.1%} {'fast' if error > 0 else 'slow'}, which is kept. "
+            f"A --speed file of the one row 0,{1 + error:.4f} undoes that."
+        )
+    return keeping_length(Curve(time, np.exp(drift + rest)), source)
 
 
 def speed_of(rows: ArrayLike) -> Curve:
@@ -85,28 +114,34 @@ def output_frames(source: Source, speed: Curve) -> int:
     return round(Clock(speed, source).duration * source.rate)
 
 
-class _Measures(NamedTuple):
-    wow_cents: float  # RMS
-    wow_percent: float  # the peak that all but a twentieth of the time stays under
-    wow_hz: float | None  # the strongest rate
-
-
-def _measures(speed: Curve, duration: float) -> _Measures:
+def measures_of(speed: Curve, duration: float) -> dict[str, Any]:
+    """The RMS in cents; the peak that all but a twentieth of the time stays under; the strongest rate; and the drift's range."""
     log = np.log(speed.at(np.arange(0, duration + STEP_SECONDS, STEP_SECONDS)))
     log -= log.mean()
-    size = stft.even_fast_size(8 * len(log))
-    hz = float(abs(np.fft.rfft(log * np.hanning(len(log)), size)).argmax() / (size * STEP_SECONDS))
+    steps, size = np.arange(len(log)), stft.even_fast_size(8 * len(log))
+    trend = np.polyval(np.polyfit(steps, log, 1), steps) if duration > _DRIFT_SECONDS else 0 * log
+    slow = trend + smooth_widely(log - trend, _DRIFT_SECONDS / STEP_SECONDS) * (duration > _DRIFT_SECONDS)
+    hz = float(abs(np.fft.rfft((log - slow) * np.hanning(len(log)), size)).argmax() / (size * STEP_SECONDS))
     cents = round(float(log.std() / CENT), 2)
-    return _Measures(
-        cents, round(float(100 * np.percentile(abs(log), 95)), 3), round(hz, 2) if cents else None
-    )
+    return {
+        "wow_cents": cents,
+        "wow_percent": round(float(100 * np.percentile(abs(log - slow), 95)), 3),
+        "wow_hz": round(hz, 2) if cents else None,
+        "drift_percent": round(float(100 * np.ptp(slow)), 2) if np.ptp(slow) > 2 * NOTABLE_SPEED else None,
+    }
+
+
+def in_words(measures: dict[str, Any]) -> str:
+    drift = f" and a drift of {measures['drift_percent']:.1f}%" if measures["drift_percent"] else ""
+    return f"wow of {measures['wow_percent']:.2f}% at {measures['wow_hz'] or 0:.2f} Hz{drift}"
 
 
 def dewow(source: Source, report: Report, *, speed: Curve) -> Blocks:
     """Output: out."""
-    report.facts.update(_measures(speed, source.frames / source.rate)._asdict())
+    report.facts.update(measures_of(speed, source.frames / source.rate))
     if speed.equals(1):
-        report.notes.append("No steady partials or tone show any wow, so nothing was changed.")
+        why = report.facts.get("wow_unknown", "no steady partials or tone show any wow")
+        report.notes.append(f"{why.capitalize()}, so nothing was changed.")
         yield from ({"out": source.read(*span)} for span in source.balanced_spans(_BLOCK_SECONDS))
         return
     clock, frames, size = (

@@ -111,20 +111,24 @@ class _Held(Filtered):
 class Scratch(Source):
     """Audio kept in a nameless file as it comes, so that it need not fit in memory."""
 
-    def __init__(self, file: BinaryIO, rate: int, channels: int, blocks: Iterable[Samples]) -> None:
+    def __init__(
+        self, file: BinaryIO, rate: int, channels: int, blocks: Iterable[Samples], exact: bool = False
+    ) -> None:
+        """It holds float32, or float64 if it must be `exact`."""
+        self._type = np.dtype(float if exact else np.float32)
         self.rate, self.frames, self.channels, self.flat = rate, 0, channels, channels == 1
         self._file, self._lock, self.silent = file, threading.Lock(), True
         for block in blocks:
             self.frames, self.silent = self.frames + len(block), self.silent and not block.any()
             check_size(self.frames, 1, rate)
-            file.write(block.astype(np.float32).tobytes())
+            file.write(block.astype(self._type).tobytes())
 
     def _fetch(self, start: int, stop: int) -> Samples:
         with self._lock:
-            self._file.seek(4 * self.channels * start)
-            return np.frombuffer(self._file.read(4 * self.channels * (stop - start)), np.float32).reshape(
-                -1, self.channels
-            )
+            self._file.seek(self._type.itemsize * self.channels * start)
+            return np.frombuffer(
+                self._file.read(self._type.itemsize * self.channels * (stop - start)), self._type
+            ).reshape(-1, self.channels)
 
 
 class ArraySource(Source):

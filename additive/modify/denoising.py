@@ -104,7 +104,11 @@ def _weighed(amplitude: Array, evidence: Evidence) -> tuple[Array, Array]:
 def denoised_tracks(tracks: Tracks, noise: Noise, floor: float = 0.0) -> Tracks:
     """`floor` is the gain of the noise that stays. With none, the noise envelope goes, since it held the rest of the noise."""
     partials = playable(tracks)
-    quiet = with_residual_scaled(tracks, floor, None) if floor else replace(tracks, noise=None, coherence=None, strokes=None)
+    quiet = (
+        with_residual_scaled(tracks, floor, None)
+        if floor
+        else replace(tracks, noise=None, coherence=None, strokes=None)
+    )
     if not partials.size:
         return quiet
     density = noise.for_channels(tracks.channels).density_at(partials.time, partials.frequency).astype(float)

@@ -6,6 +6,9 @@
 3. A fitted network (`fitting/clicks.py`) tells clicks from strokes, consonants and glottal pulses, by what
    goes before and after.
 4. Clicks bias the prediction, so all this is done once more with the predictors of the repaired sound.
+5. `pops` estimates the larger ones more closely.
+
+Sound at a high sample rate is searched at an ordinary one, since a click's sound lies no higher for being sampled faster.
 """
 
 from typing import NamedTuple
@@ -15,9 +18,11 @@ import scipy.fft
 
 from ..machine.jit import inline, kernel
 from ..machine.network import network
-from ..model.arrays import Array, Mask, Samples
+from ..model.arrays import Array, Indices, Mask, Samples
 from ..spectrum import stft
+from ..spectrum.resampling import read_at
 from ..spectrum.smoothing import smooth
+from . import pops
 
 _ORDER = 48
 _HOP_SECONDS, _OVERLAP = 0.0116, 4  # of the predictors
@@ -30,6 +35,9 @@ _SPANS_SECONDS = np.array([0.001, 0.004, 0.015, 0.04])  # before and after a cli
 _CLUSTER_SECONDS = 1.0
 _GROWTH = 0.7  # of a fitted click's peak, that a longer one is then expected to have
 _LEAST_DECAYS = 0.5 + 0.2 * np.arange(5)  # samples: they stay apart at a low sample rate
+_ECHO_CELLS = 28  # milliseconds, in which the lowest note's edge recurs
+_HIGHEST_RATE, _WORKING_RATE = 50_000, 44_100
+_MARGIN_SECONDS = 3e-4  # by which resampling widens a click
 _NEAR_SECONDS = 0.02  # within which other candidates may be the same event
 
 
@@ -188,6 +196,24 @@ def _mean_squares(values: Array, edges: Array) -> Array:
     return np.diff(np.r_[0, np.cumsum(values**2)][edges]).clip(0) / np.maximum(np.diff(edges), 1)
 
 
+def _echoes(found: Candidates, rate: int) -> Array:
+    """The highest prediction error shortly before and shortly after each, against its own. A waveform's edges recur."""
+    cell = max(round(_SPANS_SECONDS[0] * rate), 1)
+    tops = np.pad(
+        np.maximum.reduceat(abs(found.error_before), np.arange(0, len(found.error_before), cell)), _ECHO_CELLS
+    )
+    near = np.lib.stride_tricks.sliding_window_view(tops, 2 * _ECHO_CELLS + 1)[found.start // cell]
+    own = near[:, _ECHO_CELLS : _ECHO_CELLS + 2].max(axis=1, keepdims=True) + 1e-30
+    sides = (near[:, : _ECHO_CELLS - 1], near[:, _ECHO_CELLS + 3 :])
+    return np.hstack([np.sort(side, axis=1)[:, [-1, -3]] / own for side in sides]) ** 2
+
+
+def _beat(found: Candidates) -> Array:
+    """How unlike the waits for the next candidates before and after it are."""
+    waits = np.diff(found.start, prepend=-(10**6), append=10**9)
+    return 10 * abs(np.log(waits[1:] / waits[:-1]))[:, None] + 0.03
+
+
 def cues_of(found: Candidates, samples: Samples, rate: int) -> Array:
     """Shaped (candidates, cues). All are logarithms of ratios."""
     start, end, spans = (
@@ -224,6 +250,16 @@ def cues_of(found: Candidates, samples: Samples, rate: int) -> Array:
         "others near it": np.c_[strength[:, 2] - strength[:, 1], (strength[:, 3] - strength[:, 0]) / 30]
         + 0.1,
         "sample rate": np.full_like(sigma, rate / 30_000),
+        "echoes of it": _echoes(found, rate),
+        "keeps a beat": _beat(found),
+        "on a plateau": np.c_[_mean_squares((np.diff(samples, prepend=0) == 0) * 1.0, edges[:, [3, 4, 5, 6]])]
+        * 30
+        + 0.03,
+        "at the peak": np.sqrt(
+            _mean_squares((abs(samples) > 0.98 * abs(samples).max()) * 1.0, edges[:, [3, 6]])
+        )
+        * 10
+        + 0.03,
     }
     return (np.log10(np.concatenate(list(ratios.values()), axis=1).clip(1e-5, 1e6)) / 1.5).astype(np.float32)
 
@@ -235,19 +271,49 @@ def waveform(found: Candidates, chosen: Mask, frames: int) -> Array:
     return np.bincount(at, found.waves * chosen[owner], frames)
 
 
-def clicks_in(samples: Samples, rate: int, passes: int = 2) -> tuple[Array, Array]:
-    """The clicks of one channel, which are exactly 0 elsewhere; and the frame at which each begins."""
-    scale, clicks, starts = abs(samples).max(initial=0), np.zeros(len(samples)), np.zeros(0, np.int64)
-    if scale < 1e-30:
-        return clicks, starts
-    samples = samples / scale
-    for _ in range(passes):
+def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
+    clicks, starts = np.zeros(len(samples)), np.zeros(0, np.int64)
+    for _ in range(1 + thorough):
         found = candidates_in(samples, samples - clicks, rate)
         if not len(found.start):
             break
-        chosen = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0] > 0
+        chosen = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0] > least_odds
         clicks, starts = waveform(found, chosen, len(samples)), found.start[chosen]
         if not chosen.any():
             break
     # One click may be taken out in several pieces.
-    return clicks * scale, starts[np.diff(starts, prepend=-rate) > _SPANS_SECONDS[0] * rate]
+    starts = starts[np.diff(starts, prepend=-rate) > _SPANS_SECONDS[0] * rate]
+    return pops.refined(samples, clicks, starts, rate) if thorough and len(starts) else clicks, starts
+
+
+def _at_a_high_rate(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
+    """What a click has above the ordinary band is turned down to the level around it."""
+    step = rate / _WORKING_RATE
+    ordinary = read_at(samples[None], np.arange(len(samples) / step) * step, 1 / step)[0].astype(float)
+    clicks, starts = _clicks_in(ordinary, _WORKING_RATE, least_odds, thorough)
+    if not len(starts):
+        return np.zeros(len(samples)), starts
+    places = np.arange(len(samples)) / step
+    clicks, lower, inside = *read_at(np.stack([clicks, ordinary]), places), clicks != 0
+    gate = np.interp(
+        places, np.arange(len(inside)), np.minimum(4 * smooth(inside, 2 * _MARGIN_SECONDS * _WORKING_RATE), 1)
+    )
+    upper = samples - lower
+    power = smooth(upper**2, _MARGIN_SECONDS * rate) + 1e-30
+    excess = 1 - np.sqrt(np.minimum(2 * np.median(power) / power, 1))
+    return gate * (clicks + excess * upper), np.rint(starts * step).astype(np.int64)
+
+
+def clicks_in(
+    samples: Samples, rate: int, least_odds: float = 0.0, thorough: bool = True
+) -> tuple[Array, Indices]:
+    """The clicks of one channel, which are exactly 0 elsewhere; and the frame at which each begins.
+
+    `least_odds` is the log odds from which a candidate is one. Unless `thorough`, it serves only to count them.
+    """
+    if (scale := abs(samples).max(initial=0)) < 1e-30:
+        return np.zeros(len(samples)), np.zeros(0, np.int64)
+    clicks, starts = (_at_a_high_rate if rate > _HIGHEST_RATE else _clicks_in)(
+        samples / scale, rate, least_odds, thorough
+    )
+    return clicks * scale, starts

@@ -1,80 +1,164 @@
-"""Bridging a tape's dropouts by carrying the partials across.
+"""Bridging a tape's dropouts, of the whole band or of the treble alone.
 
-1. A dropout is a brief, deep dip between two stretches that have none.
+1. A dropout is a brief, deep dip between two stretches that have none. Rests that recur in time are no dropouts.
 2. Burg's method continues the partials into it from each side (Kauppinen and Roth 2002).
-3. If each continuation comes out in phase with the far side, the sound went on, and they fill the gap.
-   A pause in the music fails that test.
+3. The sound went on if each continuation comes out in phase with the far side; or if the partials on both sides are
+   the same and as loud, and the dip's edges are too abrupt for a player. A pause in the music fails both tests.
+4. Where some of the sound is left in the dip, it is turned back up. Elsewhere the continuations fill it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import scipy.fft
 
 from ..model.arrays import Array, Samples
+from ..spectrum import stft
 from ..spectrum.prediction import continuation
 from ..spectrum.ridges import runs_of
 from ..spectrum.smoothing import smooth
 
 _CELL_SECONDS = 0.001
-_SHORTEST_CELLS, _LONGEST_CELLS = 3, 56
-_SIDE_CELLS = 60  # on each side, that set the level to dip from
-_DIP, _EDGE = 0.08, 0.5  # power against that level: in a dropout, and where it has ended
+_SHORTEST_CELLS, _LONGEST_CELLS = 3, 64
+_SIDE_CELLS = 40  # on each side, that set the level to dip from
+_DIP, _EDGE = 0.1, 0.5  # power against that level: in a dropout, and where it has ended
 _MARGIN_CELLS = 3
-_HISTORY_SECONDS, _PROOF_SECONDS = 0.2, 0.015
+_HISTORY_SECONDS, _PROOF_SECONDS = 0.15, 0.015
 _IN_PHASE = 0.7  # correlation of a continuation with the far side
+_SAME_PARTIALS = 0.8  # correlation of the magnitude spectra on the two sides
+_SAME_LEVEL_DB = 6.0
+_ABRUPT_CELLS = 12  # beside a dip, in which the level is already whole
+_MOST_BESIDE = 0.25  # of the cells beside a dropout, that may dip too: a low voice dips in every period
+_SURE_CELLS = 20  # under which it must be fewer still
 _FILLED = 3.0  # power of the bridge against what was there
-CONTEXT_SECONDS = _HISTORY_SECONDS + 2 * _SIDE_CELLS * _CELL_SECONDS
-# A low voice dips in every period. So only this share of the cells beside a dropout may dip, and less if it has under so many.
-_MOST_BESIDE, _SURE_CELLS = 0.1, 20
+_LEFT_OVER = 0.6  # correlation of a dip's content with the continuations, from which it is the sound itself
+_TREBLE_HZ = 2000.0
+# Whether in the treble alone, and the cells that the level is smoothed over: a low voice's treble comes in pulses.
+_SEARCHES = ((False, 4), (False, 14), (True, 14))
+_SAME_CELLS = 4  # between the lengths of a line's rests, and between their spacings
+CONTEXT_SECONDS = 1.2
 
 
-def _dips(samples: Samples, cell: int) -> list[tuple[int, int]]:
+class Dip(NamedTuple):
+    start: int  # cells, margins included
+    stop: int
+    abrupt: bool
+
+
+def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
     cells = len(samples) // cell
-    power = smooth(np.square(samples[: cells * cell]).reshape(cells, cell).mean(axis=1), 4).astype(float)
     if cells < 4 * _SIDE_CELLS:
         return []
+    power = smooth(np.square(samples[: cells * cell]).reshape(cells, cell).mean(axis=1), width).astype(float)
     sums = np.r_[0, np.cumsum(power)]
     means = np.pad((sums[_SIDE_CELLS:] - sums[:-_SIDE_CELLS]) / _SIDE_CELLS, _SIDE_CELLS + _LONGEST_CELLS)
-    # Within a dropout, the level a dropout's length away is untouched on both sides.
-    level, dips = np.minimum(means[:cells], means[_SIDE_CELLS + 2 * _LONGEST_CELLS :][:cells]), []
+    # The loudest stretch within a dropout's length, on the side where that is less.
+    loudest = np.lib.stride_tricks.sliding_window_view(means, _LONGEST_CELLS + 1)[:, ::8].max(axis=1)
+    level, dips = np.minimum(loudest[:cells], loudest[_SIDE_CELLS + _LONGEST_CELLS :][:cells]), []
     low = power < _DIP * level
     for run in runs_of(np.convolve(low, np.ones(3), "same") > 0):
-        first, last = run[0], run[-1] + 1
-        sides = np.r_[low[max(first - _SIDE_CELLS, 0) : first], low[last : last + _SIDE_CELLS]]
-        alone = sides.mean() < _MOST_BESIDE * low[run].mean() * min(len(run) / _SURE_CELLS, 1)
-        if _SHORTEST_CELLS <= low[run].sum() <= _LONGEST_CELLS and alone:
+        first, last = int(run[0]), int(run[-1]) + 1
+        if (
+            first < _SIDE_CELLS
+            or last > cells - _SIDE_CELLS
+            or not _SHORTEST_CELLS <= low[run].sum() <= _LONGEST_CELLS
+        ):
+            continue
+        beside = np.r_[low[first - _SIDE_CELLS : first], low[last : last + _SIDE_CELLS]].mean()
+        if beside < _MOST_BESIDE * low[run].mean() * min(len(run) / _SURE_CELLS, 1) ** 2:
             full = power > _EDGE * level[run].mean()
             before, after = (
-                int(np.argmax(side[: len(run) // 3 + 2])) + _MARGIN_CELLS
-                for side in (full[first::-1], full[last:])
+                int(np.argmax(side[: len(run) // 3 + 3])) + _MARGIN_CELLS + width // 4 - 1 for side in (full[first::-1], full[last:])
             )
-            dips.append(((first - before) * cell, (last + after) * cell))
+            edges = power[first - _ABRUPT_CELLS : first].mean(), power[last : last + _ABRUPT_CELLS].mean()
+            dips.append(Dip(first - before, last + after, bool(min(edges) > 0.35 * level[run].mean())))
     return dips
 
 
+def _without_rests(dips: list[Dip]) -> list[Dip]:
+    """A staccato line's rests are equally long, and keep the beat."""
+
+    def recurs(dip: Dip) -> bool:
+        alike = np.array(
+            [each.stop for each in dips if abs(each.stop - each.start - dip.stop + dip.start) <= _SAME_CELLS]
+        )
+        waits = abs(alike[alike != dip.stop] - dip.stop)
+        return any((abs(np.delete(waits, n) - beats * wait) <= _SAME_CELLS).any() for n, wait in enumerate(waits) for beats in (1, 2))
+
+    return [dip for dip in dips if not recurs(dip)]
+
+
 def _correlation(a: Array, b: Array) -> float:
-    return float(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300))
+    return float(np.sum(a * b) / np.sqrt(np.sum(a * a) * np.sum(b * b) + 1e-300))
+
+
+def _same_sound(before: Array, after: Array) -> bool:
+    """Whether the two hold the same partials at about one level, so that no new note has begun."""
+    spectra = [abs(scipy.fft.rfft(each * np.hanning(len(each)), 2 * len(each))) for each in (before, after)]
+    change_db = 10 * np.log10(np.sum(spectra[1] ** 2) / (np.sum(spectra[0] ** 2) + 1e-300) + 1e-30)
+    return abs(change_db) < _SAME_LEVEL_DB and _correlation(*spectra) > _SAME_PARTIALS
+
+
+def _turned_up(gap: Array, bridge: Array, cell: int) -> Array:
+    """What is left of the sound, at the level that the bridge's ends have."""
+    level = np.interp(
+        np.arange(len(gap)),
+        (0, len(gap)),
+        [np.mean(end**2) for end in (bridge[: len(gap) // 2], bridge[len(gap) // 2 :])],
+    )
+    cells = np.arange(0, len(gap), cell)
+    power = smooth(np.add.reduceat(gap**2, cells) / np.add.reduceat(bridge**2 + 0.1 * level, cells) * 1.1, 5)
+    return gap / np.sqrt(np.interp(np.arange(len(gap)), cells + cell / 2, power).clip(1e-4, 1))
+
+
+def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
+    start, stop, history, proof = (
+        dip.start * cell,
+        dip.stop * cell,
+        round(_HISTORY_SECONDS * rate),
+        round(_PROOF_SECONDS * rate),
+    )
+    before, gap, after = (
+        samples[max(start - history, 0) : max(start, 0)],
+        samples[start:stop],
+        samples[stop : stop + history],
+    )
+    if (side := min(len(before), len(after), 3 * proof)) < 2 * proof:
+        return None
+    forward = continuation(before[:, None], len(gap) + proof)[:, 0]
+    backward = continuation(after[::-1, None], len(gap) + proof)[::-1, 0]
+    rising = np.sin(np.pi / 2 * (np.arange(len(gap)) + 0.5) / len(gap)) ** 2
+    bridge = forward[: len(gap)] + rising * (backward[proof:] - forward[: len(gap)])
+    in_phase = _correlation(
+        np.r_[forward[len(gap) :], backward[:proof]], np.r_[after[:proof], before[-proof:]]
+    )
+    middle = slice(len(gap) // 3, -len(gap) // 3)
+    went_on = in_phase > _IN_PHASE or (dip.abrupt and _same_sound(before[-side:], after[:side]))
+    if not went_on or np.square(bridge[middle]).sum() < _FILLED * np.square(gap[middle]).sum():
+        return None
+    left_over = in_phase < 0.95 and _correlation(gap[middle], bridge[middle]) > _LEFT_OVER
+    edge = np.minimum(np.minimum(rising, 1 - rising) * 6, 1)
+    return bridge + edge * (_turned_up(gap, bridge, cell) - bridge) if left_over else bridge
+
+
+def _treble(samples: Samples, rate: int) -> Samples:
+    size = stft.even_fast_size(len(samples) + rate // 100)
+    hz = np.fft.rfftfreq(size, 1 / rate) / min(_TREBLE_HZ, rate / 5)
+    return scipy.fft.irfft(scipy.fft.rfft(samples, size) * hz**6 / (1 + hz**6), size)[: len(samples)]
 
 
 def bridges_in(samples: Samples, rate: int) -> tuple[Array, Array]:
-    """What to add to one channel, which is exactly 0 outside its dropouts; and the frame at which each begins."""
-    added, starts, scale = np.zeros(len(samples)), [], abs(samples).max(initial=0) + 1e-30
-    history, proof = round(_HISTORY_SECONDS * rate), round(_PROOF_SECONDS * rate)
-    for start, stop in _dips(samples / scale, max(round(_CELL_SECONDS * rate), 1)):
-        before, gap, after = (
-            samples[max(start - history, 0) : start],
-            samples[start:stop],
-            samples[stop : stop + history],
-        )
-        if min(len(before), len(after)) < 2 * proof:
-            continue
-        forward = continuation(before[:, None], len(gap) + proof)[:, 0]
-        backward = continuation(after[::-1, None], len(gap) + proof)[::-1, 0]
-        rising = np.sin(np.pi / 2 * (np.arange(len(gap)) + 0.5) / len(gap)) ** 2
-        bridge = forward[: len(gap)] + rising * (backward[proof:] - forward[: len(gap)])
-        in_phase = _correlation(
-            np.r_[forward[len(gap) :], backward[:proof]], np.r_[after[:proof], before[-proof:]]
-        )
-        middle = slice(len(gap) // 3, -len(gap) // 3)
-        if in_phase > _IN_PHASE and np.square(bridge[middle]).sum() > _FILLED * np.square(gap[middle]).sum():
-            added[start:stop] = bridge - gap
-            starts.append(start)
-    return added, np.array(starts, np.int64)
+    """What to add to one channel, which is exactly 0 outside its dropouts; and their frames, as rows of (start, stop)."""
+    scale, cell = abs(samples).max(initial=0) + 1e-30, max(round(_CELL_SECONDS * rate), 1)
+    mended, spans, taken = samples / scale, [], np.zeros(len(samples), bool)
+    for treble, width in _SEARCHES:
+        part = _treble(mended, rate) if treble else mended.copy()
+        dips = _dips(part, cell, width)
+        for dip in _without_rests(dips):
+            span = slice(dip.start * cell, dip.stop * cell)
+            if not taken[span].any() and (bridge := _bridge(part, dip, cell, rate)) is not None:
+                mended[span] += bridge - part[span]
+                spans.append((span.start, span.stop))
+        for dip in dips:
+            taken[max(dip.start * cell, 0) : dip.stop * cell] = True
+    return (mended - samples / scale) * scale, np.array(sorted(spans), np.int64).reshape(-1, 2)

@@ -23,6 +23,7 @@ class Lasting(NamedTuple):
     usual: Array  # the median over time
     floor: Array  # of `power`, around each bin
     sharp: Array  # the median over time, of the bin alone
+    fall_db: Array  # from the first third of the recording to the last
     bin_hz: float
     mean_square: float  # of the whole sound
 
@@ -87,9 +88,21 @@ def lasting_spectrum(source: Source) -> Lasting:
     ).astype(int)
     probes = list(in_order(probe, starts))
     powers = np.array([power for power, heard in probes if heard] or [probes[0][0]], np.float32)
-    ordered = np.sort(_highest_near(powers, 0), axis=0).astype(float)
+    highest, third = _highest_near(powers, 0), -(-len(powers) // 3)
+    ordered = np.sort(highest, axis=0).astype(float)
+    early, late = (
+        np.median(part, axis=0).astype(float) + 1e-60 for part in (highest[:third], highest[-third:])
+    )
     power, usual = ordered[round((len(powers) - 1) * _LASTING_PERCENTILE / 100)], ordered[len(powers) // 2]
     bin_hz = source.rate / (2 * size)
     floor = _floor(power, bin_hz) + 1e-9 * power.max() + 1e-60
     sharp = np.sort(powers, axis=0)[len(powers) // 2].astype(float) + 1e-60
-    return Lasting(power, usual, floor, sharp, bin_hz, float(np.mean([heard for _, heard in probes])))
+    return Lasting(
+        power,
+        usual,
+        floor,
+        sharp,
+        10 * np.log10(early / late),
+        bin_hz,
+        float(np.mean([heard for _, heard in probes])),
+    )

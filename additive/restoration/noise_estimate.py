@@ -16,6 +16,7 @@ from ..model.arrays import Array, Samples
 from ..model.noise import SILENT_DB, Noise, noise_from_density
 from ..model.source import Source
 from .noise_cues import Grid, Levels, cues_of, grid_for, levels_of, sounding_steps
+from .textures import BAND_HZ, graininess, plausible_share, without_textures
 
 OFFSET_DB = 10.0  # for each unit of the network's correction
 _SPAN_STEPS, _OVERLAP_STEPS = 160, 40
@@ -36,24 +37,28 @@ def _without_cliffs(level_db: Array) -> Array:
 
 
 def _span(samples: Samples, rate: int, grid: Grid) -> Array:
-    """The variance of one channel's noise, and of all its sound, shaped (2, steps, bands)."""
+    """Of one channel, shaped (4, steps, bands): the variance of its noise and of all its sound, how far that
+    lies over its floor in dB, and its graininess."""
     silent = ~sounding_steps(samples, grid)
     heard, scale = np.flatnonzero(~silent), abs(samples).max(initial=0)
     if len(heard) < _LEAST_STEPS or scale < 1e-30:
-        return np.zeros((2, len(silent), len(grid.hz)))
+        return np.zeros((4, len(silent), len(grid.hz)))
     levels = Levels(*(each[heard] for each in levels_of((samples - samples.mean()) / scale, rate)))
     cues = cues_of(levels, grid)
     out = network("noise")(cues.values)
     weights = np.exp(out[..., 1:] - out[..., 1:].max(axis=-1, keepdims=True))
     level_db = (weights * cues.guesses).sum(axis=-1) / weights.sum(axis=-1) + OFFSET_DB * out[..., 0]
     nearest = np.rint(np.interp(np.arange(len(silent)), heard, np.arange(len(heard)))).astype(int)
-    return (
+    variances = (
         10 ** (np.stack([_without_cliffs(level_db), levels.total])[:, nearest].astype(float) / 10) * scale**2
     )
+    variances[0] *= plausible_share(samples, variances[0], grid, rate)[:, None]
+    grain = np.broadcast_to(graininess(samples / scale, rate, len(silent))[:, None], variances.shape[1:])
+    return np.stack([*variances, (levels.total - levels.floor)[nearest], grain])
 
 
 def _noise_and_sound(source: Source) -> Iterator[Array]:
-    """Consecutive runs of steps, as variances shaped (2, channels, steps, bands)."""
+    """Consecutive runs of steps, as `_span` gives them, shaped (4, channels, steps, bands)."""
     grid = grid_for(source.rate)
     count = source.frames // grid.step
     spans = max(-(-(count - _OVERLAP_STEPS) // (_SPAN_STEPS - _OVERLAP_STEPS)), 1)
@@ -76,6 +81,7 @@ class Estimate(NamedTuple):
     noise: Noise
     rise_db: Array  # (channels, steps): of a known noise, where the recording plainly holds more of it
     quietest: tuple[float, float] | None  # seconds: the span that is likeliest to be noise alone
+    sound: float  # the mean square of the recording
 
 
 def _rise_db(noise: Array, sound: Array, known: Array) -> Array:
@@ -96,8 +102,10 @@ def _quietest(power: Array, step_seconds: float) -> tuple[float, float] | None:
 def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
     """The noise of each channel at every step. With a `known` spectrum, also how far the noise rises above that."""
     grid, to_density = grid_for(source.rate), 2 / source.rate
-    levels, rises, powers = [], [], []
-    for noise, sound in _noise_and_sound(source):
+    levels, rises, powers, textures = [], [], [], []
+    judged = (grid.hz > min(BAND_HZ[0], grid.hz[-2])) & (grid.hz < BAND_HZ[1])
+    for noise, sound, tonality_db, grain in _noise_and_sound(source):
+        textures.append(np.stack([tonality_db[..., judged].mean(axis=2), grain[..., 0]], axis=1))
         levels.append(noise_from_density(np.zeros(0), grid.hz, noise * to_density).level)
         powers.append((sound * np.diff(grid.edges)).sum(axis=(0, 2)))
         if known is not None:
@@ -105,9 +113,13 @@ def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
     level = np.concatenate(levels, axis=1)
     if not level.size:
         level, rises = np.full((source.channels, 1, len(grid.hz)), SILENT_DB, np.float32), []
+    elif known is None:
+        for channel, cues in zip(level, np.concatenate(textures, axis=2)):
+            channel[:] = without_textures(channel, judged, *cues)
     step_seconds = grid.step / source.rate
     return Estimate(
         Noise((np.arange(level.shape[1]) + 0.5) * step_seconds, grid.hz, level),
         np.concatenate(rises, axis=1) if rises else np.zeros(level.shape[:2]),
         _quietest(np.concatenate(powers), step_seconds),
+        float(np.concatenate(powers).sum() / (level.shape[1] * source.channels * grid.step / 2)),
     )

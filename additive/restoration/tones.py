@@ -16,6 +16,7 @@ from .lasting import DRIFT, Lasting
 _RISE_DB, _LONE_RISE_DB = 12.0, 15.0  # over the floor; blind, a tone must be plainer
 _MOST_TONES = 200
 _LONE_STEADY_DB = 2.0
+_DYING_DB = 1.0  # a fall through the recording that shows a struck note
 _IN_TUNE = 0.002  # of a ratio
 _LOWEST_LONE_HZ = 200  # lower lines are hum's or the music's
 _HEADROOM_DB = 6.0
@@ -74,6 +75,7 @@ def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
     )
     lone = ~related.any(axis=1) & (hz > _LOWEST_LONE_HZ)
     plain = (spectrum.rise_db[bins] > _LONE_RISE_DB) & (spectrum.unsteadiness_db[bins] < _LONE_STEADY_DB)
+    plain &= spectrum.fall_db[bins] < _DYING_DB
     return _rows(spectrum, bins[lone & plain])
 
 

@@ -6,6 +6,7 @@
    other rates are kept. Vibrato does not stay in phase from note to note, and loses its weight.
 3. Keys, frets and tones cannot waver by themselves. If two halves of such witnesses agree on an irregular
    remainder, that is added.
+4. One voice may waver by itself in any way. So the partials that are not the leading voice's must bear the curve out.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Gain, Seconds
+from ..model.arrays import Array, Gain, Mask, Seconds
 from ..model.partials import Partials
 from ..spectrum.smoothing import smooth
 from ..synthesis.cutting import split_at
@@ -36,6 +37,12 @@ _VIBRATO_STEPS = 4
 # Nepers a second and correlation with time; a tone's length and spread.
 _DYING, _TONE_SECONDS, _EVEN = (0.3, 0.9), 3.0, 0.12
 _WITNESS_SECONDS = 0.25
+_LEAD_HARMONICS = 5  # that the loudest partial may be
+_OFF_HARMONIC, _OFF_PER_HARMONIC = 0.06, 0.008  # of the pitch
+_SUBHARMONIC_DISCOUNT = 0.88  # for each step down, since a low enough pitch explains anything
+_LEAST_FREE = 1.0  # segments at a time that are not the lead's
+_BORNE_OUT = 0.75  # the share of their votes that a curve needs
+_TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
 _AGREEMENT = (0.6, 0.85)  # ramp of the correlation between the witnesses' halves
 # Priors: on the curve, and on its second difference.
 _RESTRAINT, _STIFFNESS = 1 / (60 * CENT) ** 2, 1 / (2 * CENT) ** 2
@@ -50,6 +57,7 @@ class Points(NamedTuple):
     weight: Gain  # from the level alone
     struck: Array
     tone: Array
+    free: Mask  # its segment is no harmonic of the leading voice
 
     def take(self, which: Array) -> "Points":
         return Points(*(column[which] for column in self))
@@ -58,9 +66,23 @@ class Points(NamedTuple):
 class Found(NamedTuple):
     log_speed: Array  # at each step
     by_tone: bool
+    one_voice: bool = False  # nothing else is there to judge by
 
 
-def points_of(partials: Partials, times: Seconds) -> Points:
+def _of_the_lead(step: Array, log_hz: Array, level: Array) -> Mask:
+    """The points that are harmonics of the pitch which best explains each step's loudest."""
+    order = np.lexsort((level, step))
+    loudest = np.zeros(step.max(initial=0) + 1)
+    loudest[step[order]] = log_hz[order]
+    numbers = np.arange(1, _LEAD_HARMONICS + 1)[:, None]
+    ratios = numbers * np.exp(log_hz - loudest[step])
+    on = abs(ratios - np.rint(ratios).clip(1)) < np.minimum(_OFF_HARMONIC + _OFF_PER_HARMONIC * ratios, 0.25)
+    explained = np.array([np.bincount(step, np.exp(level / 2) * each, len(loudest)) for each in on])
+    return on[(explained * _SUBHARMONIC_DISCOUNT**numbers).argmax(axis=0)[step], np.arange(len(step))]
+
+
+def points_of(partials: Partials, times: Seconds, drift: Array) -> Points:
+    """`drift` is the log speed at each time, as far as it is known."""
     partials = partials.take(
         (partials.duration > (_LEAST_STEPS + 2 * _TRIMMED_STEPS) * STEP_SECONDS)
         & (partials.mean_frequency > _LOWEST_HZ)
@@ -87,7 +109,8 @@ def points_of(partials: Partials, times: Seconds) -> Points:
         owner
     ] // count[owner]
     weight = np.where(tone[owner], 1, np.exp(0.25 * level))
-    log_hz = np.log(read.frequency + 1e-3)
+    log_hz = np.log(read.frequency + 1e-3) - drift[step]
+    free = np.bincount(segment, _of_the_lead(step, log_hz, level)) < np.bincount(segment) / 2
     # A second difference over this many steps has a gain of about 4 at the rate of a vibrato, and little at a wheel's.
     ahead, behind = (
         np.clip(np.arange(len(owner)) + by, read.first[owner], read.last[owner])
@@ -97,7 +120,7 @@ def points_of(partials: Partials, times: Seconds) -> Points:
     shaking = np.bincount(segment, reach * (log_hz[ahead] + log_hz[behind] - 2 * log_hz) ** 2) / (
         16 * np.bincount(segment, reach**5) + 1e-9
     )
-    return Points(step, log_hz, segment, weight, struck[owner], tone[owner]).take(
+    return Points(step, log_hz, segment, weight, struck[owner], tone[owner], free[segment]).take(
         shaking[segment] < _DEEPEST_FLUTTER**2
     )
 
@@ -232,13 +255,52 @@ def _irregular(witnesses: Points, periodic: Array) -> Array:
     )
 
 
-def wow_in(partials: Partials, times: Seconds) -> Found:
-    """At times that lie `STEP_SECONDS` apart. It is 0 where there is no evidence."""
-    points = points_of(partials, times)
-    witnessed = len(points.step) > _LEAST_PARTIALS * len(times) or points.tone.sum() > len(times) / 2
-    if not witnessed or len(times) * STEP_SECONDS < _LEAST_SECONDS:
-        return Found(np.zeros(len(times)), False)
-    curve = _periodic(points, len(times))
-    curve = curve + _irregular(points.take(points.struck | points.tone), curve)
-    weight = _weights(points, curve)
-    return Found(curve, bool(weight[points.tone].sum() > weight.sum() / 2))
+def _votes(points: Points, curve: Array) -> float:
+    """The share of the segments that follow the curve more nearly than they hold still, each counted by how plainly."""
+    even = np.ones(len(points.step))
+    still, along = (
+        np.bincount(
+            points.segment,
+            _centred(points.log_hz - each[points.step], points.segment, even) ** 2 + _LEAST_SCATTER**2,
+        )
+        + 1e-30
+        for each in (0 * curve, curve)
+    )
+    votes = np.log(still / along) * np.bincount(points.segment, points.weight)
+    return float(votes.clip(0).sum() / (abs(votes).sum() + 1e-30))
+
+
+def _is_tremulant(curve: Array, struck: Points) -> bool:
+    power = abs(np.fft.rfft(curve * np.hanning(len(curve)))) ** 2
+    fast = power[np.fft.rfftfreq(len(curve), STEP_SECONDS) > _TREMULANT_HZ].sum() > 0.9 * power.sum()
+    return bool(fast and (len(struck.step) < len(curve) or _votes(struck, curve) < _BORNE_OUT))
+
+
+def _curve_of(points: Points, count: int) -> Array:
+    curve = _periodic(points, count)
+    return curve + _irregular(points.take(points.struck | points.tone), curve)
+
+
+def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
+    """What is left of the speed after `drift`, at times that lie `STEP_SECONDS` apart. It is 0 where there is no evidence."""
+    points, none = points_of(partials, times, drift), np.zeros(len(times))
+    if not partials.size or len(times) * STEP_SECONDS < _LEAST_SECONDS:
+        return Found(none, False)
+    witnesses = points.take(points.free | points.struck)
+    if (
+        len(witnesses.step) < _LEAST_FREE * len(times)
+        and not (points.tone & points.free).sum() > len(times) / 2
+    ):
+        return Found(none, False, one_voice=True)
+    if len(points.step) <= _LEAST_PARTIALS * len(times) and points.tone.sum() <= len(times) / 2:
+        return Found(none, False)
+    for judged in (points, witnesses):
+        curve = _curve_of(judged, len(times))
+        if (
+            curve.any()
+            and _votes(witnesses, curve) > _BORNE_OUT
+            and not _is_tremulant(curve, points.take(points.struck))
+        ):
+            weight = _weights(points, curve)
+            return Found(curve, bool(weight[points.tone].sum() > weight.sum() / 2))
+    return Found(none, False)

@@ -38,7 +38,9 @@ def write_sampler(path, cues=(11_025,), loop=LOOP):
     points = b"".join(struct.pack("<II4sIII", n, at, b"data", 0, 0, at) for n, at in enumerate(cues, 1))
     extra = {
         b"cue ": struct.pack("<I", len(cues)) + points,
-        b"LIST": b"adtl" + chunk(b"labl", b"\1\0\0\0verse\0") + chunk(b"ltxt", struct.pack("<II4s8x", 1, 5000, b"rgn ")),
+        b"LIST": b"adtl"
+        + chunk(b"labl", b"\1\0\0\0verse\0")
+        + chunk(b"ltxt", struct.pack("<II4s8x", 1, 5000, b"rgn ")),
         b"smpl": struct.pack("<15I", 0, 0, 22675, 57, 0, 0, 0, 1, 0, 0, 0, loop[0], loop[1] - 1, 0, 0),
         b"acid": struct.pack("<IHHfIHHf", 2, 57, 0, 0, 4, 4, 4, 120),
         b"bext": b"Take 3".ljust(602, b"\0"),
@@ -60,7 +62,9 @@ def probed(path, what):
 
 
 def chapters_of(path):
-    return [(float(each["start_time"]), each.get("tags", {}).get("title")) for each in probed(path, "chapters")]
+    return [
+        (float(each["start_time"]), each.get("tags", {}).get("title")) for each in probed(path, "chapters")
+    ]
 
 
 def ffmpeg(*arguments):
@@ -93,7 +97,10 @@ def test_a_loop_still_joins(cli, edit, loop):
     write_sampler("in.wav", loop=loop)
     cli(*edit.split(), "in.wav", "-o", "out.wav")
     (start, last), out = log_of("out.wav", "Start", "End"), sf.read("out.wav")[0]
-    for played in (np.r_[out[last - 999 : last + 1], out[start : start + 1000]], out[last - 999 : last + 100]):
+    for played in (
+        np.r_[out[last - 999 : last + 1], out[start : start + 1000]],
+        out[last - 999 : last + 100],
+    ):
         assert abs(np.diff(played, 2)).max() < 2 * abs(np.diff(out[45_000:50_000], 2)).max()
 
 
@@ -108,10 +115,15 @@ def test_markers_pass_between_wav_and_aiff_and_what_flac_lacks_is_named(cli):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize(("source", "target"), [("mp3", "mp3"), ("mp3", "flac"), ("m4a", "mp3"), ("opus", "ogg")])
+@pytest.mark.parametrize(
+    ("source", "target"), [("mp3", "mp3"), ("mp3", "flac"), ("m4a", "mp3"), ("opus", "ogg")]
+)
 def test_chapters_and_tempo_move(cli, source, target):
     sf.write("in.wav", NOTE, RATE)
-    chapters = "".join(f"[CHAPTER]\nTIMEBASE=1/10\nSTART={a}\nEND={b}\ntitle={t}\n" for a, b, t in ((0, 10, "Één"), (10, 15, "Two")))
+    chapters = "".join(
+        f"[CHAPTER]\nTIMEBASE=1/10\nSTART={a}\nEND={b}\ntitle={t}\n"
+        for a, b, t in ((0, 10, "Één"), (10, 15, "Two"))
+    )
     Path("meta.txt").write_text(f";FFMETADATA1\nTBPM=120\n{chapters}", "utf-8")
     ffmpeg("-i", "in.wav", "-i", "meta.txt", "-map_metadata", 1, "-id3v2_version", 3, f"in.{source}")
     cli("stretch", f"in.{source}", "--factor", 2, "-o", f"out.{target}")
@@ -125,7 +137,10 @@ def test_chapters_and_tempo_move(cli, source, target):
 def test_a_cue_sheet_moves(cli):
     sf.write("in.wav", NOTE, RATE)
     ffmpeg("-i", "in.wav", "-metadata", "CUESHEET=TRACK 02 AUDIO INDEX 01 00:00:50", "in.flac")
-    tracks = b"".join(struct.pack(">QB12x14xB", at, n, n < 170) + bytes(12 * (n < 170)) for at, n in ((0, 1), (44_100, 2), (len(NOTE), 170)))
+    tracks = b"".join(
+        struct.pack(">QB12x14xB", at, n, n < 170) + bytes(12 * (n < 170))
+        for at, n in ((0, 1), (44_100, 2), (len(NOTE), 170))
+    )
     block, data = bytes(395) + b"\3" + tracks, Path("in.flac").read_bytes()
     Path("in.flac").write_bytes(data[:42] + b"\5" + len(block).to_bytes(3) + block + data[42:])
     cli("stretch", "in.flac", "--factor", 2, "-o", "out.flac")
@@ -140,11 +155,16 @@ def test_random_cues_move_with_a_speed(cli, cues, speed):
     write_sampler("in.wav", cues)
     Path("speed.csv").write_text(f"0,{speed}\n1,{speed}\n")
     cli("dewow", "in.wav", "--speed", "speed.csv", "-o", "out.wav", "-f")
-    assert [start for start, _ in chapters_of("out.wav")] == pytest.approx(np.array(cues) * speed / RATE, abs=1e-4)
+    assert [start for start, _ in chapters_of("out.wav")] == pytest.approx(
+        np.array(cues) * speed / RATE, abs=1e-4
+    )
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("name", ["a.mka", "a.webm", "a.wv", "a.tta", "a.wma", "a.voc", "a.caf", "a.au", "a.w64", "a.avi", "a.nist"])
+@pytest.mark.parametrize(
+    "name",
+    ["a.mka", "a.webm", "a.wv", "a.tta", "a.wma", "a.voc", "a.caf", "a.au", "a.w64", "a.avi", "a.nist"],
+)
 def test_a_cut_file_is_refused_and_a_whole_one_is_not(cli, name):
     sf.write("in.wav", noise(4 * RATE, 0.1), RATE)
     sf.write(name, noise(4 * RATE, 0.1), RATE) if name == "a.nist" else ffmpeg("-i", "in.wav", name)

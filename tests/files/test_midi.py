@@ -38,7 +38,9 @@ def bend(pitch, time=0, channel=0):
 def file_of(*tracks, kind=1, charset="latin1"):
     """A tick is 10 ms."""
     data = io.BytesIO()
-    mido.MidiFile(type=kind, ticks_per_beat=50, charset=charset, tracks=list(map(mido.MidiTrack, tracks))).save(file=data)
+    mido.MidiFile(
+        type=kind, ticks_per_beat=50, charset=charset, tracks=list(map(mido.MidiTrack, tracks))
+    ).save(file=data)
     return data.getvalue()
 
 
@@ -51,18 +53,35 @@ def test_a_key_that_is_struck_again_before_its_note_off():
     assert parts_of(data)[0].notes.tolist() == [[0, 1, 57], [1, 2, 57], [2, 3, 57]]
 
 
-@pytest.mark.parametrize(("setting", "hz"), [([], 233.08), (parameter(0, 12), 311.13), (parameter(2, 66), 261.63)])
+@pytest.mark.parametrize(
+    ("setting", "hz"), [([], 233.08), (parameter(0, 12), 311.13), (parameter(2, 66), 261.63)]
+)
 def test_a_bend_goes_by_its_range(setting, hz):
-    assert hz_at(file_of([*setting, on(57), bend(4096, 50), off(57, 50)]), 0.8) == pytest.approx([hz], abs=0.01)
+    assert hz_at(file_of([*setting, on(57), bend(4096, 50), off(57, 50)]), 0.8) == pytest.approx(
+        [hz], abs=0.01
+    )
 
 
 def test_mpe_bends_each_note_and_is_one_part():
     notes = [bend(1024, 0, 1), on(57, 0, 1), off(57, 100, 1), on(57, 0, 9), bend(4096, 50, 0), off(57, 50, 9)]
-    assert hz_at(file_of([*parameter(6, 15), *notes]), 0.5, 1.2, 1.8) == pytest.approx([311.13, 220, 233.08], abs=0.01)
+    assert hz_at(file_of([*parameter(6, 15), *notes]), 0.5, 1.2, 1.8) == pytest.approx(
+        [311.13, 220, 233.08], abs=0.01
+    )
 
 
 def test_the_pedal_holds_a_note_until_it_lifts_or_the_key_is_struck():
-    data = file_of([control(64, 127), on(57), off(57, 10), on(60, 10), off(60, 10), on(57, 20), off(57, 10), control(64, 0, 40)])
+    data = file_of(
+        [
+            control(64, 127),
+            on(57),
+            off(57, 10),
+            on(60, 10),
+            off(60, 10),
+            on(57, 20),
+            off(57, 10),
+            control(64, 0, 40),
+        ]
+    )
     assert parts_of(data)[0].notes.tolist() == [[0, 0.5, 57], [0.2, 1, 60], [0.5, 1, 57]]
 
 
@@ -74,24 +93,34 @@ def test_smpte_time_has_no_tempo(division, seconds):
 
 def test_unknown_chunks_and_a_riff_wrapper_are_skipped():
     data = file_of([on(57), off(57, 100)])
-    for odd in (data[:14] + struct.pack(">4sI", b"XFIH", 3) + b"abc" + data[14:], b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + data):
+    for odd in (
+        data[:14] + struct.pack(">4sI", b"XFIH", 3) + b"abc" + data[14:],
+        b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + data,
+    ):
         assert parts_of(odd)[0].notes.tolist() == [[0, 1, 57]]
 
 
 @pytest.mark.parametrize(("kind", "seconds"), [(1, 2), (2, 1)])
 def test_the_tracks_of_type_2_keep_their_own_tempos(kind, seconds):
-    data = file_of([mido.MetaMessage("set_tempo", tempo=10**6), on(57), off(57, 100)], [on(60), off(60, 100)], kind=kind)
+    data = file_of(
+        [mido.MetaMessage("set_tempo", tempo=10**6), on(57), off(57, 100)], [on(60), off(60, 100)], kind=kind
+    )
     assert parts_of(data)[1].notes[0, 1] == seconds
 
 
 @pytest.mark.parametrize("charset", ["utf-8", "latin1"])
 def test_names_in_either_encoding(charset):
-    tracks = [[mido.MetaMessage("track_name", name=name), on(key), off(key, 100)] for name, key in (("Flöte", 69), ("Ténor", 57))]
+    tracks = [
+        [mido.MetaMessage("track_name", name=name), on(key), off(key, 100)]
+        for name, key in (("Flöte", 69), ("Ténor", 57))
+    ]
     assert hz_at(file_of(*tracks, charset=charset), 0.5, track="ténor") == pytest.approx([220])
     assert read_score(file_of(*tracks, charset=charset)).names == ("Flöte", "Ténor")
 
 
-@given(st.lists(st.tuples(st.integers(0, 40), st.integers(1, 60), st.integers(40, 44)), min_size=1, max_size=12))
+@given(
+    st.lists(st.tuples(st.integers(0, 40), st.integers(1, 60), st.integers(40, 44)), min_size=1, max_size=12)
+)
 def test_random_notes_come_back(rows):
     gaps, lengths, keys = np.array(rows).T
     ends = np.cumsum(gaps + lengths) / 100

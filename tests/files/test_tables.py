@@ -111,7 +111,9 @@ def test_random_notes_and_labels_come_back(rows, order, dialect, by_length):
     text = io.StringIO()
     csv.writer(text, dialect).writerows(zip(*(columns[n] for n in order)))
     data = text.getvalue().encode("utf-8-sig")
-    assert read_pitch(data, RATE).pitch._at((starts + ends) / 2) == pytest.approx(440 * 2 ** ((keys - 69) / 12))
+    assert read_pitch(data, RATE).pitch._at((starts + ends) / 2) == pytest.approx(
+        440 * 2 ** ((keys - 69) / 12)
+    )
     assert spans(read_labels(data, RATE), 7) == pytest.approx(np.c_[starts, ends].ravel().tolist(), abs=0.006)
 
 
@@ -123,21 +125,31 @@ def test_the_summary_says_how_a_guide_was_read_and_one_outside_is_refused(cli):
     for option in ("--pitch", "--labels"):
         assert cli(*boost, option, "late.csv").refused("begins at 150 s")
     Path("speed.csv").write_text("time,speed\n100,1.01\n200,1\n")
-    assert cli("dewow", SOUNDS / "bell.flac", "--speed", "speed.csv", "-o", "a.wav").refused("begins at 100 s")
+    assert cli("dewow", SOUNDS / "bell.flac", "--speed", "speed.csv", "-o", "a.wav").refused(
+        "begins at 100 s"
+    )
 
 
 def test_a_side_output_may_be_piped(cli):
     sf.write("in.wav", tone(440), RATE)
-    assert cli("dewow", "in.wav", "-o", "out.wav", "--save-speed", "-").out.startswith("time,speed\n0.000,1.0")
+    assert cli("dewow", "in.wav", "-o", "out.wav", "--save-speed", "-").out.startswith(
+        "time,speed\n0.000,1.0"
+    )
     assert not Path("-").exists()
 
 
 def test_an_unknown_key_in_the_edits_is_refused(cli):
-    Path("e.json").write_text('{"format": "additive-edits", "version": 1, "edits": [{"vocie": 2, "db": -12}]}')
-    assert cli("mix", SOUNDS / "duet.flac", "--edits", "e.json", "-o", "a.wav").refused("'vocie': the nearest known one is 'voice'")
+    Path("e.json").write_text(
+        '{"format": "additive-edits", "version": 1, "edits": [{"vocie": 2, "db": -12}]}'
+    )
+    assert cli("mix", SOUNDS / "duet.flac", "--edits", "e.json", "-o", "a.wav").refused(
+        "'vocie': the nearest known one is 'voice'"
+    )
 
 
-@pytest.mark.parametrize("command", ["reduce loud.wav --partials 9", "morph loud.wav loud.wav", "combine loud.wav loud.wav"])
+@pytest.mark.parametrize(
+    "command", ["reduce loud.wav --partials 9", "morph loud.wav loud.wav", "combine loud.wav loud.wav"]
+)
 def test_the_advice_on_clipping_can_be_taken(cli, command):
     sf.write("loud.wav", tone(440, 0.5, 1.5), RATE, "FLOAT")
     assert "--sample-type float" in cli(*command.split(), "-o", "a.wav").err

@@ -25,7 +25,7 @@ def test_clicks_are_counted_and_no_other_sample_changes(cli):
         "declick", "disc.wav", "-o", "out.wav", "--removed", "clicks.wav", "--sample-type", "float", "--json"
     ).json
     out, removed = sf.read("out.wav")[0], sf.read("clicks.wav")[0]
-    assert facts["clicks"] == pytest.approx(len(AT) / 2, abs=2)
+    assert facts["clicks"] == pytest.approx(len(AT), abs=2)
     assert ratio_db(MUSIC, out) > ratio_db(MUSIC, clicked(MUSIC)) + 6
     touched = np.flatnonzero(removed.any(axis=1))
     assert abs(touched[:, None] - AT).min(axis=1).max() < 256
@@ -70,3 +70,34 @@ def test_any_clip_keeps_its_shape(frames, channels, rate, sparse):
         out = job(samples, rate)
         assert out.shape == samples.shape
         assert abs(out).max(initial=0) <= 3 * abs(samples).max(initial=0)
+
+
+@pytest.mark.parametrize("shape", ["round", "ringing", "thump"])
+def test_a_loud_pop_goes_with_its_thump(shape):
+    time, clean = np.arange(4000) / RATE, MUSIC[:, 0]
+    pop = {
+        "round": np.sin(np.pi * time / 8e-4) * (time < 8e-4),
+        "ringing": np.exp(-time / 0.002) * np.cos(2 * np.pi * 1500 * time),
+        "thump": np.exp(-time / 1e-4) + 0.4 * np.exp(-time / 0.015) * np.sin(2 * np.pi * 60 * time),
+    }[shape]
+    damaged = clean + 0.7 * np.pad(pop, (60_000, len(clean) - 64_000))
+    assert ratio_db(clean, additive.declick(damaged, RATE)) > ratio_db(clean, damaged) + 10
+
+
+def test_a_dropout_of_the_treble_alone_is_bridged():
+    low, high = (sum(tone(220 * k, 1.5, 0.1 / k, phase=k) for k in numbers) for numbers in (range(1, 7), range(13, 30)))
+    gap, dull = slice(30000, 31300), low + high + noise(len(low), 1e-4)
+    dull[gap] -= 0.95 * high[gap]
+    assert ratio_db(high[gap], (additive.declick(dull, RATE) - low)[gap]) > 10
+
+
+def test_the_span_the_sensitivity_and_the_list(cli):
+    sf.write("disc.wav", clicked(MUSIC), RATE, "DOUBLE")
+    cli("declick", "disc.wav", "-o", "out.wav", "--time", "1:2", "--save-labels", "list.txt", "--sample-type", "double")
+    changed = np.flatnonzero((sf.read("out.wav")[0] != clicked(MUSIC)).any(axis=1))
+    assert RATE <= changed.min() < changed.max() < 2 * RATE
+    starts = np.loadtxt("list.txt", usecols=0) * RATE
+    assert starts == pytest.approx(AT[(AT > RATE) & (AT < 2 * RATE)], abs=5)
+    faint = MUSIC + clicked(0 * MUSIC) * np.geomspace(0.003, 0.1, len(MUSIC))[:, None]
+    counts = [np.count_nonzero(additive.declick(faint, RATE, sensitivity=each) - faint) for each in (0, 1)]
+    assert counts[0] < counts[1]

@@ -5,7 +5,7 @@ import soundfile as sf
 import additive
 from benchmarks.restore import played_at
 from sounds import instruments, pieces
-from tests.signals import RATE, SOUNDS, noise, ratio_db, tone
+from tests.signals import RATE, SOUNDS, hum, noise, ratio_db, tone
 
 KEYS = np.random.default_rng(0).integers(48, 76, 28)
 PIANO = instruments.piano([(0.1 + 0.35 * i, 1.5, key) for i, key in enumerate(KEYS)], 10).samples
@@ -65,3 +65,34 @@ def test_a_given_speed_is_undone_in_every_channel():
     assert len(additive.dewow(tone(440), RATE, speed=1.25)) == 1.25 * RATE
     with pytest.raises(additive.InputError, match=r"0\.5 to 2"):
         additive.dewow(tone(440), RATE, speed=[(0, 1), (1, 0)])
+
+
+SUNG = instruments.singer(pieces.line(60 + KEYS[:16] % 9, 0.6), 10).samples
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_hum_shows_a_drift_under_a_singer(cli, mains):
+    drift = 0.12 * (TIME / 10 - 0.5)
+    sf.write("tape.wav", played_at(SUNG + 0.2 * hum(mains, 10) + noise(len(SUNG), 1e-3), drift), RATE, "FLOAT")
+    facts = cli("dewow", "tape.wav", "-o", "out.wav", "--save-speed", "speed.csv", "--json").json
+    assert (facts["wow_from"], facts["drift_percent"]) == ("hum", pytest.approx(12, abs=1))
+    assert cents_off(np.loadtxt("speed.csv", delimiter=",", skiprows=1), drift) < 4
+
+
+def test_hum_shows_wow_that_does_not_repeat_and_a_constant_error(cli):
+    tape = played_at(SUNG + 0.5 * hum(49, 10) + noise(len(SUNG), 3e-4), CURVES["irregular"])
+    sf.write("tape.wav", tape, RATE, "FLOAT")
+    facts = cli("dewow", "tape.wav", "-o", "out.wav", "--save-speed", "speed.csv", "--json").json
+    assert cents_off(np.loadtxt("speed.csv", delimiter=",", skiprows=1), CURVES["irregular"]) < 3
+    assert facts["speed_percent"] == pytest.approx(-2 + 100 * CURVES["irregular"].mean(), abs=0.1)
+
+
+def test_a_singer_alone_is_no_evidence(cli):
+    sf.write("solo.wav", played_at(SUNG, CURVES["periodic"] / 2), RATE, "FLOAT")
+    assert "one voice alone" in cli("dewow", "solo.wav", "-o", "out.wav").err
+    np.testing.assert_array_equal(sf.read("out.wav")[0], sf.read("solo.wav")[0])
+
+
+def test_an_organ_keeps_its_tremulant():
+    chord = sum(tone(k * hz, 10, 0.05 / k) for hz in (130.8, 196, 311.1, 466.2) for k in range(1, 6))
+    assert (additive.find_wow(played_at(chord, 0.004 * np.sin(2 * np.pi * 6 * TIME)), RATE)[:, 1] == 1).all()
