@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from additive.machine.network import tables_in
 from additive.model.arrays import Array
 
 
@@ -90,6 +91,18 @@ class Network(nn.Module):
             for axis, weights in means.items():
                 state = state + weights(active.mean(dim=1 + int(axis), keepdim=True))
         return self.exit(state.relu())
+
+    @torch.no_grad()
+    def load(self, path: Path) -> None:
+        """From what `save` wrote."""
+        tables = {name: torch.from_numpy(table) for name, table in tables_in(path).items()}
+        for name, layer in (("entry", self.entry), ("exit", self.exit)):
+            layer.weight[:], layer.bias[:] = tables[name].T, tables[f"{name}_bias"]
+        for n, (taps, means) in enumerate(zip(self.taps, self.means)):
+            taps.weight[:] = tables["taps"][n].permute(2, 1, 0).reshape(taps.weight.shape)
+            taps.bias[:] = tables["bias"][n]
+            for axis, layer in means.items():
+                layer.weight[:] = tables["means"][n, int(axis)].T
 
     @torch.no_grad()
     def save(self, path: Path) -> None:

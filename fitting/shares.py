@@ -127,12 +127,11 @@ def loss_of(network: Network, made: Case, rng: np.random.Generator) -> Tensor | 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pieces", type=Path, help="as fitting.players.pieces writes them")
-    parser.add_argument("--after", type=Path, help="the state that the first run left beside its weights")
+    parser.add_argument("--after", type=Path, help="the first run's weights")
     parser.add_argument("--count", type=int, default=2400, help="of pieces")
     parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--batch", type=int, default=2)
     parser.add_argument("--out", type=Path, default=WEIGHTS / "shares.npz")
-    parser.add_argument("--state", type=Path, required=True, help="where to leave the state")
     given, rng = parser.parse_args(), np.random.default_rng(0)
     listen = heard.as_found if given.after else heard.as_played
     cases = [Case(path, *listen(path, rng)) for path in pieces.pieces_in(given.pieces)[: given.count]]
@@ -141,7 +140,7 @@ def main() -> None:
     network = Network(probe.cues(probe.first_claims).shape[-1], CLAIM_SIZE, 32, STEPS, means=(1,))
     network.exit.bias.data[:] = torch.tensor([1.0, -0.5, 0, 0, 0])
     if given.after:
-        network.load_state_dict(torch.load(given.after))
+        network.load(given.after)
 
     def loss_of_batch() -> Tensor:
         losses: list[Tensor] = []
@@ -150,11 +149,7 @@ def main() -> None:
                 losses.append(loss)
         return sum(losses) / len(losses)
 
-    def keep() -> None:
-        network.save(given.out)
-        torch.save(network.state_dict(), given.state)
-
-    fit(network, loss_of_batch, given.steps, 1.5e-3 if given.after else 2.5e-3, keep)
+    fit(network, loss_of_batch, given.steps, 1.5e-3 if given.after else 2.5e-3, lambda: network.save(given.out))
 
 
 if __name__ == "__main__":

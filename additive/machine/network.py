@@ -84,12 +84,17 @@ def product(a: Table, b: Table) -> Table:
     return _dense(a[None], np.ascontiguousarray(padded))[0, :, : b.shape[1]]
 
 
+def tables_in(path: Path) -> dict[str, Table]:
+    with np.load(path) as file:
+        stored = {name: file[name].astype(np.float32) for name in file.files}
+    for name in ("taps", "means"):
+        stored[name] *= stored[f"{name}_scale"]
+    return stored
+
+
 class Network:
     def __init__(self, path: Path) -> None:
-        with np.load(path) as file:
-            stored = {name: file[name].astype(np.float32) for name in file.files}
-        for name in ("taps", "means"):
-            stored[name] *= stored[f"{name}_scale"]
+        stored = tables_in(path)
         self._entry, self._outputs = (stored["entry"], stored["entry_bias"]), len(stored["exit_bias"])
         spare = (0, -self._outputs % WIDTH)
         self._exit = np.pad(stored["exit"], ((0, 0), spare)), np.pad(stored["exit_bias"], spare)

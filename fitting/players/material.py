@@ -37,7 +37,7 @@ PROGRAMS = {
     "sung": ((52, 53), (38, 84)),
 }
 # The ten chorales of Bach10, and other settings of their tunes that might be taken for them.
-LEFT_OUT = {48, 114, 130, 255, 256, 273, 274, 275, 296, 297, 326, 327, 363, 364, 385}
+LEFT_OUT = {48, 114, 130, 178, 255, 256, 257, 258, 273, 274, 275, 296, 297, 326, 327, 363, 364, 385, 426}
 _WORDS = (
     "the a we they people morning river window thought because never always after before little great quickly "
     "house garden music yellow strange question answer walked spoke found under over through water mountain city "
