@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         pitch_shift,
         restore,
         time_stretch,
+        tune,
         voices,
     )
 
@@ -75,6 +76,7 @@ __all__ = [
     "restore",
     "spectrum",
     "time_stretch",
+    "tune",
     "voices",
 ]
 

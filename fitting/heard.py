@@ -89,7 +89,8 @@ def _as_told(piece: Piece, rng: Generator) -> tuple[Notes, Array]:
     heard, parts = salience_of(sound.samples), []
     for number, player in enumerate(piece.players, 1):
         rows = np.array(
-            [(note.first, note.first + len(note.hz), note.key, number) for note in player.notes], float
+            [(note.first, note.first + len(note.hz), note.key, number, note.key) for note in player.notes],
+            float,
         )
         rows[:, :2] = rows[:, :2] * STEP_SECONDS + np.interp(
             rows[:, :2], np.arange(0, STEPS, 25), rng.normal(0, looseness, STEPS // 25)

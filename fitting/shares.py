@@ -149,7 +149,13 @@ def main() -> None:
                 losses.append(loss)
         return sum(losses) / len(losses)
 
-    fit(network, loss_of_batch, given.steps, 1.5e-3 if given.after else 2.5e-3, lambda: network.save(given.out))
+    fit(
+        network,
+        loss_of_batch,
+        given.steps,
+        1.5e-3 if given.after else 2.5e-3,
+        lambda: network.save(given.out),
+    )
 
 
 if __name__ == "__main__":

@@ -170,7 +170,9 @@ def with_noise(sound: Sound, snr_db: float, seed: int = 0) -> Sound:
     )
 
 
-def patter(seconds: float, *, per_second: float = 150, ring: float = 0.004, rate: int = RATE, seed: int = 0) -> Sound:
+def patter(
+    seconds: float, *, per_second: float = 150, ring: float = 0.004, rate: int = RATE, seed: int = 0
+) -> Sound:
     """Bursts of noise at random: applause, or with more and briefer ones, rain."""
     rng, frames = np.random.default_rng(seed), round(seconds * rate)
     strokes = (rng.random(frames) < per_second / rate) * rng.lognormal(0, 0.6, frames) ** 2
@@ -184,6 +186,8 @@ def synthesizer(notes: Sequence[Note], seconds: float, *, wave: str = "saw", rat
     time, samples = np.arange(round(seconds * rate)) / rate, np.zeros(round(seconds * rate))
     for start, length, midi in notes:
         cycle = (time * hz(midi)) % 1
-        shape = {"saw": 2 * cycle - 1, "square": np.sign(cycle - 0.5), "sine": np.sin(2 * np.pi * cycle)}[wave]
+        shape = {"saw": 2 * cycle - 1, "square": np.sign(cycle - 0.5), "sine": np.sin(2 * np.pi * cycle)}[
+            wave
+        ]
         samples += 0.2 * shape * ((time >= start) & (time < start + length))
     return Sound(samples, rate)

@@ -75,10 +75,6 @@ FOR_FILTER = Settings(
     fade=0.4,
     points_per_second=5000,
 )
-# For finding pitches in a mix: well resolved, and not refined, since only the peaks' places matter.
-FOR_PITCH = Settings(
-    _ladder(11, 13), 8, cell=2, surplus=1.0, stages=((),), usual=0.05, reluctance=0.6, fade=0.15
-)
 
 
 def settings_for(

@@ -14,6 +14,7 @@ from .functions import (
     load_score,
     pitch_shift,
     time_stretch,
+    tune,
     voices,
 )
 from .model import Model
@@ -51,5 +52,6 @@ __all__ = [
     "pitch_shift",
     "restore",
     "time_stretch",
+    "tune",
     "voices",
 ]

@@ -15,6 +15,7 @@ from ..jobs import boost as boosting
 from ..jobs import resynth
 from ..jobs.notes import find_notes
 from ..jobs.report import Blocks, Report
+from ..jobs.tune import tune as tune_job
 from ..jobs.warp import warp_job
 from ..model.amounts import Warp
 from ..model.arrays import Array
@@ -22,6 +23,7 @@ from ..model.checks import InputError, check_rate
 from ..model.score import Score
 from ..model.selections import Pitch, Selection, Voice, check_ensemble, check_selection
 from ..model.source import ArraySource
+from ..modify.tuning import Tuning
 from ..separation.listing import VoiceInfo, describe_voices
 from .model import Model
 from .profile import warn
@@ -170,6 +172,7 @@ def pitch_shift(
     keep_formants: bool = False,
     formants: float = 0.0,
     where: Selection | None = None,
+    quality: str = "default",
 ) -> Array:
     """Change the pitch, and keep the length.
 
@@ -183,23 +186,64 @@ def pitch_shift(
         Move the spectral envelope by so many semitones instead. With 0 `semitones`, it alone moves.
     where
         Shift only this selection, and leave the rest of the mix as it is.
+    quality
+        Of the analysis: "fast", "default" or "best".
     """
     source = ArraySource(samples, sample_rate)
     warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants, formants=formants)
     report, where = Report(), None if where is None else check_selection(where)
-    return gathered(source, warp_job(source, report, warp=warp, where=where), report)
+    return gathered(source, warp_job(source, report, warp=warp, where=where, quality=quality), report)
 
 
-def time_stretch(samples: ArrayLike, sample_rate: int, factor: ArrayLike) -> Array:
+def time_stretch(
+    samples: ArrayLike,
+    sample_rate: int,
+    factor: ArrayLike = 1,
+    *,
+    times: ArrayLike | None = None,
+    quality: str = "default",
+) -> Array:
     """Change the length, and keep the pitch.
 
     Parameters
     ----------
     factor
-        From 0.05 to 50, where 2 is twice as long: a number, or rows of (input seconds, factor).
+        From 0.05 up, where 2 is twice as long: a number, or rows of (input seconds, factor).
+    times
+        In place of a factor, rows of (seconds before, seconds after). ``[(2, 2), (2, 12)]`` holds one moment for 10 s.
+    quality
+        Of the analysis: "fast", "default" or "best".
     """
-    source = ArraySource(samples, sample_rate)
-    return source.gather(
-        block["out"]
-        for block in warp_job(source, Report(), warp=Warp(source.frames / source.rate, factor=factor))
-    )
+    source, report = ArraySource(samples, sample_rate), Report()
+    warp = Warp(source.frames / source.rate, factor=factor, times=times)
+    return gathered(source, warp_job(source, report, warp=warp, quality=quality), report)
+
+
+def tune(
+    samples: ArrayLike,
+    sample_rate: int,
+    *,
+    scale: str = "chromatic",
+    reference_hz: float = 440,
+    amount: float = 1,
+    vibrato: float = 1,
+    where: Selection | None = None,
+) -> Array:
+    """Move each note to the nearest one of a scale, and keep its vibrato, its scoop and its formants.
+
+    Parameters
+    ----------
+    scale
+        "chromatic", a name such as "D minor", or notes such as "D F G A C".
+    reference_hz
+        The pitch of A4.
+    amount
+        From 0 to 1: how much of the way each note moves.
+    vibrato
+        A factor on its depth, from 0, which is straight, to 4.
+    where
+        By default the lead. A score's part goes to its written notes, unless a scale is given.
+    """
+    source, report = ArraySource(samples, sample_rate), Report()
+    tuning = Tuning(scale, reference_hz, amount, vibrato)
+    return gathered(source, tune_job(source, report, tuning=tuning, where=_chosen(None, where)), report)

@@ -17,11 +17,12 @@ from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.building import tracks_from_rows
 from ..model.checks import InputError, check_number, check_rate
-from ..model.selections import Selection, check_selection
+from ..model.selections import Selection, Voice, check_selection
 from ..model.tracks import Tracks, validated
 from ..modify import montage, tables
 from ..modify.denoising import denoised_tracks
 from ..modify.reduction import reduced
+from ..modify.tuning import Tuning
 from ..plots import figures, notebook
 from ..separation.listing import VoiceInfo, describe_voices
 from ..synthesis import playing
@@ -274,9 +275,25 @@ class Model:
         first, second = _tracks_of(self, other)
         return self._changed(modifiers.morph(first, second, amount, Report()))
 
-    def time_stretch(self, factor: ArrayLike) -> "Model":
-        """Stretch by a factor, 2 being twice as long, or along rows of (seconds, factor)."""
-        return self._changed(modifiers.warp(self._tracks, Warp(self.duration, factor=factor)))
+    def time_stretch(self, factor: ArrayLike = 1, *, times: ArrayLike | None = None) -> "Model":
+        """Stretch by a factor, 2 being twice as long, or along rows of (seconds, factor).
+
+        `times` holds rows of (seconds before, seconds after) instead. Two rows of one moment hold it.
+        """
+        return self._changed(modifiers.warp(self._tracks, Warp(self.duration, factor=factor, times=times)))
+
+    def tune(
+        self,
+        *,
+        scale: str = "chromatic",
+        reference_hz: float = 440,
+        amount: float = 1,
+        vibrato: float = 1,
+        where: Selection | None = None,
+    ) -> "Model":
+        """Move the lead's notes, or a selection's, to a scale or to their score, as `additive.tune` does."""
+        tuning = Tuning(scale, reference_hz, amount, vibrato)
+        return self._changed(modifiers.tune(self._tracks, tuning, _selection(where) or Voice()))
 
     def denoise(self, noise: NoiseProfile) -> "Model":
         """Smooth each partial and weigh it by how far it stands out from the noise. `additive.denoise` does

@@ -12,17 +12,21 @@ from ..jobs import mix as mixing
 from ..jobs import resynth as resynthesis
 from ..jobs.choice import Choice
 from ..jobs.division import grouped
+from ..jobs.edits import Plan
 from ..jobs.modifiers import Edits
 from ..jobs.report import Blocks, Report
+from ..jobs.tune import tune as tune_job
 from ..jobs.warp import output_frames, warp_job
-from ..model.amounts import Warp
+from ..model.amounts import Curve
 from ..model.checks import InputError
 from ..model.score import Ensemble
+from ..model.selections import any_of
 from ..model.tracks import DEFAULT_RATE, Tracks
+from ..modify.tuning import Tuning
 from ..synthesis import bank, playing
 from .descriptions import describe_model
-from .marks import carried, move_of_warp
-from .sounds import layout_like, open_sound
+from .marks import carried, move_of_speed, move_of_warp
+from .sounds import Opened, layout_like, open_sound
 from .tasks import Task
 
 
@@ -53,24 +57,39 @@ def boost(task: Task, report: Report, *, edits: Edits) -> None:
     )
 
 
-def mix(task: Task, report: Report, *, plan: mixing.Plan, ensemble: Ensemble) -> None:
+def tune(task: Task, report: Report, *, tuning: Tuning, choice: Choice) -> None:
+    def job(source: FileSource) -> Blocks:
+        where = any_of([selection for selection, _ in choice.selections(source.rate, lead=True)])
+        return tune_job(source, report, tuning=tuning, where=where)
+
+    process(task, report, job, choice)
+
+
+def mix(task: Task, report: Report, *, plan: Plan) -> None:
     with task.running(report), open_sound(task.source, report.notes) as opened:
         source = opened.source
         for edit in plan.edits:
             edit.choice.tell(report, source.rate, source.frames / source.rate)
-        blocks = mixing.mix(
-            source, report, plan=plan, notes=opened.tracks.notes if opened.tracks else None, ensemble=ensemble
-        )
-        task.write(opened.layout(task.sample_type), blocks, report)
+        with mixing.mix(source, report, plan, opened.tracks.notes if opened.tracks else None) as (
+            speed,
+            blocks,
+        ):
+            write_mix(task, report, opened, speed, blocks)
 
 
-def warp(task: Task, report: Report, *, edits: Edits) -> None:
+def write_mix(task: Task, report: Report, opened: Opened, speed: Curve | None, blocks: Blocks) -> None:
+    """`speed` is the wow that was taken out, which the marks follow."""
+    layout, source = opened.layout(task.sample_type), opened.source
+    if speed:
+        layout, blocks = carried(layout, blocks, move_of_speed(speed, source), source.frames, report)
+    task.write(layout, blocks, report)
+
+
+def warp(task: Task, report: Report, *, edits: Edits, quality: str = "default") -> None:
     with reading(task, report, edits.choice) as source:
-        amounts = Warp(
-            source.frames / source.rate, edits.semitones, edits.factor, edits.keep_formants, edits.formants
-        )
+        amounts = edits.warp(source.frames / source.rate)
         layout, where = layout_like(source, task.sample_type), edits.choice.selection(source.rate)
-        blocks = warp_job(source, report, warp=amounts, where=where)
+        blocks = warp_job(source, report, warp=amounts, where=where, quality=quality)
         if not amounts.neutral:
             move = move_of_warp(amounts, source.rate, where is None)
             layout, blocks = carried(layout, blocks, move, output_frames(source, amounts), report)

@@ -9,7 +9,7 @@ from typer import BadParameter, Option
 
 from . import options as o
 from .messages import one_line, progress_bar, summarize
-from .parsing import amount, edit_from
+from .parsing import amount, edit_from, held, moment, pair, repairs_from, span, times
 from .running import Files
 
 
@@ -79,6 +79,7 @@ def shift(
     semitones: o.Semitones = "",
     keep_formants: o.KeepFormants = False,
     formants: o.Formants = 0.0,
+    quality: o.Quality = "default",
 ) -> None:
     """Change the pitch, of everything or of a selection, and keep the length.
 
@@ -96,23 +97,93 @@ def shift(
     if any(gain is not None for _, gain in choice.voices):
         raise BadParameter("shift takes --voice N without a gain")
     edits = Edits(semitones=value, keep_formants=keep_formants, choice=choice, formants=formants)
-    files.run(partial(runners.warp, edits=edits), choice.files + curves)
+    files.run(partial(runners.warp, edits=edits, quality=quality), choice.files + curves)
+
+
+@o.lead_selection
+@o.audio_to_audio
+def tune(
+    files: Files,
+    choice: Any,
+    scale: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help='Such as "D minor", or its notes: "D F G A C". With --score, its notes by default.',
+        ),
+    ] = "chromatic",
+    reference: Annotated[float, Option(metavar="HZ", help="The pitch of A4.")] = 440.0,
+    share: Annotated[
+        float, Option("--amount", metavar="0..1", help="How much of the way each note moves.")
+    ] = 1.0,
+    vibrato: Annotated[float, Option(metavar="FACTOR", help="On its depth; 0 is straight.")] = 1.0,
+) -> None:
+    """Move notes to a scale or to their score: the lead's, unless you choose.
+
+    \b
+    Examples:
+      additive tune song.wav -o out.wav
+      additive tune song.wav --scale "D minor" --amount 0.8 --vibrato 0.5 -o out.wav
+      additive tune choir.wav --score choir.mid --voice alto -o out.wav
+    """
+    from ..batch import runners
+    from ..modify.tuning import Tuning
+
+    if any(gain is not None for _, gain in choice.voices):
+        raise BadParameter("tune takes --voice N without a gain")
+    files.run(
+        partial(runners.tune, tuning=Tuning(scale, reference, share, vibrato), choice=choice), choice.files
+    )
 
 
 @o.audio_to_audio
-def stretch(files: Files, factor: o.Factor) -> None:
+def stretch(
+    files: Files,
+    factor: o.Factor = "",
+    to: Annotated[str | None, Option(metavar="LENGTH", help="Last this long: 210, or 3:30.")] = None,
+    tempo: Annotated[
+        str | None, Option(metavar="FROM:TO", help="From one tempo to another, as in 120:96.")
+    ] = None,
+    rows: Annotated[
+        str | None,
+        Option(
+            "--times", metavar="ROWS", help="Seconds BEFORE:AFTER, as in 2:2,4:5.5; or a file of such rows."
+        ),
+    ] = None,
+    hold: Annotated[
+        list[str] | None, Option(metavar="AT:SECONDS", help="Hold one moment for so long. May be repeated.")
+    ] = None,
+    quality: o.Quality = "default",
+) -> None:
     """Change the length, and keep the pitch.
 
     \b
     Examples:
       additive stretch take.wav --factor 2 -o slow.wav
+      additive stretch take.wav --tempo 120:96 -o slower.wav
       additive stretch take.wav --factor 0:1,4:1,6:2 -o ritardando.wav
+      additive stretch take.wav --hold 1.5:10 -o fermata.wav
     """
+    if sum(map(bool, (factor, to, tempo, rows, hold))) != 1:
+        raise BadParameter("give one of --factor, --to, --tempo, --times and --hold")
     from ..batch import runners
     from ..jobs.modifiers import Edits
+    from ..model.amounts import times_of_holds
+    from ..model.checks import check_number
 
-    value, curves = amount(factor)
-    files.run(partial(runners.warp, edits=Edits(factor=value)), curves)
+    value, read = times(rows) if rows else amount(factor or "1")
+    if rows:
+        edits = Edits(times=value)
+    elif hold:
+        edits = Edits(times=times_of_holds([held(each) for each in hold]))
+    elif tempo:
+        before, after = (
+            check_number("a tempo", each, 1, 10_000) for each in pair(tempo, "--tempo", "120:96")
+        )
+        edits = Edits(factor=before / after)
+    else:
+        edits = Edits(factor=value, seconds=moment(to, "--to") if to else None)
+    files.run(partial(runners.warp, edits=edits, quality=quality), read)
 
 
 @o.told
@@ -124,12 +195,23 @@ def mix(
         list[str] | None,
         Option(
             metavar="WORDS",
-            help="Any of voice=N time=A:B band=LOW:HIGH, then any of db=DB semitones=N solo to=VOICE. May be repeated.",
+            help="Any of voice=N note=SECONDS[:PITCH] time=A:B band=LOW:HIGH; then any of db=DB semitones=N formants=N "
+            "keep-formants tune[=SCALE] reference=HZ amount=N vibrato=N solo to=VOICE split join=SECONDS[:PITCH]. May be repeated.",
+        ),
+    ] = None,
+    restore: Annotated[
+        str | None,
+        Option(
+            metavar="FAULT[:0..1],...",
+            help="First mend these faults, as restore does, each with its strength.",
         ),
     ] = None,
     denoise: Annotated[bool, Option("--denoise", help="Also remove hiss.")] = False,
     reduction: Annotated[
         float | None, Option(metavar="DB", help="How far that hiss goes down. By default 30.")
+    ] = None,
+    noise: Annotated[
+        str | None, Option(metavar="START:END", help="Seconds that hold that hiss alone.")
     ] = None,
     edits: Annotated[
         Path | None, Option("--edits", metavar="FILE", help="Edits that the editor saved.")
@@ -139,18 +221,20 @@ def mix(
 
     \b
     Example:
-      additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=2 time=3:5 semitones=-1'
+      additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=1 note=0.5 semitones=-1'
     """
     from ..batch import plans, runners
-    from ..jobs.mix import Plan
+    from ..jobs.edits import Plan
 
     saved = plans.load(edits) if edits else Plan()
-    given = (*saved.edits, *map(edit_from, edit or ()))
+    repairs = dict(saved.repairs) | repairs_from(restore or "")
+    hissing = repairs.pop("hiss", None) is not None
     plan = Plan(
-        given,
-        denoise or saved.denoise or reduction is not None,
+        (*saved.edits, *map(edit_from, edit or ())),
+        denoise or saved.denoise or hissing or reduction is not None or bool(noise),
         saved.reduction_db if reduction is None else reduction,
+        span(noise, "--noise", None) if noise else saved.noise,
+        tuple(repairs.items()),
+        told.ensemble or saved.ensemble,
     )
-    files.run(
-        partial(runners.mix, plan=plan, ensemble=told.ensemble), told.files + ((edits,) if edits else ())
-    )
+    files.run(partial(runners.mix, plan=plan), told.files + ((edits,) if edits else ()))

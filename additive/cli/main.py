@@ -30,6 +30,7 @@ for _command in (
     editing.boost,
     inspecting.voices,
     editing.split,
+    editing.tune,
     editing.shift,
     editing.stretch,
     viewing.edit,

@@ -39,6 +39,8 @@ _PHRASES = {
     "score_matched": "the score matches {:.0%} of the recording",
     "score_heard": "where {:.0%} of its pitches are heard",
     "score_semitones": "{:+.1f} semitones from the written key",
+    "notes_tuned": "{:,} notes tuned",
+    "mean_cents": "by {:.0f} cents on average",
     "selected_db": "selection at {:+.1f} dB against the mix",
     "duration": "{:.2f} s of sound",
     "seconds": "took {:.2f} s",

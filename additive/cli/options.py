@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -35,6 +36,7 @@ Factor = Annotated[
         help="2 is twice as long. A number, SECONDS:N pairs, or a file of such rows.",
     ),
 ]
+Quality = Annotated[str, Option(metavar="fast|default|best", help="How hard the analysis works.")]
 KeepFormants = Annotated[
     bool, Option("--keep-formants", help="Hold the spectral envelope while the pitch moves.")
 ]
@@ -116,9 +118,7 @@ def _model_to_model(
 
 
 def _analysis(
-    quality: Annotated[
-        str, Option(metavar="fast|default|best", help="How hard the analysis works.")
-    ] = "default",
+    quality: Quality = "default",
     resolution: Annotated[
         float | None,
         Option(metavar="HZ", help="The least spacing between partials. By default chosen from the sound."),
@@ -197,13 +197,6 @@ def _selection(
 
     if track and not pitch:
         raise BadParameter("--track needs a MIDI file as --pitch")
-    if score and not (voice or pitch or notes or harmonics):
-        raise BadParameter(
-            f"--score needs --voice, to say which part: {_told(score).ensemble!r}".replace(
-                "<Score: ", ""
-            ).rstrip(">")
-        )
-
     return Choice(
         tuple(map(voice_and_gain, voice or ())),
         SideFile.read(pitch) if pitch else None,
@@ -220,13 +213,21 @@ def _selection(
     )
 
 
-audio_to_audio, model_to_audio = (
-    with_options("files", _audio_to_audio),
-    with_options("files", _model_to_audio),
-)
-audio_to_model, model_to_model = (
-    with_options("files", _audio_to_model),
-    with_options("files", _model_to_model),
-)
+@wraps(_selection)
+def _explicit_selection(**given: Any) -> "Choice":
+    """Of a score with several parts, one must be named."""
+    choice = _selection(**given)
+    named = choice.voices or choice.pitch or choice.notes or choice.harmonics
+    if not named and len(getattr(choice.ensemble, "names", ())) > 1:
+        raise BadParameter(f"--score needs --voice, to say which part: {choice.ensemble}")
+    return choice
+
+
+audio_to_audio = with_options("files", _audio_to_audio)
+model_to_audio = with_options("files", _model_to_audio)
+audio_to_model = with_options("files", _audio_to_model)
+model_to_model = with_options("files", _model_to_model)
 told = with_options("told", _told)
-analysis, selection = with_options("settings", _analysis), with_options("choice", _selection)
+analysis = with_options("settings", _analysis)
+selection = with_options("choice", _explicit_selection)
+lead_selection = with_options("choice", _selection)

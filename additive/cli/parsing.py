@@ -12,7 +12,7 @@ from typer import BadParameter
 from ..machine.clock import clock_seconds
 
 if TYPE_CHECKING:
-    from ..jobs.mix import Edit
+    from ..jobs.edits import Edit
 
 
 def seconds(text: str) -> float:
@@ -84,24 +84,96 @@ def amount(text: str) -> tuple[Any, tuple[Path, ...]]:
     return SideFile.read(Path(text)).parsed(read_amounts), (Path(text),)
 
 
+def _note_at(text: str) -> tuple[float, float | None]:
+    """`SECONDS`, or `SECONDS:PITCH` with a name or Hz."""
+    from ..model.pitches import note_hz
+
+    time, _, pitch = text.partition(":")
+    hz = note(pitch) if pitch else None
+    return seconds(time), note_hz(hz) if isinstance(hz, str) else hz
+
+
+_EDIT_WORDS: dict[str, Callable[[str], Any]] = {
+    "voice": lambda text: ((voice_name(text), None),),
+    "note": _note_at,
+    "time": lambda text: span(text, "time="),
+    "band": lambda text: frequencies(text, "band="),
+    "db": float,
+    "semitones": float,
+    "formants": float,
+    "to": voice_name,
+    "join": _note_at,
+    "tune": lambda text: text or "chromatic",
+    "reference": float,
+    "amount": float,
+    "vibrato": float,
+    **dict.fromkeys(("solo", "split", "keep-formants"), lambda _: True),
+}
+_TUNING_WORDS = {"tune": "scale", "reference": "reference_hz", "amount": "amount", "vibrato": "vibrato"}
+
+
 def edit_from(text: str) -> "Edit":
     from ..jobs.choice import Choice
-    from ..jobs.mix import Edit
+    from ..jobs.edits import Edit
+    from ..modify.tuning import Tuning
 
-    words = {word.partition("=")[0]: word.partition("=")[2] for word in text.split()}
-    time, band, solo = words.pop("time", None), words.pop("band", None), words.pop("solo", None) is not None
-    try:
-        voices = ((voice_name(words.pop("voice")), None),) if "voice" in words else ()
-        gain_db, semitones = float(words.pop("db", 0)), float(words.pop("semitones", 0))
-        to = voice_name(words.pop("to")) if "to" in words else None
-    except ValueError:
-        words = {text: ""}
-    if words:
-        raise BadParameter(f"--edit takes words such as 'voice=1 time=2:4 db=6', not {next(iter(words))!r}")
-    choice = Choice(
-        voices, time=span(time, "time=") if time else None, band=frequencies(band, "band=") if band else None
+    given = {}
+    for word in text.split():
+        name, _, value = word.partition("=")
+        try:
+            given[name] = _EDIT_WORDS[name](value)
+        except (KeyError, ValueError):
+            raise BadParameter(f"--edit takes words such as 'voice=1 time=2:4 db=6', not {word!r}") from None
+    tuning = {name: given[word] for word, name in _TUNING_WORDS.items() if word in given}
+    if tuning and "tune" not in given:  # vibrato= alone leaves the pitch
+        tuning.setdefault("amount", 0)
+    return Edit(
+        Choice(given.get("voice", ()), time=given.get("time"), band=given.get("band")),
+        gain_db=given.get("db", 0.0),
+        semitones=given.get("semitones", 0.0),
+        solo="solo" in given,
+        to=given.get("to"),
+        note=given.get("note"),
+        formants=given.get("formants", 0.0),
+        keep_formants="keep-formants" in given,
+        tuning=Tuning(**tuning) if tuning else None,
+        split="split" in given,
+        join=given.get("join"),
     )
-    return Edit(choice, gain_db, semitones, solo, to)
+
+
+def repairs_from(text: str) -> dict[str, float]:
+    """`FAULT[:STRENGTH],...`"""
+    from ..jobs.restore import usual_strength
+    from ..model.findings import faults_named
+
+    repairs = {}
+    for name, _, strength in (word.partition(":") for word in text.split(",")):
+        for fault in faults_named(name):
+            try:
+                repairs[fault] = float(strength) if strength else usual_strength(fault)
+            except ValueError:
+                raise BadParameter(f"--restore takes faults such as hum,clicks:0.7, not {text!r}") from None
+    return repairs
+
+
+def held(text: str) -> tuple[float, float]:
+    """`AT:SECONDS`, where the moment may be a clock time."""
+    at, _, length = text.rpartition(":")
+    try:
+        return seconds(at), seconds(length)
+    except ValueError:
+        raise BadParameter(f"--hold takes a moment and a length, such as 2.5:10, not {text!r}") from None
+
+
+def times(text: str) -> tuple[Any, tuple[Path, ...]]:
+    """Rows of (seconds before, seconds after), and the file that they came from, if any."""
+    if re.fullmatch(r"[\d.,:ms ]*", text):
+        return [pair(row, "--times", "2:2,4:5.5", seconds) for row in text.split(",")], ()
+    from ..files.curves import read_times
+    from ..files.side import SideFile
+
+    return SideFile.read(Path(text)).parsed(read_times), (Path(text),)
 
 
 def span(text: str, option: str, ends: tuple[float, float] | None = (0, math.inf)) -> tuple[float, float]:

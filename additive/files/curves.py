@@ -13,6 +13,9 @@ from .text import text_of, write_lines
 SPEEDS = (0.5, 2.0)  # the least and the most
 _AMOUNTS = ("speed", "semitone|shift|factor|stretch|amount|ratio|rate", "value|cents|percent|deviation")
 _NO_AMOUNTS = "conf|weight|label|name|comment"
+_BEFORE = r"(.*[\W_])?(before|from|old|in|input|source|orig|original)([\W_]|$)"
+_AFTER = r"(.*[\W_])?(after|to|new|out|output|target|dest)([\W_]|$)"
+_USUAL_RATE = 44100  # for times in samples, where the recording is not known yet
 
 
 def _header(table: Table, low: float, high: float) -> list[str]:
@@ -58,7 +61,22 @@ def _curve(data: bytes, rate: int, low: float, high: float) -> tuple[Array, str]
 
 def read_amounts(data: bytes) -> Array:
     """Rows of (seconds, amount)."""
-    return _curve(data, 44100, -50, 50)[0]
+    return _curve(data, _USUAL_RATE, -50, 50)[0]
+
+
+def read_times(data: bytes) -> Array:
+    """Rows of (seconds before, seconds after)."""
+    table = read_table(text_of(data))
+    if not table.header and table.is_numeric(2) and table.counts_its_rows:
+        table = table.without_first()
+    elif not table.header and table.rows and table.is_numeric(2):
+        raise InputError("it has three columns and no header: name two of them before and after")
+    before, after = table.find(_BEFORE), table.find(_AFTER)
+    before = int(after == 0) if before is None else before
+    after = int(before == 0) if after is None else after
+    if not table.rows:
+        raise InputError("the times are one or more rows of seconds before and seconds after")
+    return np.c_[table.times(before, _USUAL_RATE), table.times(after, _USUAL_RATE, like=before)]
 
 
 def read_speeds(data: bytes, rate: int) -> tuple[Array, str]:

@@ -18,8 +18,8 @@ def boost(source: Source, report: Report, *, gains: Gains) -> Blocks:
     """Outputs: out, solo, rest."""
     changes = tuple(Change(selection, check_gain(gain_db)) for selection, gain_db in gains)
     blends: list[Selection] = [
-        Blend(changes, lambda gain, _, __: gain - 1),
-        Blend(changes, lambda _, __, selected: selected),
+        Blend(changes, lambda effect: effect.gain - 1),
+        Blend(changes),
     ]
     whole = chosen = 0.0
     for original, (change, solo) in parts_for(source, report, "Boosting", blends):

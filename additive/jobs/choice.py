@@ -99,29 +99,15 @@ class Choice:
         ):
             subjects.append((any_of(sharing), None))
         if not subjects:
-            subjects = [
-                (
-                    voice_of(self.ensemble, 1)
-                    if lead
-                    and not (
-                        self.notes
-                        or self.band
-                        or self.pan
-                        or spectral
-                        or self.harmonics
-                        or self.duration
-                        or self.level
-                    )
-                    else all_of([]),
-                    None,
-                )
-            ]
+            narrowed = any(
+                (self.notes, self.band, self.pan, spectral, self.harmonics, self.duration, self.level)
+            )
+            means_lead = (lead or bool(self.score)) and not narrowed
+            subjects = [(voice_of(self.ensemble, 1) if means_lead else all_of([]), None)]
         return [(all_of([subject, *limits]), gain) for subject, gain in subjects]
 
     def selection(self, rate: int) -> Selection | None:
         """All of it as one, or None if no option was given."""
-        return (
-            None
-            if self == Choice()
-            else any_of([selection for selection, _ in self.selections(rate, lead=False)])
-        )
+        if self == Choice(ensemble=self.ensemble, score=self.score) and not self.score:
+            return None
+        return any_of([selection for selection, _ in self.selections(rate, lead=False)])

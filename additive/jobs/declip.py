@@ -42,7 +42,11 @@ def declip(source: Source, report: Report, *, rails: Rails | None = None) -> Blo
         low, high = max(start - margin, 0), min(stop + margin, source.frames)
         samples = source.read(low, high)
         mended = np.stack(
-            [declipped(channel, source.rate, pair, curve) for channel, pair, curve in zip(samples.T, rails, curves)], axis=1
+            [
+                declipped(channel, source.rate, pair, curve)
+                for channel, pair, curve in zip(samples.T, rails, curves)
+            ],
+            axis=1,
         )
         return (mended - samples)[start - low : stop - low]
 

@@ -11,6 +11,7 @@ from ..files.curves import SPEEDS
 from ..machine.threads import in_order
 from ..model.amounts import Curve, curve_of
 from ..model.arrays import Array, Seconds
+from ..model.notes import Notes
 from ..model.source import Source
 from ..restoration.pilot import NOTABLE_SPEED, find_pilot, speed_error
 from ..restoration.wow import CENT, STEP_SECONDS, Found, wow_in
@@ -99,6 +100,11 @@ class Clock:
 
     def steady_at(self, seconds: float) -> float:
         return float(np.interp(seconds, self._time, self._steady))
+
+    def steadied(self, notes: Notes) -> Notes:
+        time, hz = notes.curves.time, notes.curves.frequency
+        steady, speed = (np.interp(time, self._time, each) for each in (self._steady, self._speed))
+        return notes._replace(curves=notes.curves._replace(time=steady, frequency=hz / speed))
 
     def moments(self, steady: Array) -> Array:
         i = (np.searchsorted(self._steady, steady, "right") - 1).clip(0, len(self._time) - 2)

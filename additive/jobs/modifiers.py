@@ -3,21 +3,26 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.amounts import Warp, curve_of
-from ..model.blending import Blend, Change
+from ..model.arrays import Array
+from ..model.blending import Blend, Change, Effect
 from ..model.checks import InputError
 from ..model.selections import Selection, curves_in, ensemble_of, holds_mask, needs_notes
 from ..model.tracks import DEFAULT_RATE, Tracks
 from ..modify import levels
 from ..modify.morphing import is_pitched, morphed
+from ..modify.tuning import Tuning
 from ..modify.warp import warped
 from .choice import Choice
 from .division import along_curves, grouped
 from .parts import check_voices
 from .report import Report
+from .tune import bends_of
 
 
 def _edited(tracks: Tracks, where: Selection | None, edit: Callable[[Tracks], Tracks]) -> Tracks:
@@ -55,13 +60,35 @@ def morph(first: Tracks, second: Tracks, amount: ArrayLike, report: Report) -> T
 
 
 def changed(tracks: Tracks, changes: tuple[Change, ...]) -> Tracks:
-    """Every selection is judged on the model as it was before any shift."""
+    """Levels and formants go first, so that their selections are judged before any shift."""
     if any(change.gain != 1 or change.solo for change in changes):
-        tracks = gain(tracks, -math.inf, Blend(changes, lambda factor, _, __: 1 - factor))
-    if widest := min(max((abs(change.semitones) for change in changes if change.gain), default=0), 48):
-        shifts = Blend(changes, lambda _, shift, __: shift / widest)
-        tracks = warp(tracks, Warp(tracks.duration, widest), shifts)
+        tracks = gain(tracks, -math.inf, Blend(changes, lambda effect: 1 - effect.gain))
+    heard = [change for change in changes if change.gain]
+    if unit := max((abs(change.formants) for change in heard), default=0):
+        share = Blend(changes, lambda effect: effect.formants / unit)
+        tracks = warp(tracks, Warp(tracks.duration, formants=unit), share)
+    if widest := max((abs(change.semitones) for change in heard), default=0):
+        for kept in (False, True)[: 1 + any(change.formants or change.keep_formants for change in heard)]:
+            share = Blend(changes, partial(_share_of_shift, widest, kept))
+            tracks = warp(tracks, Warp(tracks.duration, widest, keep_formants=kept), share)
+    for change in heard:
+        if change.bend:
+            rows = np.c_[change.bend.time, change.bend.value]
+            tracks = warp(tracks, Warp(tracks.duration, rows, keep_formants=True), change.where)
     return tracks
+
+
+def _share_of_shift(widest: float, kept: bool, effect: Effect) -> Array:
+    return effect.semitones / widest * ((effect.keep_formants | (effect.formants != 0)) == kept)
+
+
+def tune(tracks: Tracks, tuning: Tuning, where: Selection) -> Tracks:
+    if tuning.neutral:
+        return tracks
+    tracks = grouped(tracks, Report(), ensemble=ensemble_of([where]))
+    assert tracks.notes is not None
+    check_voices([where], tracks.notes)
+    return changed(tracks, bends_of(tracks.notes, [(where, tuning)], Report()))
 
 
 @dataclass(frozen=True)
@@ -74,6 +101,12 @@ class Edits:
     keep_formants: bool = False
     choice: Choice = Choice()  # noqa: RUF009
     formants: float = 0.0
+    times: ArrayLike | None = None  # rows of (seconds before, seconds after), in place of a factor
+    seconds: float | None = None  # the new length, in place of a factor
+
+    def warp(self, duration: float) -> Warp:
+        factor = self.factor if self.seconds is None or not duration else self.seconds / duration
+        return Warp(duration, self.semitones, factor, self.keep_formants, self.formants, self.times)
 
     def gains(self, rate: int, lead: bool) -> tuple[tuple[Selection, float], ...]:
         chosen = self.choice.selections(rate, lead)

@@ -80,14 +80,15 @@ def _tell(followed: following.Followed, score: Score, report: Report) -> None:
 
 
 def _scored(source: Source, report: Report, score: Score) -> Notes:
-    blocks = list(_listening(source, report, "Listening", _chances))
+    listening, following_up = report.parts(1, 2)
+    blocks = list(_listening(source, listening, "Listening", _chances))
     followed = following.follow(score, following.Chances(*map(np.concatenate, zip(*blocks))))
     _tell(followed, score, report)
 
     def block(sound: Narrow, salience: Salience, start: float, stop: float) -> Notes:
         return guides.as_written(sound, salience, followed.notes).between(start, stop)
 
-    notes = joined_notes(list(_listening(source, report, "Following the score", block)))
+    notes = joined_notes(list(_listening(source, following_up, "Following the score", block)))
     return guides.named_by(without_seams(notes, np.array(_edges(source)[1:-1]))[0], score)
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from ..files.atomic import no_room
@@ -20,6 +21,17 @@ class Report:
     products: dict[str, Any] = field(default_factory=dict)  # what a job made besides sound
     advises: bool = False  # someone reads the notes, so it is worth looking for advice
     progress: Callable[[str, float], None] = lambda label, done: None
+
+    def parts(self, *shares: float) -> list["Report"]:
+        """For steps that take about these shares of the time, so that the progress runs once from 0 to 1."""
+
+        def part(start: float, share: float) -> Report:
+            return replace(
+                self, progress=lambda label, done: self.progress(label, (start + done * share) / total)
+            )
+
+        total = sum(shares) or 1
+        return [part(start, share) for start, share in zip(accumulate(shares, initial=0.0), shares)]
 
     def counting(self, label: str, items: Iterable[Item], count: int) -> Iterator[Item]:
         self.progress(label, 0.0)

@@ -6,15 +6,15 @@ plateaus. Clicks go before the resampling that would smear them, and hum after t
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..files.atomic import scratch_file
 from ..model.amounts import Curve
 from ..model.arrays import Samples
-from ..model.findings import FAULTS, Finding
+from ..model.findings import Finding
 from ..model.source import Scratch, Source
 from ..restoration.clipping import find_rails
 from ..restoration.hum import without_hum
@@ -35,22 +35,29 @@ _LEAST_DB = {"dc": -34.0, "rumble": -30.0, "hiss": -60.0}
 _WHISTLE_HZ = 10_000.0  # under which a steady tone may be music, and goes only if asked
 
 
+def usual_strength(fault: str) -> float:
+    return declick.Options().sensitivity if fault == "clicks" else 1.0
+
+
 @dataclass(frozen=True)
 class Options:
     skip: frozenset[str] = frozenset()
     only: frozenset[str] | None = None  # these are mended even where the finding is unsure
-    strengths: tuple[
-        tuple[str, float], ...
-    ] = ()  # the clicks' sensitivity, dB for the hiss, and shares of the others
+    strengths: tuple[tuple[str, float], ...] = ()  # the sensitivity to clicks, and shares of the other faults
+    insists: bool = False  # on mending whatever is found and not skipped
 
     def seeks(self, fault: str) -> bool:
         return fault not in self.skip and (self.only is None or fault in self.only)
 
     def mends(self, finding: Finding) -> bool:
-        return finding.found and self.seeks(finding.fault) and (finding.sure or self.only is not None)
+        wanted = finding.sure or self.insists or self.only is not None
+        return finding.found and self.seeks(finding.fault) and wanted
 
-    def strength(self, fault: str, usual: Any = 1.0) -> Any:
-        return dict(self.strengths).get(fault, usual)
+    def strength(
+        self,
+        fault: str,
+    ) -> float:
+        return dict(self.strengths).get(fault, usual_strength(fault))
 
 
 @dataclass
@@ -60,9 +67,9 @@ class Restoration:
     source: Source
     report: Report
     options: Options
-    new_scratch: Callable[[Source, Iterable[Samples]], Source]
+    files: ExitStack  # closes the scratch files
     findings: dict[str, Finding] = field(default_factory=dict)
-    repairs: list[declick.Repair] = field(default_factory=list)
+    repairs: tuple[declick.Repair, ...] = ()
     speed: Curve | None = None  # that was undone
     hiss: Estimate | None = None  # that is to go
 
@@ -72,6 +79,9 @@ class Restoration:
         if self.options.seeks(fault):
             self.findings[fault] = finding
         return self.options.mends(finding)
+
+    def new_scratch(self, like: Source, blocks: Iterable[Samples]) -> Source:
+        return Scratch(self.files.enter_context(scratch_file()), like.rate, like.channels, blocks, exact=True)
 
     def inner(self) -> Report:
         return Report(progress=self.report.progress)
@@ -85,8 +95,7 @@ class Restoration:
         """Output: out."""
         if self.hiss is None:
             return ({"out": self.source.read(*span)} for span in self.source.balanced_spans(_BLOCK.seconds))
-        options = denoise.Options(reduction_db=self.options.strength("hiss", None))
-        return denoise.denoise(self.source, self.inner(), options=options, estimate=self.hiss)
+        return denoise.denoise(self.source, self.inner(), options=denoise.Options(), estimate=self.hiss)
 
 
 def _clipping(state: Restoration) -> None:
@@ -103,13 +112,18 @@ def _clipping(state: Restoration) -> None:
 
 
 def _clicks(state: Restoration) -> None:
-    seeks, report = state.options.seeks, state.inner()
-    options = declick.Options(state.options.strength("clicks", 0.5), None, seeks("clicks"), seeks("dropouts"))
-    state.become(declick.declick(state.source, report, options=options))
-    state.repairs = report.products["repairs"]
-    for fault in ("dropouts", "clicks"):
-        count = report.facts[fault]
-        state.find(fault, f"{count:,} {fault if count > 1 else fault[:-1]}" if count else None, count=count)
+    """And dropouts, which take a pass of their own only if they are to be mended in part."""
+    seeks, strength = state.options.seeks, state.options.strength
+    passes = [(seeks("clicks"), seeks("dropouts"), 1.0)]
+    if strength("dropouts") != 1:
+        passes = [(False, seeks("dropouts"), strength("dropouts")), (seeks("clicks"), False, 1.0)]
+    for clicks, dropouts, share in passes:
+        report, options = state.inner(), declick.Options(strength("clicks"), None, clicks, dropouts)
+        state.become(declick.declick(state.source, report, options=options), share)
+        state.repairs += tuple(report.products["repairs"])
+    for fault, name in (("dropouts", "dropout"), ("clicks", "click")):
+        count = sum(repair.fault == name for repair in state.repairs)
+        state.find(fault, f"{count:,} {fault if count > 1 else name}" if count else None, count=count)
 
 
 def _rumble(state: Restoration) -> None:
@@ -155,7 +169,11 @@ def _wow(state: Restoration) -> None:
 def _lines(state: Restoration) -> None:
     """Hum, and lone tones."""
     source, seconds = state.source, state.source.frames / state.source.rate
-    spectrum = lasting_spectrum(source) if seconds >= denoise.LEAST_SECONDS_FOR_HUM and not is_oscillator(source) else None
+    spectrum = (
+        lasting_spectrum(source)
+        if seconds >= denoise.LEAST_SECONDS_FOR_HUM and not is_oscillator(source)
+        else None
+    )
     if spectrum and (hum := find_hum(spectrum)):
         level_db, error = decibels(hum.mean_square), speed_error(hum.hz)
         off = f" (so it plays {abs(error):.1%} {'fast' if error > 0 else 'slow'})" * (
@@ -217,34 +235,44 @@ def _hiss(state: Restoration) -> None:
         state.hiss = estimate
 
 
-_STEPS = (
-    (_clipping, FAULTS[:1]),
-    (_clicks, FAULTS[1:3]),
-    (_rumble, FAULTS[3:5]),
-    (_wow, FAULTS[5:6]),
-    (_lines, FAULTS[6:8]),
-    (_hiss, FAULTS[8:]),
+class Step(NamedTuple):
+    take: Callable[[Restoration], None]
+    faults: tuple[str, ...]
+    cost: float  # roughly, against the other steps'
+
+    def after(self, state: Restoration, report: Report, options: Options, files: ExitStack) -> Restoration:
+        """The state once this step is taken. The given one stays as it is."""
+        state = replace(state, report=report, options=options, files=files, findings=dict(state.findings))
+        if not state.source.frames:
+            for fault in self.faults:
+                state.find(fault, None)
+        elif any(map(options.seeks, self.faults)):
+            self.take(state)
+        return state
+
+
+STEPS = (
+    Step(_clipping, ("clipping",), 1),
+    Step(_clicks, ("dropouts", "clicks"), 4),
+    Step(_rumble, ("dc", "rumble"), 1),
+    Step(_wow, ("wow",), 3),
+    Step(_lines, ("hum", "tones"), 1),
+    Step(_hiss, ("hiss",), 5),
 )
 
 
 @contextmanager
 def restoring(source: Source, report: Report, options: Options) -> Iterator[Restoration]:
     """With every step taken. Leaves the findings in the report."""
-    with ExitStack() as stack:
-
-        def new_scratch(like: Source, blocks: Iterable[Samples]) -> Source:
-            return Scratch(stack.enter_context(scratch_file()), like.rate, like.channels, blocks, exact=True)
-
-        state = Restoration(source, report, options, new_scratch)
-        for step, faults in _STEPS:
-            if not source.frames:
-                for fault in faults:
-                    state.find(fault, None)
-            elif any(map(options.seeks, faults)):
-                step(state)
-        report.facts["findings"] = [
-            vars(each) | {"mended": options.mends(each)} for each in state.findings.values()
-        ]
+    with ExitStack() as files:
+        state = Restoration(source, report, options, files)
+        costs = (step.cost * any(map(options.seeks, step.faults)) for step in STEPS)
+        for step, part in zip(STEPS, report.parts(*costs)):
+            state = step.after(state, part, options, files)
+        if state.findings or not options.insists:
+            report.facts["findings"] = [
+                vars(each) | {"mended": options.mends(each)} for each in state.findings.values()
+            ]
         yield state
 
 

@@ -38,6 +38,6 @@ def parts_for(
     """Consecutive blocks of the whole recording, each with its selected parts."""
     if any(map(needs_partials, selections)):
         return _by_model(source, report, selections)
-    return parts_of(
-        source, report, label, selections, notes_for(source, selections, report), (0, source.frames)
-    )
+    finding, dividing = report.parts(any(map(needs_notes, selections)), 1)
+    notes = notes_for(source, selections, finding)
+    return parts_of(source, dividing, label, selections, notes, (0, source.frames))

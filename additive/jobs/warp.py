@@ -1,12 +1,10 @@
 """Shifting and stretching a recording: its partials, its attacks and the noise that is left."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from typing import BinaryIO
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..analysis.settings import QUALITIES
+from ..analysis.settings import Settings, settings_for
 from ..files.atomic import scratch_file
 from ..machine.threads import in_order
 from ..model.amounts import Warp
@@ -15,7 +13,7 @@ from ..model.blending import Blend, Change
 from ..model.checks import InputError
 from ..model.partials import Partials
 from ..model.selections import Selection
-from ..model.source import Channels, Scratch, Source
+from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.noisiness import with_noise_handed_over
 from ..modify.warp import Timing, timing_of, warped_partials, with_residual_warped
@@ -56,9 +54,9 @@ def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Sample
     return in_order(block, range(start, stop, size))
 
 
-def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Samples]:
+def warped_blocks(source: Source, report: Report, warp: Warp, settings: Settings) -> Iterator[Samples]:
     rate, done, carry = source.rate, 0, dict[float, float]()
-    for window in windows(source, QUALITIES["default"], report):
+    for window in windows(source, settings, report):
         start, stop, tracks, timing = _prepared(source, warp, window)
         # Two windows are cut from the same points, so a partial is known across the cut by its very frequency.
         partials = crop(tracks.partials, start / rate, stop / rate)
@@ -78,49 +76,37 @@ def warped_blocks(source: Source, report: Report, warp: Warp) -> Iterator[Sample
         done = until
 
 
-def with_part_warped(
-    source: Source,
-    report: Report,
-    blocks: Iterable[tuple[Array, Array]],
-    warp: Warp,
-    new_file: Callable[[], BinaryIO],
-) -> tuple[Source, bool]:
-    """From blocks of (what stays, what moves), the sum once the second is warped; and whether anything moved."""
-    both = Scratch(new_file(), source.rate, 2 * source.channels, map(np.hstack, blocks))
-    stays, moves = (Channels(both, slice(at, at + source.channels)) for at in (0, source.channels))
-    if not any(moves.read(*span).any() for span in moves.balanced_spans(BLOCK.seconds)):
-        return stays, False
-
-    def summed() -> Iterator[Samples]:
-        done = 0
-        for block in warped_blocks(moves, report, warp):
-            yield stays.read(done, done + len(block)) + block
-            done += len(block)
-
-    return Scratch(new_file(), source.rate, source.channels, summed()), True
+def with_warped_added(
+    stays: Source, moves: Source, report: Report, warp: Warp, settings: Settings
+) -> Iterator[Samples]:
+    """The sum of two recordings, once the second is shifted."""
+    done = 0
+    for block in warped_blocks(moves, report, warp, settings):
+        yield stays.read(done, done + len(block)) + block
+        done += len(block)
 
 
-def warp_job(source: Source, report: Report, *, warp: Warp, where: Selection | None = None) -> Blocks:
+def _selection_shifted(
+    source: Source, report: Report, warp: Warp, where: Selection, settings: Settings
+) -> Iterator[Samples]:
+    separating, shifting = report.parts(1, 1)
+    parts = parts_for(source, separating, "Separating", [Blend((Change(where, semitones=1),))])
+    with scratch_file() as file:
+        moves = Scratch(file, source.rate, source.channels, (part for _, (part,) in parts))
+        if moves.silent:
+            raise InputError(NOTHING_MATCHES)
+        yield from with_warped_added(source.minus(moves, 0), moves, shifting, warp, settings)
+
+
+def warp_job(
+    source: Source, report: Report, *, warp: Warp, where: Selection | None = None, quality: str = "default"
+) -> Blocks:
     """Output: out. A selection is shifted alone, by difference."""
+    settings = settings_for(quality)
     if warp.neutral:
-        yield from ({"out": source.read(*span)} for span in source.balanced_spans(BLOCK.seconds))
+        blocks: Iterator[Samples] = (source.read(*span) for span in source.balanced_spans(BLOCK.seconds))
     elif where is None:
-        yield from ({"out": block} for block in warped_blocks(source, report, warp))
+        blocks = warped_blocks(source, report, warp, settings)
     else:
-        parts = parts_for(
-            source,
-            report,
-            "Separating",
-            [Blend((Change(where, semitones=1),), lambda _, __, selected: selected)],
-        )
-        with ExitStack() as stack:
-            blocks = ((-part, part) for _, (part,) in parts)
-            change, moved = with_part_warped(
-                source, report, blocks, warp, lambda: stack.enter_context(scratch_file())
-            )
-            if not moved:
-                raise InputError(NOTHING_MATCHES)
-            yield from (
-                {"out": source.read(*span) + change.read(*span)}
-                for span in source.balanced_spans(BLOCK.seconds)
-            )
+        blocks = _selection_shifted(source, report, warp, where, settings)
+    return ({"out": block} for block in blocks)

@@ -15,6 +15,7 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 from .. import __version__
+from .folders import cache_folder
 
 # Numba notices a change only in a kernel's own file. These files are inlined into others' kernels,
 # so their content names the cache folder.
@@ -34,9 +35,8 @@ def _digest(data: bytes) -> str:
 def _cache_folder() -> str:
     package = Path(__file__).parents[1]
     digest = _digest(__version__.encode() + b"".join((package / name).read_bytes() for name in _INLINED))
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    root = numba.config.CACHE_DIR or home or os.path.expanduser("~/.cache")
-    return os.path.join(root, "additive", digest)
+    root = Path(numba.config.CACHE_DIR, "additive") if numba.config.CACHE_DIR else cache_folder()
+    return str(root / digest)
 
 
 _CACHE = _cache_folder()

@@ -9,7 +9,10 @@ from .arrays import Array, Seconds
 from .checks import MAX_SECONDS, InputError, check_number
 
 _MOST_SEMITONES = 48
-_LEAST_FACTOR, _MOST_FACTOR = 0.05, 50
+_LEAST_FACTOR = 0.05
+_MOST_FACTOR = 1e9  # so that only the length that it gives is a limit
+_MOMENT_SECONDS = 0.001  # what a hold draws out
+_INSTANT_SECONDS = 1e-6
 STEP_SECONDS = 0.02  # at which a changing amount is followed
 
 
@@ -46,6 +49,37 @@ def curve_of(name: str, amount: ArrayLike, low: float, high: float) -> Curve:
     return Curve(*rows[np.argsort(rows[:, 0], kind="stable")].T)
 
 
+def times_of_holds(holds: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Rows of (seconds before, seconds after), from each moment and how long it is held."""
+    rows, added = [], 0.0
+    for at, seconds in sorted(holds):
+        rows.append((at, at + added))
+        added += check_number("the length of a hold", seconds, 0, MAX_SECONDS, "s")
+        rows.append((at, at + added))
+    return rows
+
+
+def _factor_through(times: ArrayLike, duration: float) -> Curve:
+    """It is constant between rows, and 1 after the last. Two rows of one moment hold it."""
+    if np.ndim(np.array(times, object)) != 2:
+        raise InputError("the times must be rows of (seconds before, seconds after)")
+    rows = curve_of("a time", times, 0, MAX_SECONDS)
+    before, after = np.unique(np.c_[np.r_[0, rows.time], np.r_[0, rows.value]], axis=0).T
+    if before[-1] > duration + _MOMENT_SECONDS:
+        raise InputError(f"the times reach {before[-1]:g} s, and the sound ends at {duration:.3f} s")
+    for n in np.flatnonzero(np.diff(before) == 0):
+        row, step = (
+            (n + 1, _MOMENT_SECONDS) if before[n] + _MOMENT_SECONDS < duration else (n, -_MOMENT_SECONDS)
+        )
+        before[row], after[row] = before[row] + step, after[row] + step
+    factors = np.diff(after) / np.maximum(np.diff(before), 1e-12)
+    for n in np.flatnonzero((factors < _LEAST_FACTOR) | (np.diff(before) <= 0))[:1]:
+        raise InputError(
+            f"the times run backward or over {1 / _LEAST_FACTOR:g} times too fast from {before[n]:g} to {before[n + 1]:g} s"
+        )
+    return Curve(before.repeat(2)[1:], np.r_[factors.round(9).repeat(2), 1])
+
+
 class Warp:
     """A shift and a stretch of a sound of this duration."""
 
@@ -56,10 +90,18 @@ class Warp:
         factor: ArrayLike = 1,
         keep_formants: bool = False,
         formants: float = 0,
+        times: ArrayLike | None = None,
     ) -> None:
-        """`formants` moves the spectral envelope by so many semitones from where it was, whatever the pitch does."""
+        """`formants` moves the spectral envelope by so many semitones from where it was, whatever the pitch does.
+
+        `times` holds rows of (seconds before, seconds after), in place of a factor.
+        """
         self.semitones = curve_of("the shift in semitones", semitones, -_MOST_SEMITONES, _MOST_SEMITONES)
         self.factor = curve_of("the stretch factor", factor, _LEAST_FACTOR, _MOST_FACTOR)
+        if times is not None:
+            if not self.factor.equals(1):
+                raise InputError("give a factor or times, not both")
+            self.factor = _factor_through(times, duration)
         self.formant_ratio = 2 ** (
             check_number("the shift of the formants", formants, -24, 24, "semitones") / 12
         )
@@ -84,6 +126,12 @@ class Warp:
             if self.factor.constant
             else np.interp(time, self._knots, self._images)
         )
+
+    def mean_factor(self, start: Seconds, stop: Seconds) -> Array:
+        """Between each two times."""
+        if self.factor.constant:
+            return np.full(np.shape(start), self.factor.value[0])
+        return (self.moved(stop + _INSTANT_SECONDS) - self.moved(start)) / (stop + _INSTANT_SECONDS - start)
 
     def ratio(self, time: Seconds) -> Array:
         return 2 ** (self.semitones.at(time) / 12)

@@ -7,16 +7,19 @@ each cell, and only then faded from cell to cell, so that two edits that touch l
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .amounts import Curve, Warp
+from .arrays import Array, Gain, Indices, Mask
 from .selections import FADE_OCTAVES, FADE_SECONDS, Band, Place, Selection, Span
 
 _DEEP_CUT_DB = (6.0, 24.0)  # between which a cut comes to be a mute
+_DIGITS = 6  # of a sum of shifts, so that those that cancel do so exactly
 
 
 class Change(NamedTuple):
@@ -24,6 +27,40 @@ class Change(NamedTuple):
     gain: float = 1.0
     semitones: float = 0.0
     solo: bool = False
+    formants: float = 0.0  # semitones
+    keep_formants: bool = False
+    bend: Curve | None = None  # more semitones, over time. No two changes bend one sound
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.semitones or self.formants or self.bend)
+
+
+class Motion(NamedTuple):
+    """One way in which sound is resynthesized."""
+
+    semitones: float
+    formants: float
+    keep_formants: bool
+    bend: int  # the number, from 1, of the change that bends it; or 0
+
+
+class Effect(NamedTuple):
+    """What all the changes together do at each place."""
+
+    gain: Gain
+    selected: Gain  # the share that any of them selects
+    semitones: Array
+    formants: Array
+    keep_formants: Mask
+    bend: Indices
+
+    @property
+    def moves(self) -> Mask:
+        return (self.semitones != 0) | (self.formants != 0) | (self.bend > 0)
+
+    def has(self, motion: Motion) -> Mask:
+        return reduce(np.logical_and, map(np.equal, self[2:], motion))
 
 
 class _Axis:
@@ -45,10 +82,10 @@ class _Axis:
 
 @dataclass(frozen=True)
 class Blend(Selection):
-    """Its weight is any function of the gain, the shift and the share that is selected at all."""
+    """Its weight is any function of their effect."""
 
     changes: tuple[Change, ...]
-    value: Callable[[Array, Array, Array], Array]
+    value: Callable[[Effect], Array] = attrgetter("selected")
 
     @cached_property
     def _axes(self) -> tuple[_Axis, _Axis]:
@@ -72,33 +109,38 @@ class Blend(Selection):
     def _parts(self) -> tuple[Selection, ...]:
         return tuple(change.where for change in self.changes)
 
-    def _combined(self, place: Place) -> tuple[Array, Array, Array]:
-        gain, shift, selected, soloed = np.ones(()), np.zeros(()), np.zeros(()), np.zeros(())
-        for change in self.changes:
-            if (weight := change.where._weight(place)).any():
-                gain, shift = (
-                    gain * (1 + (change.gain - 1) * weight),
-                    shift + change.semitones * (weight > 0.5),
-                )
-                selected, soloed = np.maximum(selected, weight), np.maximum(soloed, weight * change.solo)
-        return (
-            gain * soloed if any(change.solo for change in self.changes) else gain,
-            shift.round(6),
-            selected,
-        )
+    def _combined(self, place: Place) -> Effect:
+        gain, selected, soloed = np.ones(()), np.zeros(()), np.zeros(())
+        semitones, formants, kept, bend = np.zeros(()), np.zeros(()), np.zeros((), bool), np.zeros((), int)
+        for number, change in enumerate(self.changes, 1):
+            if not (weight := change.where._weight(place)).any():
+                continue
+            gain = gain * (1 + (change.gain - 1) * weight)
+            selected, soloed = np.maximum(selected, weight), np.maximum(soloed, weight * change.solo)
+            if change.moves or change.keep_formants:
+                inside = weight > 0.5
+                semitones = semitones + change.semitones * inside
+                formants = formants + change.formants * inside
+                kept = kept | (inside & change.keep_formants)
+                bend = np.where(inside & bool(change.bend), number, bend)
+        if any(change.solo for change in self.changes):
+            gain = gain * soloed
+        return Effect(gain, selected, semitones.round(_DIGITS), formants.round(_DIGITS), kept, bend)
 
     def _boldness(self, place: Place) -> float:
-        gain, shift, _ = self._combined(place)
-        cut_db = -20 * math.log10(max(float(gain.min()), 1e-9))
-        soloing = any(change.solo for change in self.changes)  # then what is kept matters, not what goes
-        return 1.0 if shift.any() else 0.0 if soloing else float(np.interp(cut_db, _DEEP_CUT_DB, (0, 1)))
+        effect = self._combined(place)
+        if effect.moves.any():
+            return 1.0
+        if any(change.solo for change in self.changes):  # then what is kept matters, not what goes
+            return 0.0
+        return float(np.interp(-20 * math.log10(max(float(effect.gain.min()), 1e-9)), _DEEP_CUT_DB, (0, 1)))
 
     def _weight(self, place: Place) -> Array:
         times, octaves = self._axes
         corners = product(times.sides(place.time), octaves.sides(np.log2(place.frequency + 1e-9)))
         return sum(
             (
-                self.value(*self._combined(place._replace(edge_time=time, edge_frequency=2**octave)))
+                self.value(self._combined(place._replace(edge_time=time, edge_frequency=2**octave)))
                 * early
                 * low
                 for (time, early), (octave, low) in corners
@@ -106,11 +148,20 @@ class Blend(Selection):
             np.zeros(()),
         )
 
-    def shifts(self, places: list[Place]) -> list[float]:
-        """The total shifts, other than none, that sound of these kinds may get and still be heard."""
+    def motions(self, places: list[Place]) -> list[Motion]:
+        """Those that sound of these kinds may get and still be heard."""
         time, octave = (axis.middles if len(axis.middles) else np.zeros(1) for axis in self._axes)
-        found: set[float] = set()
+        found: set[Motion] = set()
         for place in places:
-            gain, shift, _ = self._combined(place._replace(edge_time=time[:, None], edge_frequency=2**octave))
-            found.update(np.unique(shift * (gain > 0)).tolist())
-        return sorted(found - {0.0})
+            effect = self._combined(place._replace(edge_time=time[:, None], edge_frequency=2**octave))
+            heard, *columns = np.broadcast_arrays(effect.moves & (effect.gain > 0), *effect[2:])
+            found.update(map(Motion, *(column[heard].tolist() for column in columns)))
+        return sorted(found)
+
+    def warp_of(self, motion: Motion, start: float, stop: float) -> Warp:
+        """For an excerpt between these seconds."""
+        semitones: Array | float = motion.semitones
+        if motion.bend and (bend := self.changes[motion.bend - 1].bend):
+            time = np.r_[start, bend.time[(bend.time > start) & (bend.time < stop)], stop]
+            semitones = np.c_[time - start, motion.semitones + bend.at(time)]
+        return Warp(stop - start, semitones, keep_formants=motion.keep_formants, formants=motion.formants)

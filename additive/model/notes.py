@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array, Indices, Mask, Seconds
 from .partials import Partials, concatenate, no_partials
+from .pitches import STANDARD_HZ, hz_key
 
 STEP_SECONDS = 0.01  # between the points of a note that was found
 GAP_STEPS = 3.5  # between two points of a curve, from which it rests
@@ -13,6 +14,9 @@ LEAP_OCTAVES = 0.25  # from one point to the next, that is no glide
 QUARTET = ("soprano", "alto", "tenor", "bass")
 KINDS = ("singer", "speaker", "bass", "other")
 _RINGING = 0.75  # the share of a rest that goes with the note before it
+_LEAST_TRANSPOSITION = (
+    0.85  # semitones. A voice that is less far off its score is out of tune, not in another key
+)
 
 
 def pan_of(power: Array) -> Array:
@@ -31,6 +35,7 @@ class Notes(NamedTuple):
     sung: Array  # from 0 to 1, the chance that a singer sings it
     kind: Array  # of its voice: one of KINDS
     name: Array  # of its voice, such as "alto", or ""
+    key: Array  # as a score has it, where A4 is 69; or 0
 
     @property
     def start(self) -> Seconds:
@@ -68,6 +73,16 @@ class Notes(NamedTuple):
                 names[name] = numbers[(column[firsts] == name) & (numbers > 0)].tolist()
         return names
 
+    def written_keys(self, reference_hz: float = STANDARD_HZ) -> Array:
+        """The score's keys, in the key and the octave in which each voice plays them; or 0."""
+        keys, off = self.key.copy(), hz_key(self.pitch, reference_hz) - self.key
+        for number in np.unique(self.voice[self.key > 0]):
+            own = (self.voice == number) & (self.key > 0)
+            usual = np.median(off[own])
+            octaves = 12 * np.rint(usual / 12)
+            keys[own] += np.rint(usual) if abs(usual - octaves) >= _LEAST_TRANSPOSITION else octaves
+        return keys
+
     def nearest(self, time: Seconds) -> Indices:
         """Of one voice's notes in order of time, the one that each moment goes with. A note's sound outlasts it."""
         return np.searchsorted(
@@ -98,6 +113,7 @@ def notes_along(curves: Partials, **columns: Any) -> Notes:
         "sung": 0.0,
         "kind": "other",
         "name": "",
+        "key": 0.0,
     }
     return Notes(curves, **{key: np.full(curves.size, value) for key, value in (usual | columns).items()})
 

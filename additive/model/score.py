@@ -34,8 +34,11 @@ class Score:
     def __hash__(self) -> int:
         return hash(self._digest)
 
+    def __str__(self) -> str:
+        return _listed(self.names)
+
     def __repr__(self) -> str:
-        return f"<Score: {_listed(self.names)}>"
+        return f"<Score: {self}>"
 
 
 Ensemble: TypeAlias = int | Score | None  # what is known of the voices: how many they are, or their score

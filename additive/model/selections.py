@@ -53,6 +53,7 @@ class Place(NamedTuple):
     edge_frequency: Array | None = None
     traits: Traits | None = None
     called: Mapping[str, list[int]] = {}
+    note: Array | int = -1  # its index among all the recording's notes
 
 
 def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
@@ -195,6 +196,18 @@ def ensemble_of(selections: list[Selection]) -> "int | Score | None":
     if len(told) > 1:
         raise InputError("the voices of one selection must all be of one score, or of one number of voices")
     return next(iter(told), None)
+
+
+@dataclass(frozen=True)
+class Noted(Selection):
+    """Whole notes by their indices, each with its attack and its ringing."""
+
+    notes: frozenset[int]
+
+    def _weight(self, place: Place) -> Array:
+        if isinstance(place.note, int):
+            return np.array(place.note in self.notes, float)
+        return np.isin(place.note, list(self.notes)) * 1.0
 
 
 @dataclass(frozen=True)
@@ -417,7 +430,7 @@ def pitch_of_notes(notes: Array, bends: Sequence[Array] = ()) -> Pitch:
 
 
 def needs_notes(selection: Selection) -> bool:
-    return any(isinstance(leaf, Voice | PitchRange | Harmonics) for leaf in selection._leaves())
+    return any(isinstance(leaf, Voice | Noted | PitchRange | Harmonics) for leaf in selection._leaves())
 
 
 def curves_in(selection: Selection) -> list[Pitch]:

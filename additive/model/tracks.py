@@ -115,6 +115,7 @@ def _check_notes(notes: Notes, tracks: Tracks) -> None:
     _check_column("a stiffness", notes.stiffness, 0, 1)
     _check_column("a confidence", notes.confidence, 0, 1)
     _check_column("a chance of being sung", notes.sung, 0, 1)
+    _check_column("a key", notes.key, 0, 1000)
     if not np.isin(notes.kind, KINDS).all():
         raise InputError(f"the model holds a kind of voice that is none of {', '.join(KINDS)}")
 

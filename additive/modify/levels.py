@@ -8,7 +8,7 @@ import numpy as np
 from ..model.arrays import Array, Seconds
 from ..model.checks import InputError, check_number
 from ..model.noise import noise_from_density
-from ..model.notes import pan_of
+from ..model.notes import Notes, pan_of
 from ..model.selections import Place, Selection, Traits, edges_in
 from ..model.tracks import Tracks
 from ..synthesis.cutting import split_at
@@ -43,7 +43,10 @@ def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
         ]
     elif tracks.notes is not None:
         pitch = np.append(tracks.notes.pitch, 0)[tracks.note_of[owner]]
-        kinds = [(voice >= 0, place._replace(voice=voice, pitch=pitch, called=tracks.notes.called))]
+        known = place._replace(
+            voice=voice, pitch=pitch, called=tracks.notes.called, note=tracks.note_of[owner]
+        )
+        kinds = [(voice >= 0, known)]
     else:
         kinds = [(voice >= 0, place)]
 
@@ -57,18 +60,18 @@ def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
     return tracks.with_partials(partials), weight
 
 
-def note_weights(tracks: Tracks, selection: Selection) -> Array:
+def note_weights(notes: Notes, selection: Selection) -> Array:
     """How far each point of the notes' curves is selected."""
-    assert tracks.notes is not None
-    curves, owner = tracks.notes.curves, tracks.notes.curves.owner
+    curves, owner = notes.curves, notes.curves.owner
     place = Place(
         curves.time,
         curves.frequency,
-        tracks.notes.pan[owner],
-        tracks.notes.voice[owner],
-        tracks.notes.pitch[owner],
+        notes.pan[owner],
+        notes.voice[owner],
+        notes.pitch[owner],
         by_harmonicity=True,
-        called=tracks.notes.called,
+        called=notes.called,
+        note=owner,
     )
     return np.broadcast_to(selection._weight(place), owner.shape)
 
@@ -103,7 +106,7 @@ def gain(tracks: Tracks, gain_db: float, where: Selection | None = None) -> Trac
         weight = on_notes = np.ones(1)
     else:
         tracks, weight = weights(tracks.with_partials(playable(tracks)), where)
-        on_notes = weight if tracks.notes is None else note_weights(tracks, where)
+        on_notes = weight if tracks.notes is None else note_weights(tracks.notes, where)
 
     notes = tracks.notes and tracks.notes._replace(
         curves=tracks.notes.curves.scaled(1 + (factor - 1) * on_notes)

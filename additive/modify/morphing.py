@@ -4,6 +4,7 @@
 2. Harmonics are paired by number. Other strong partials are paired by optimal assignment.
 3. Each pair's frequency and level are interpolated on logarithmic scales. A partial without a partner
    fades, and moves with the pitch. The noise is interpolated in dB.
+4. Where the two have little in common, that loses level. A gain puts the level back on the line between theirs, in dB.
 """
 
 from dataclasses import replace
@@ -19,6 +20,7 @@ from ..model.partials import Partials, concatenate, make_partials
 from ..model.residual import Coherence
 from ..model.tracks import Tracks
 from ..synthesis.bank import with_free_phase
+from ..synthesis.playing import rate_and_frames, stream
 from .montage import correlation_at, joined_strokes, with_channels
 
 _STEP_SECONDS = 0.005
@@ -29,6 +31,9 @@ _MOST_PAIRS, _PAIRED_SECONDS, _PAIRED_DB = 80, 0.08, -55.0
 _FURTHEST_OCTAVES = 1.0  # between partners, once the shift that they all share is taken out
 _FLOOR = 1e-3  # amplitude against the loudest: a logarithmic scale must end somewhere
 _COHERENCE_STEPS = 40
+_LEVEL_NODES = 7  # amounts at which the level of a changing morph is measured
+_MOST_GAIN_DB = 30.0
+_SILENT_DB = -200.0
 
 
 class _Side(NamedTuple):
@@ -203,10 +208,8 @@ def _with_residual(tracks: Tracks, time: Seconds, sides: tuple[_Side, _Side]) ->
     return replace(tracks, noise=noise, coherence=coherence, strokes=joined_strokes(strokes))
 
 
-def morphed(first: Tracks, second: Tracks, amount: Curve) -> Tracks:
-    """`amount` runs from 0, the first, to 1, over the first's seconds. Two pitched models come grouped."""
-    channels = max(first.channels, second.channels)
-    first, second = with_channels(first, channels), with_channels(second, channels)
+def _interpolated(first: Tracks, second: Tracks, amount: Curve) -> tuple[Tracks, Curve]:
+    """And the amount over its own seconds."""
     pitched = is_pitched(first) and is_pitched(second)
     time, a, b = _clock(first, second, amount, pitched)
     if pitched:
@@ -232,8 +235,31 @@ def morphed(first: Tracks, second: Tracks, amount: Curve) -> Tracks:
     rate = max(first.sample_rate or 0, second.sample_rate or 0) or None
     partials = with_free_phase(concatenate(layers))
     partials = partials._replace(phase=partials.phase % np.float32(2 * np.pi))
-    return _with_residual(
-        Tracks(partials, float(time[-1]), rate, flat=first.flat and second.flat, attacks=attacks),
-        time,
-        (a, b),
+    tracks = Tracks(partials, float(time[-1]), rate, flat=first.flat and second.flat, attacks=attacks)
+    return _with_residual(tracks, time, (a, b)), Curve(time, b.share)
+
+
+def _level_db(tracks: Tracks) -> float:
+    """Of the partials as they play, since close ones may cancel."""
+    energy = sum(float(np.square(block, dtype=float).sum()) for block in stream(tracks))
+    return 10 * np.log10(energy / max(rate_and_frames(tracks, None)[1], 1) + 1e-60)
+
+
+def morphed(first: Tracks, second: Tracks, amount: Curve) -> Tracks:
+    """`amount` runs from 0, the first, to 1, over the first's seconds. Two pitched models come grouped."""
+    channels = max(first.channels, second.channels)
+    first, second = with_channels(first, channels), with_channels(second, channels)
+    tracks, share = _interpolated(first, second, amount)
+    ends = [_level_db(first), _level_db(second)]
+    if min(ends) < _SILENT_DB:
+        return tracks
+    nodes = np.unique(np.linspace(amount.value.min(), amount.value.max(), _LEVEL_NODES))
+    steady = (
+        tracks if amount.constant else _interpolated(first, second, Curve(np.zeros(1), np.array([node])))[0]
+        for node in nodes
     )
+    lost_db = (np.interp(nodes, (0, 1), ends) - [_level_db(each) for each in steady]).clip(
+        -_MOST_GAIN_DB, _MOST_GAIN_DB
+    )
+    gain_db = np.interp(share.at(tracks.partials.time), nodes, lost_db)
+    return tracks.with_partials(tracks.partials.scaled(10 ** (gain_db / 20)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.amounts import Warp
 from ..model.arrays import Array
-from ..model.noise import noise_from_density
+from ..model.noise import Noise, noise_from_density
 from ..model.tracks import Tracks
 from ..spectrum.smoothing import smooth
 from ..synthesis.cutting import split_at
@@ -20,6 +20,8 @@ _PROMINENCE = (0.15, 0.35)  # of the energy around it: what noise has by chance,
 _AROUND_HZ = 600.0  # the least width that a partial is compared with: several of a short window's peaks
 _CELL_SECONDS, _AROUND_CELLS = 0.02, 6
 _STRUCK_SECONDS = 0.004  # one that is born this near an attack rings
+_SLOW_FACTORS = (4.0, 16.0)  # between which the envelope's flutter comes to be heard as a changing colour
+_STEADY_FRAMES = 12
 
 
 def _noisiness(tracks: Tracks, warp: Warp) -> Array:
@@ -43,7 +45,7 @@ def _noisiness(tracks: Tracks, warp: Warp) -> Array:
     share = (
         brief
         * np.interp(prominence, _PROMINENCE, (1, 0))
-        * np.interp(warp.factor.at(middle), _FACTORS, (0, 1))
+        * np.interp(warp.mean_factor(born, dies), _FACTORS, (0, 1))
     )
     return share * (since > _STRUCK_SECONDS) * (1 if tracks.harmonic is None else tracks.harmonic == 0)
 
@@ -67,4 +69,21 @@ def with_noise_handed_over(tracks: Tracks, warp: Warp) -> Tracks:
     return replace(
         tracks.subset(staying.take(share < 1), share < 1),
         noise=noise_from_density(noise.time, noise.frequency, density),
+    )
+
+
+def steadied(noise: Noise, warp: Warp) -> Noise:
+    """With the envelope averaged over a few frames wherever it is drawn out far, as in a hold."""
+    if warp.factor.value.max() <= _SLOW_FACTORS[0] or len(noise.time) < 2:
+        return noise
+    frames = np.arange(len(noise.time))
+    before, after = (noise.time.take(frames + side, mode="clip") for side in (-1, 1))
+    share = np.interp(warp.mean_factor(before, after), _SLOW_FACTORS, (0, 1))[:, None]
+    top = float(noise.level.max())
+    density = 10 ** ((noise.level.astype(float) - top) / 10)
+    mean = np.stack([smooth(channel, _STEADY_FRAMES) for channel in density])
+    # Only the colour is averaged: each frame keeps its level, so that an attack stays sharp.
+    mean = mean * np.exp(np.log((density + 1e-30) / (mean + 1e-30)).mean(axis=2, keepdims=True))
+    return noise_from_density(
+        noise.time, noise.frequency, (density + share * (mean - density)) * 10 ** (top / 10)
     )

@@ -9,6 +9,7 @@ from ..model.amounts import STEP_SECONDS, Warp
 from ..model.arrays import Array, Gain, Hz, Seconds
 from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
+from ..model.notes import Notes
 from ..model.partials import Partials, make_partials, wrap
 from ..model.residual import Coherence, Strokes
 from ..model.selections import Selection
@@ -17,7 +18,7 @@ from ..synthesis.cutting import insert, split_at
 from ..synthesis.playing import playable
 from .formants import formant_gains
 from .levels import note_weights, weights
-from .noisiness import with_noise_handed_over
+from .noisiness import steadied, with_noise_handed_over
 from .phases import corrections, offsets_for
 
 ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
@@ -28,6 +29,8 @@ _SETTLED_SECONDS = 0.03  # nearer its ends a partial is less true, and its neigh
 # no more than this share of that at the point before.
 _STRUCK_SECONDS, _STRUCK_POWER, _UNSTRUCK_POWER = 0.002, 0.05, 0.16
 _ROOM_SHARE = 1 / 2.01  # of the gap to the next attack: under half, so that their knots stay in order
+_PROBES = np.linspace(0.01, 1, 12)  # shares of that room at which the factor is read
+_EVEN = 1.5  # the mean factor there against the least, past which an attack is stretched like anything else
 
 
 class Timing(NamedTuple):
@@ -47,11 +50,16 @@ def timing_of(warp: Warp, attacks: Seconds, duration: float) -> Timing:
     gaps = np.diff(attacks, prepend=-np.inf, append=duration)
     gaps[0] = attacks[0] or np.inf
     room = np.minimum(np.minimum(gaps[1:], gaps[:-1]) * _ROOM_SHARE, _RECOVERY_SECONDS)
-    factor = warp.factor.at(attacks)
+    reach = room[:, None] * (-1, 1)
+    factor = warp.mean_factor(*np.sort([attacks[:, None] + 0 * reach, attacks[:, None] + reach], axis=0))
     # In a squeeze, an attack may take only so much of its room that time still runs forward after it.
-    held = np.outer(room / _RECOVERY_SECONDS * np.minimum(3 * factor, 1), ATTACK_SECONDS)
-    knots = attacks[:, None] + np.c_[-room, held, room]
-    return Timing(warp, knots.ravel(), np.c_[0 * room, held * (1 - factor)[:, None], 0 * room].ravel())
+    held = abs(reach) / _RECOVERY_SECONDS * np.minimum(3 * factor, 1) * ATTACK_SECONDS
+    slowest = np.min([warp.factor.at(attacks[:, None] + share * reach) for share in _PROBES], axis=0)
+    delay = held * (1 - np.where(factor < _EVEN * slowest, slowest, 1))
+    knots = attacks[:, None] + np.c_[-room, held[:, 0], 0 * room, held[:, 1], room]
+    delays = np.c_[0 * room, delay[:, 0], 0 * room, delay[:, 1], 0 * room]
+    used = [0, 1, 3, 4] if warp.factor.constant else slice(None)  # then no bend lies at the attack itself
+    return Timing(warp, knots[:, used].ravel(), delays[:, used].ravel())
 
 
 def _divided(partials: Partials, timing: Timing, weight: Gain | None) -> tuple[Partials, Array]:
@@ -63,7 +71,8 @@ def _divided(partials: Partials, timing: Timing, weight: Gain | None) -> tuple[P
         if changing
         else ()
     )
-    partials = split_at(partials, np.unique(np.r_[steps, timing.knots]))
+    corners = () if warp.factor.constant else warp.factor.time
+    partials = split_at(partials, np.unique(np.r_[steps, corners, timing.knots]))
     for _ in range(2):
         speed = warp.ratio(partials.time) * warp.factor.at(partials.time)
         rows = np.flatnonzero(abs(corrections(partials)) * speed > _MOST_CORRECTION)
@@ -151,6 +160,7 @@ def warped_partials(
 
 def _warped_noise(noise: Noise, timing: Timing, shifted: bool) -> Noise:
     """Its power stays as it was: spread over more Hz, its density falls."""
+    noise = steadied(noise, timing.warp)
     level = noise.level
     if shifted:
         ratio = timing.warp.timbre_ratio(noise.time)[:, None]
@@ -185,6 +195,11 @@ def with_residual_warped(tracks: Tracks, timing: Timing, whole: bool = True) -> 
     )
 
 
+def _shifted_keys(notes: Notes, ratio: Array) -> Array:
+    semitones = 12 * notes.curves.sum(np.log2(ratio)) / notes.curves.lengths
+    return np.where(notes.key > 0, (notes.key + np.rint(semitones)).clip(1), 0)
+
+
 def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks:
     if warp.neutral:
         return tracks
@@ -194,7 +209,9 @@ def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks
     timing, notes = timing_of(warp, tracks.attacks, tracks.duration), tracks.notes
     if notes is not None:
         time = notes.curves.time
-        ratio = warp.ratio(time) ** (1 if where is None else note_weights(tracks, where))
+        ratio = warp.ratio(time) ** (1 if where is None else note_weights(notes, where))
+        if warp.semitones.constant:
+            notes = notes._replace(key=_shifted_keys(notes, ratio))
         notes = notes._replace(
             curves=notes.curves._replace(
                 time=timing.moved(time), frequency=np.minimum(notes.curves.frequency * ratio, MAX_HZ)

@@ -20,7 +20,10 @@ _LEAST_SAMPLES = 12  # on a plateau
 _LEAST_RAIL = 0.5  # of the peak: clicks and lossy coding may overshoot the rail
 _LEAP = 0.9  # of the rail, in the step that reaches it, from which that is a waveform's edge
 _SHOULDER, _BODY = (0.9, 1.0), (0.45, 0.75)  # heights of crests against the peak, whose sharpness is compared
-_PILED, _PILED_AND_FLAT = 0.55, 1.8  # the shoulder's density against that just under it; and over its sharpness
+_PILED, _PILED_AND_FLAT = (
+    0.55,
+    1.8,
+)  # the shoulder's density against that just under it; and over its sharpness
 # The shoulder's sharpness against the body's, under which it may be saturated. Clean sound has about 1.
 _FLATTENED = 0.7
 _LEAST_CRESTS = 25

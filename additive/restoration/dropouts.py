@@ -68,7 +68,8 @@ def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
         if beside < _MOST_BESIDE * low[run].mean() * min(len(run) / _SURE_CELLS, 1) ** 2:
             full = power > _EDGE * level[run].mean()
             before, after = (
-                int(np.argmax(side[: len(run) // 3 + 3])) + _MARGIN_CELLS + width // 4 - 1 for side in (full[first::-1], full[last:])
+                int(np.argmax(side[: len(run) // 3 + 3])) + _MARGIN_CELLS + width // 4 - 1
+                for side in (full[first::-1], full[last:])
             )
             edges = power[first - _ABRUPT_CELLS : first].mean(), power[last : last + _ABRUPT_CELLS].mean()
             dips.append(Dip(first - before, last + after, bool(min(edges) > 0.35 * level[run].mean())))
@@ -83,7 +84,11 @@ def _without_rests(dips: list[Dip]) -> list[Dip]:
             [each.stop for each in dips if abs(each.stop - each.start - dip.stop + dip.start) <= _SAME_CELLS]
         )
         waits = abs(alike[alike != dip.stop] - dip.stop)
-        return any((abs(np.delete(waits, n) - beats * wait) <= _SAME_CELLS).any() for n, wait in enumerate(waits) for beats in (1, 2))
+        return any(
+            (abs(np.delete(waits, n) - beats * wait) <= _SAME_CELLS).any()
+            for n, wait in enumerate(waits)
+            for beats in (1, 2)
+        )
 
     return [dip for dip in dips if not recurs(dip)]
 

@@ -96,7 +96,9 @@ def _track(level: Array, rise: Array, places: Indices) -> tuple[Indices, Indices
         (rise[:, line] - _LINE_DB).clip(0, _MOST_DB) / np.float32(1 + n) ** 0.5
         for n, line in enumerate(places.T)
     )
-    path = best_path(np.ascontiguousarray(gain + 2 * _ENTRY_PRICE / len(level), np.float32), _GLIDE_PRICE, _ENTRY_PRICE).clip(0)
+    path = best_path(
+        np.ascontiguousarray(gain + 2 * _ENTRY_PRICE / len(level), np.float32), _GLIDE_PRICE, _ENTRY_PRICE
+    ).clip(0)
     along, heights = (np.take_along_axis(each, places[path], axis=1) for each in (level, rise))
     steady = np.median(abs(along - np.median(along, axis=0)), axis=0) < _STEADY_DB
     return path, np.flatnonzero(steady & ((heights > _LINE_DB).mean(axis=0) > _PRESENT))
@@ -118,7 +120,9 @@ def _lines(source: Source, time: Seconds, hz: Hz, numbers: Indices) -> Array:
         substeps = np.arange(-0.5 - 2 * _SUBSTEPS, _SUBSTEPS * (len(steps) + 2))
         edges = (time[steps[0]] * source.rate - start) / factor + cell / _SUBSTEPS * substeps
         phase, places = np.interp(at, time, cycles) + hz[0] * np.minimum(at, 0), np.arange(len(at)) + 0.5
-        totals = (np.cumsum(narrow[channel] * np.exp(-2j * np.pi * (number * phase % 1))) for number in numbers)
+        totals = (
+            np.cumsum(narrow[channel] * np.exp(-2j * np.pi * (number * phase % 1))) for number in numbers
+        )
         sums = np.stack([np.diff(np.interp(edges, places, total)) for total in totals], axis=1)
         return smooth_complex(sums, 4 * _SUBSTEPS)[2 * _SUBSTEPS :: _SUBSTEPS][: len(steps)]
 

@@ -102,14 +102,19 @@ def _click(mended: Samples, start: int, known: Array, peak: float, rate: int) ->
 def _goes_on(samples: Samples, start: int, length: int, rate: int) -> bool:
     """Whether the sound is about as loud after so many frames as before them. If not, a stroke or a syllable lies there."""
     side = round(_WINDOW_SECONDS * rate / 2)
-    levels = [np.mean(_around(samples, at, side) ** 2) for at in (start - 2 * side, start - side, start + length)]
+    levels = [
+        np.mean(_around(samples, at, side) ** 2) for at in (start - 2 * side, start - side, start + length)
+    ]
     return bool(max(levels) < _SAME_LEVEL * min(levels))
 
 
 def _allowing_glides(power: Array, bin_hz: float) -> Array:
     """Within a thump's span a partial may lie beside where it does before and after."""
     bins, total = np.arange(len(power)), np.r_[0, np.cumsum(power[::-1])][::-1]
-    low, high = (np.rint(bins * (1 + side * _GLIDE) + side * _GLIDE_HZ / bin_hz).astype(int).clip(0, len(power)) for side in (-1, 1))
+    low, high = (
+        np.rint(bins * (1 + side * _GLIDE) + side * _GLIDE_HZ / bin_hz).astype(int).clip(0, len(power))
+        for side in (-1, 1)
+    )
     return power + (total[low] - total[high]) / np.maximum(high - low, 1)
 
 
@@ -118,8 +123,12 @@ def _is_unlike_the_music(thump: Array, samples: Samples, start: int) -> bool:
     reach = max(3 * len(thump), _LEAST_COMPARED)
     around = _around(samples, start - reach, 2 * reach + len(thump))
     size = stft.even_fast_size(len(around))
-    matches = abs(scipy.fft.irfft(scipy.fft.rfft(around, size) * scipy.fft.rfft(thump, size).conj())[: 2 * reach + 1])
-    return bool(thump @ thump > _UNLIKE * matches[abs(np.arange(len(matches)) - reach) > 0.7 * len(thump)].max())
+    matches = abs(
+        scipy.fft.irfft(scipy.fft.rfft(around, size) * scipy.fft.rfft(thump, size).conj())[: 2 * reach + 1]
+    )
+    return bool(
+        thump @ thump > _UNLIKE * matches[abs(np.arange(len(matches)) - reach) > 0.7 * len(thump)].max()
+    )
 
 
 def _with_thump(mended: Samples, start: int, known: Array, rate: int) -> Array:
@@ -153,7 +162,9 @@ def _with_thump(mended: Samples, start: int, known: Array, rate: int) -> Array:
         pulls = np.r_[pull[: len(spread)], bumps @ pull[: bumps.shape[1]]]
         for share in _TAIL_SIZES:
             evidence, weights = _posterior(precision, pulls, np.r_[spread, np.full(len(bumps), share * peak)])
-            if evidence - alone > most and _is_unlike_the_music(thump := weights[len(spread) :] @ bumps, mended, start):
+            if evidence - alone > most and _is_unlike_the_music(
+                thump := weights[len(spread) :] @ bumps, mended, start
+            ):
                 best, most = np.zeros(weighed.shape[1]), evidence - alone
                 best[: len(spread)] = weights[: len(spread)]
                 best[: len(thump)] += thump
@@ -164,7 +175,9 @@ def _overshoot(samples: Samples, start: int, rate: int) -> float:
     """By how much the sound just after this frame passes all that is around it."""
     length, reach = round(_POP_SECONDS * rate), round(_WINDOW_SECONDS * rate / 4)
     near = abs(_around(samples, start - reach, 2 * reach + length))
-    over = near[reach : reach + length].max() - _OVERSHOOT * max(near[:reach].max(), near[reach + 2 * length :].max())
+    over = near[reach : reach + length].max() - _OVERSHOOT * max(
+        near[:reach].max(), near[reach + 2 * length :].max()
+    )
     return float(over) if over > 0 and _goes_on(samples, start, length, rate) else 0.0
 
 
@@ -181,7 +194,9 @@ def refined(samples: Samples, clicks: Samples, starts: Indices, rate: int) -> Sa
         + 1e-30
     )
     # A round pop shows at first only by its corners, but its top stands over all the sound around it.
-    peaks = np.array([max(abs(clicks[a:b]).max(initial=0), _overshoot(mended, a, rate)) for a, b in zip(starts, stops)])
+    peaks = np.array(
+        [max(abs(clicks[a:b]).max(initial=0), _overshoot(mended, a, rate)) for a, b in zip(starts, stops)]
+    )
     ratios = peaks / level
     chosen = np.argsort(-ratios)[
         : min(np.sum(ratios > _WORTH), int(_MOST_PER_SECOND * len(samples) / rate) + 1)

@@ -63,9 +63,13 @@ def without_textures(level_db: Array, judged: Mask, tonality_db: Array, grain: A
 
 def _quiet_bend(samples: Samples, steps: int) -> tuple[Array, Array]:
     """At each step: the variance of the second difference, by its lower quartile as if it were Gaussian; and as it is."""
-    bend = abs(np.diff(samples, 2, prepend=samples[:1], append=samples[-1:]))[: len(samples) // steps * steps].reshape(steps, -1)
+    bend = abs(np.diff(samples, 2, prepend=samples[:1], append=samples[-1:]))[
+        : len(samples) // steps * steps
+    ].reshape(steps, -1)
     sparse = bend[:, :: max(bend.shape[1] // 512, 1)]
-    return (np.partition(sparse, sparse.shape[1] // 4, axis=1)[:, sparse.shape[1] // 4] / _NORMAL_QUARTILE) ** 2, np.mean(bend**2, axis=1)
+    return (
+        np.partition(sparse, sparse.shape[1] // 4, axis=1)[:, sparse.shape[1] // 4] / _NORMAL_QUARTILE
+    ) ** 2, np.mean(bend**2, axis=1)
 
 
 def plausible_share(samples: Samples, noise: Array, grid: Grid, rate: int) -> Array:
@@ -73,7 +77,9 @@ def plausible_share(samples: Samples, noise: Array, grid: Grid, rate: int) -> Ar
 
     A plain oscillator's aliasing fills the spectrum as hiss does, but lies wholly in the waveform's edges.
     """
-    expected = (noise * (2 * np.sin(np.pi * grid.hz / rate)) ** 4 * np.diff(grid.edges)).sum(axis=1) / grid.edges[-1]
+    expected = (noise * (2 * np.sin(np.pi * grid.hz / rate)) ** 4 * np.diff(grid.edges)).sum(
+        axis=1
+    ) / grid.edges[-1]
     quiet, whole = _quiet_bend(samples, len(noise))
     return np.where(quiet < _EDGES_ALONE * whole, np.minimum(quiet / (expected + 1e-300), 1), 1)
 

@@ -46,7 +46,7 @@ def chances_of(heard: Salience) -> Chances:
 
 
 class Followed(NamedTuple):
-    notes: Array  # rows of (start, end, key, part from 1), in order of time
+    notes: Array  # rows of (start, end, key as played, part from 1, key as written), in order of time
     matched: float  # the share of the time in which anything sounds
     match: float  # there, the share of the written pitches that is heard
     semitones: float  # by which it is played higher than written, on average
@@ -102,7 +102,7 @@ def _in_its_octave(part: Array, chances: Chances) -> Array:
         / (_OTHER_OCTAVE if move else 1)
         for move in (0, -12, 12)
     }
-    return part + np.array([0, 0, max(fits, key=fits.__getitem__), 0])
+    return part + np.array([0, 0, max(fits, key=fits.__getitem__), 0, 0])
 
 
 def _moved(
@@ -134,7 +134,7 @@ def _moved(
 def refined(part: Array, chances: Chances) -> Array:
     """One part's rows, in order of time, with each end where it is heard. Notes that touch move together."""
     rows, middles, ended = part.copy(), part[:, :2].mean(axis=1), np.zeros(len(part), bool)
-    for n, (start, _, key, _) in enumerate(part):
+    for n, (start, _, key, *_) in enumerate(part):
         touching = n > 0 and abs(part[n - 1, 1] - start) < _TOUCHING_SECONDS
         span = (middles[n - 1] if touching else 0.0, middles[n])
         rows[n, 0] = _moved(chances, start, part[n - 1, 2] if touching else None, key, span)
@@ -157,7 +157,9 @@ def _gaps(sounds: Mask, matched: Mask) -> list[tuple[float, float]]:
 
 
 def follow(score: Score, chances: Chances) -> Followed:
-    written = np.concatenate([np.c_[part, np.full(len(part), n)] for n, part in enumerate(score._notes, 1)])
+    written = np.concatenate(
+        [np.c_[part, np.full(len(part), n), part[:, 2]] for n, part in enumerate(score._notes, 1)]
+    )
     whole = len(chances.pitch) // POOLED * POOLED
     pooled = chances.pitch[:whole].reshape(-1, POOLED, KEYS * PER_KEY).mean(
         axis=1, dtype=np.float32
@@ -168,7 +170,7 @@ def follow(score: Score, chances: Chances) -> Followed:
     )
     passages, matched = _passages(path, needed), np.zeros(len(pooled), bool)
     if not passages:
-        return Followed(np.zeros((0, 4)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
+        return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
     matched[np.concatenate(passages)] = True
     played = np.concatenate([_played_in(steps, path, written) for steps in passages])
     parts = [played[played[:, 3] == n] for n in np.unique(played[:, 3])]

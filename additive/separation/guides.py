@@ -72,14 +72,16 @@ def along_curve(sound: Narrow, heard: Salience, time: Seconds, curve: Pitch) -> 
 
 
 def as_written(sound: Narrow, heard: Salience, rows: Array) -> Notes:
-    """The notes of a stretch, from rows of (start, end, key, part). A part's kind is as its notes sound there."""
+    """The notes of a stretch, from rows as `following` gives them. A part's kind is as its notes sound there."""
     stop = sound.origin + sound.samples.shape[1] / logspectrum.RATE
     rows = rows[(rows[:, 1] > sound.origin + 2 * STEP_SECONDS) & (rows[:, 0] < stop - 2 * STEP_SECONDS)]
     times = [points_between(max(start, sound.origin), min(end, stop)) for start, end in rows[:, :2]]
     written = curves_of([(time, np.full(len(time), hz)) for time, hz in zip(times, key_hz(rows[:, 2]))])
     found = measured(sound, heard, followed(written, heard, sound.origin))
     sung = found.families[:, salience.FAMILIES.index("sung")] > 0.5
-    return found.notes._replace(voice=rows[:, 3].astype(np.int64), kind=np.where(sung, "singer", "other"))
+    return found.notes._replace(
+        voice=rows[:, 3].astype(np.int64), kind=np.where(sung, "singer", "other"), key=rows[:, 4]
+    )
 
 
 def named_by(notes: Notes, score: Score) -> Notes:

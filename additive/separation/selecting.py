@@ -75,11 +75,13 @@ class _Block:
         return any((part._weight(place) != part._weight(Place(*place[:3]))).any() for part in self.parts)
 
 
-def places_of(notes: Notes, hz: Hz) -> list[Place]:
+def places_of(notes: Notes, hz: Hz, indices: Indices) -> list[Place]:
+    """Of some of a recording's notes, which have these indices among them all."""
     curves, called = notes.curves, notes.called
+    columns = (curves.first, curves.last + 1, notes.pan, notes.voice, notes.pitch, indices.tolist())
     return [
-        Place(curves.time[a:b], hz, pan, voice, pitch, called=called)
-        for a, b, pan, voice, pitch in zip(curves.first, curves.last + 1, notes.pan, notes.voice, notes.pitch)
+        Place(curves.time[a:b], hz, pan, voice, pitch, called=called, note=index)
+        for a, b, pan, voice, pitch, index in zip(*columns)
     ]
 
 
@@ -143,17 +145,19 @@ def selected(source: Source, start: int, stop: int, selections: list[Selection],
     """The part of these frames that each selection names, from one division. Shaped (selections, frames, channels)."""
     low, high = context_of(source, start, stop)
     block, samples, origin = _Block(source, low, high, selections), source.read(low, high), low / source.rate
-    near = notes.take(sounding(notes, source, low, high))
+    indices = np.flatnonzero(sounding(notes, source, low, high))
+    near = notes.take(indices)
     counts_as, followed = near.voice, np.full(near.curves.size, -1)
     leaves = dict.fromkeys(leaf for leaf in block.leaves if isinstance(leaf, Pitch))
     if curves := [curve for curve in leaves if curve._at(points_between(origin, high / source.rate)).any()]:
         near, counts_as, followed = guided(
             samples, source.rate, origin, curves, near if notes.curves.size else None
         )
+        indices = np.full(len(followed), -1)
     called = notes.called
     places = [
         place._replace(voice=voice, called=called, curve=curves[index] if index >= 0 else None)
-        for place, voice, index in zip(places_of(near, block.hz), counts_as, followed)
+        for place, voice, index in zip(places_of(near, block.hz, indices), counts_as, followed)
     ]
     alike: dict[bytes, list[int]] = {}  # the notes that the selections treat in one way
     for n, place in enumerate(places):

@@ -85,7 +85,9 @@ def test_a_loud_pop_goes_with_its_thump(shape):
 
 
 def test_a_dropout_of_the_treble_alone_is_bridged():
-    low, high = (sum(tone(220 * k, 1.5, 0.1 / k, phase=k) for k in numbers) for numbers in (range(1, 7), range(13, 30)))
+    low, high = (
+        sum(tone(220 * k, 1.5, 0.1 / k, phase=k) for k in numbers) for numbers in (range(1, 7), range(13, 30))
+    )
     gap, dull = slice(30000, 31300), low + high + noise(len(low), 1e-4)
     dull[gap] -= 0.95 * high[gap]
     assert ratio_db(high[gap], (additive.declick(dull, RATE) - low)[gap]) > 10
@@ -93,7 +95,18 @@ def test_a_dropout_of_the_treble_alone_is_bridged():
 
 def test_the_span_the_sensitivity_and_the_list(cli):
     sf.write("disc.wav", clicked(MUSIC), RATE, "DOUBLE")
-    cli("declick", "disc.wav", "-o", "out.wav", "--time", "1:2", "--save-labels", "list.txt", "--sample-type", "double")
+    cli(
+        "declick",
+        "disc.wav",
+        "-o",
+        "out.wav",
+        "--time",
+        "1:2",
+        "--save-labels",
+        "list.txt",
+        "--sample-type",
+        "double",
+    )
     changed = np.flatnonzero((sf.read("out.wav")[0] != clicked(MUSIC)).any(axis=1))
     assert RATE <= changed.min() < changed.max() < 2 * RATE
     starts = np.loadtxt("list.txt", usecols=0) * RATE

@@ -97,7 +97,9 @@ def test_a_held_piano_note_is_no_steady_tone(cli):
     assert cli("denoise", "note.wav", "-o", "out.wav", "--json").json["tones_hz"] == []
 
 
-@pytest.mark.parametrize(("per_second", "ring", "gain"), [(150, 0.004, 1), (3000, 0.004, 1), (600, 0.0005, 0.3)])
+@pytest.mark.parametrize(
+    ("per_second", "ring", "gain"), [(150, 0.004, 1), (3000, 0.004, 1), (600, 0.0005, 0.3)]
+)
 def test_applause_and_rain_after_music_stay(per_second, ring, gain):
     after = gain * instruments.patter(5, per_second=per_second, ring=ring).samples
     tape = np.r_[MUSIC, after] + noise(11 * RATE, 0.02 * MUSIC.std())
@@ -114,7 +116,9 @@ def test_every_repair_gains_alike_at_every_rate(rate):
             additive.declip: (music, music.clip(-0.15, 0.15)),
             additive.denoise: (music, music + 5 * hiss),
         }
-        return [ratio_db(clean, job(worn, rate)) - ratio_db(clean, worn) for job, (clean, worn) in cases.items()]
+        return [
+            ratio_db(clean, job(worn, rate)) - ratio_db(clean, worn) for job, (clean, worn) in cases.items()
+        ]
 
     assert (np.array(gains(rate)) > np.minimum(gains(RATE), 16) - 4).all()
 

@@ -73,7 +73,9 @@ SUNG = instruments.singer(pieces.line(60 + KEYS[:16] % 9, 0.6), 10).samples
 @pytest.mark.parametrize("mains", [50, 60])
 def test_hum_shows_a_drift_under_a_singer(cli, mains):
     drift = 0.12 * (TIME / 10 - 0.5)
-    sf.write("tape.wav", played_at(SUNG + 0.2 * hum(mains, 10) + noise(len(SUNG), 1e-3), drift), RATE, "FLOAT")
+    sf.write(
+        "tape.wav", played_at(SUNG + 0.2 * hum(mains, 10) + noise(len(SUNG), 1e-3), drift), RATE, "FLOAT"
+    )
     facts = cli("dewow", "tape.wav", "-o", "out.wav", "--save-speed", "speed.csv", "--json").json
     assert (facts["wow_from"], facts["drift_percent"]) == ("hum", pytest.approx(12, abs=1))
     assert cents_off(np.loadtxt("speed.csv", delimiter=",", skiprows=1), drift) < 4

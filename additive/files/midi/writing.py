@@ -5,6 +5,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...model.notes import Notes
+from ...model.pitches import hz_key
 from .playing import DRUM_CHANNEL
 
 _TICKS_PER_BEAT, _TICKS_PER_SECOND = 480, 960  # at MIDI's default of 120 beats a minute
@@ -21,7 +22,7 @@ def write_notes(file: BinaryIO, notes: Notes) -> None:
     velocity = np.rint(127 * (1 + (level_db - level_db.max(initial=-np.inf)) / _VELOCITY_RANGE_DB)).clip(
         1, 127
     )
-    key = np.rint(69 + 12 * np.log2(notes.pitch / 440)).clip(0, 127)
+    key = np.rint(np.where(notes.key > 0, notes.written_keys(), hz_key(notes.pitch))).clip(0, 127)
     start, end = (
         np.rint(time.clip(0) * _TICKS_PER_SECOND) for time in (notes.start, notes.end + _SHORTEST_SECONDS)
     )

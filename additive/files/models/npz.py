@@ -105,7 +105,8 @@ def _notes(members: _Members, version: int) -> Notes:
     )
     if version < 3:
         return notes
-    return notes._replace(kind=members.array("note_kind", "U", 1), name=members.array("note_name", "U", 1))
+    kind, name = (members.array(f"note_{column}", "U", 1) for column in ("kind", "name"))
+    return notes._replace(kind=kind, name=name, key=members.array("note_key", "f", 1).astype(float))
 
 
 def _with_kinds(notes: Notes) -> Notes:
