@@ -20,6 +20,7 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npx --yes oxlint@1.14.0 --deny-warnings additive/editor/page
 
 # The three jobs and the help, on the oldest versions that pyproject.toml allows.
 oldest:

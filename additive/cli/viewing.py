@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 from . import options as o
 from .messages import one_line, progress_bar
@@ -45,17 +45,23 @@ def plot(
 
 @o.told
 def edit(
-    source: o.AudioOrModel,
     told: o.Told,
+    source: Annotated[
+        Path | None,
+        Argument(
+            metavar="IN", help="An audio file or a model. The page can open one too.", show_default=False
+        ),
+    ] = None,
     port: Annotated[
         int, Option(min=0, max=65535, metavar="N", help="By default any free one.", show_default=False)
     ] = 0,
     browser: Annotated[bool, Option(help="Open the page in the web browser.")] = True,
 ) -> None:
-    """Look, listen and pick voices by clicking, in a local page.
+    """Open, restore, mix and export, in a local page.
 
     \b
-    Example:
+    Examples:
+      additive edit
       additive edit song.wav
     """
     import importlib.util
@@ -66,6 +72,8 @@ def edit(
         raise BadParameter("the editor needs aiohttp, the `edit` extra: pip install aiohttp")
     if source == Path("-"):
         raise BadParameter("the editor needs a file, not a pipe")
+    if told.ensemble and not source:
+        raise BadParameter("--score and --voice-count need a recording")
     from ..editor.server import serve
 
     def announce(address: str) -> None:
@@ -73,4 +81,5 @@ def edit(
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(source, port, announce, told.ensemble)
+    for kept in serve(source, port, announce, told.ensemble, next(iter(told.files), None)):
+        print(one_line(f"The edits are kept in {kept}, and are offered when this recording is opened again."))

@@ -1,231 +1,228 @@
-"""The editor's state: one open sound, and what the page asks of it. The work is all the jobs' own."""
+"""One open sound, and what the page asks of it. The work is all the jobs' own."""
 
-import io
-import shlex
 import threading
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..analysis.settings import settings_for
 from ..batch import plans
-from ..batch.sounds import Opened
-from ..batch.tasks import Task
-from ..files.models import formats
-from ..jobs import denoise, mix, resynth
-from ..jobs.choice import Choice
-from ..jobs.division import grouped
+from ..batch.sounds import open_sound
+from ..jobs.edits import Plan, arranged, changes_of, tunings_of
 from ..jobs.notes import notes_of_sound
 from ..jobs.report import Report, explain
+from ..jobs.tune import corrections_of
 from ..model.arrays import Samples
 from ..model.checks import InputError
-from ..model.noise import Noise
 from ..model.notes import Notes, no_notes
-from ..model.score import Ensemble
-from ..model.source import Filtered, Source
-from ..model.tracks import Tracks
+from ..model.score import Ensemble, Score
 from ..plots import shapes
 from ..separation.listing import describe_voices
+from . import exporting, pictures
+from .keeping import Kept
+from .preview import CHUNK_SECONDS, OVERLAP_SECONDS, Preview
+from .stages import Stages, marks_of
 
-_CHUNK_SECONDS, _MARGIN_SECONDS, _OVERLAP_SECONDS = 3.0, 0.25, 0.02
-_NEARBY_SECONDS = 2.0  # an edit further than this from a chunk cannot reach it
-_MOST_LINES = 3000
-_OUTLINE_STRIDE = 3  # points of a note's curve for each that is drawn
-_BLACK_DB, _SHADES_PER_DB = -110, 2.55
-
-
-class _Hiss(Filtered):
-    """The recording's hiss, worked out a few seconds at a time as they are asked for."""
-
-    def __init__(self, source: Source, noise: Callable[[], Noise]) -> None:
-        super().__init__(source)
-        self._size = size = round(_CHUNK_SECONDS * source.rate)
-        self._piece = lru_cache(32)(
-            lambda index: denoise.hiss_between(
-                source, index * size, (index + 1) * size, noise(), denoise.Options()
-            )
-        )
-
-    def _fetch(self, start: int, stop: int) -> Samples:
-        pieces = [self._piece(index) for index in range(start // self._size, (stop - 1) // self._size + 1)]
-        return np.concatenate(pieces)[start % self._size :][: stop - start]
+Result = TypeVar("Result")
+_WORKERS = 6  # so that a long job or two never keep the player waiting
 
 
-def _outlines(notes: Notes) -> list[list[float]]:
-    """Each note's pitch at even times, in semitones from its mean."""
-    curves = notes.curves
-    bends = (12 * np.log2(curves.frequency / notes.pitch[curves.owner] + 1e-9)).round(2)
-    return [
-        [*each[::_OUTLINE_STRIDE].tolist(), float(each[-1])] for each in np.split(bends, curves.offsets[1:-1])
-    ]
+class Superseded(InputError):
+    """A job was stopped, since a newer one of its kind has begun."""
+
+
+def _planar(sounds: list[Samples]) -> bytes:
+    """Float32 (sounds, channels, frames), of two channels at most."""
+    return np.array([sound.T[:2] for sound in sounds], "<f4").tobytes()
 
 
 class Session:
-    def __init__(self, opened: Opened, ensemble: Ensemble = None) -> None:
-        self._ensemble = ensemble
-        self._opened, self.source, self.stopping = opened, opened.source, threading.Event()
-        # `found` counts the parts that can be shown so far. Edits can be made once it is `ready`.
-        self.status: dict[str, Any] = {
-            "ready": False,
-            "complete": False,
-            "found": 0,
-            "label": "Starting",
-            "done": 0.0,
-            "error": None,
-        }
-        self.history: Any = None  # the page's edits and undo, kept for its next visit
-        self._notes, self._tracks, self._drawing = (
-            no_notes(self.source.channels),
-            list[Tracks](),
-            list[shapes.Drawing](),
+    def __init__(self, path: Path, called: Path) -> None:
+        """`called` is what the user knows the file as."""
+        self._files, self._called, self._remarks = ExitStack(), called, list[str]()
+        self._opened = self._files.enter_context(open_sound(path, self._remarks))
+        self.source = self._opened.source
+        if not self.source.frames:
+            self._files.close()
+            raise InputError(f"{path} holds no sound")
+        self.kept, self._pool = Kept(path), ThreadPoolExecutor(_WORKERS)
+        self._stages, self._partials = (
+            Stages(self.source),
+            pictures.Partials(self.source, self._opened.tracks),
         )
-        self._changes = lru_cache(32)(self._make_changes)
-        self._noise = lru_cache(1)(lambda: denoise.profile_of(self.source, None, Report()).noise)
-        self._hiss = _Hiss(self.source, self._noise)
+        self._jobs: dict[str, list[Any]] = {}  # the label and the progress of the one of each kind that runs
+        self._closing = threading.Event()
+        self._error: str | None = None
+        self._found = 0  # how often the voices have been found
+        self.ensemble: Ensemble = None
+        self._score_name: Path | None = None
+        self.history: Any = None  # the page's edits and undo, kept for its next visit
+        self._use(no_notes(self.source.channels))
 
-    def _progress(self, label: str, done: float) -> None:
-        if self.stopping.is_set():
-            raise InputError("the editor is closing")
-        self.status |= {"label": label, "done": done}
+    def submit(self, work: Callable[..., Result], *arguments: Any) -> "Future[Result]":
+        return self._pool.submit(work, *arguments)
 
-    def _show(self, part: Notes | Tracks) -> None:
-        if isinstance(part, Tracks):
-            self._tracks[:], self._drawing[:] = [part], [shapes.Drawing(part)]
-        else:
-            self._notes = part
-        self.status["found"] += 1
+    def close(self) -> None:
+        self._closing.set()
+        self._pool.shutdown(cancel_futures=True)
+        self._files.close()
 
-    def prepare(self) -> None:
-        """The slow part of opening. The page follows it through `status`."""
-        report, tracks = Report(progress=self._progress), self._opened.tracks
+    @contextmanager
+    def _job(self, kind: str, label: str) -> Iterator[Report]:
+        """It is shown in the status, and it stops an earlier job of its kind."""
+        own = self._jobs[kind] = [label, 0.0]
+
+        def progress(label: str, done: float) -> None:
+            if self._closing.is_set() or self._jobs.get(kind) is not own:
+                raise Superseded("a newer request took its place")
+            own[:] = label, max(done, own[1])
+
         try:
-            if tracks is not None:
-                self._show(tracks)
-            self._show(notes_of_sound(self.source, tracks, report, self._ensemble))
-            self._progress("Getting ready to edit", 0.5)
-            # Loads the kernels and finds the noise, so that the first edit is as quick as any.
-            self.chunk(0, mix.Plan((mix.Edit(Choice(band=(100, 200)), semitones=1),), denoise=True))
-            self.status["ready"] = True
-            tracks = tracks or resynth.analyze(self.source, report, settings=settings_for())
-            self._show(tracks)
-            self._show(
-                grouped(
-                    tracks, report, None if self._opened.tracks else self.source, self._notes, self._ensemble
-                )
-            )
-            self.status |= {"complete": True, "label": None}
-        except Exception as error:
-            self.status |= {"error": explain(error), "label": None}
+            yield Report(progress=progress)
+        finally:
+            if self._jobs.get(kind) is own:
+                del self._jobs[kind]
 
-    def describe(self) -> dict[str, Any]:
-        source, notes = self.source, self._notes
-        voices = describe_voices(notes)
+    @property
+    def status(self) -> dict[str, Any]:
+        label, done = next(reversed(list(self._jobs.values())), (None, 0.0))
+        ready = self._found > 0 and "voices" not in self._jobs
         return {
-            "name": self._opened.path.name.encode(errors="replace").decode(),
+            "ready": ready,
+            "complete": ready,
+            "found": self._found,
+            "label": label,
+            "done": done,
+            "error": self._error,
+        }
+
+    def _use(self, notes: Notes) -> None:
+        self._notes, self._preview = notes, Preview(self.source, self._stages, notes)
+
+    def find_voices(self, ensemble: Ensemble, score_name: Path | None = None) -> None:
+        """If the score is refused, the voices stay as they were."""
+        if not self._found or ensemble != self.ensemble:
+            with self._job("voices", "Finding voices") as report:
+                self._use(notes_of_sound(self.source, self._opened.tracks, report, ensemble))
+                self._remarks += report.notes
+                self.ensemble, self._found, self._error = ensemble, self._found + 1, None
+            self._score_name = score_name
+
+    def begin(self, ensemble: Ensemble, score_name: Path | None) -> None:
+        """The slow part of opening. The page follows it through `status`."""
+        try:
+            self.find_voices(ensemble, score_name)
+        except Superseded:
+            pass
+        except Exception as error:
+            if ensemble is None:
+                self._error = explain(error)
+            else:
+                self._remarks.append(explain(error))
+                self.begin(None, None)
+
+    def plan_of(self, state: dict[str, Any]) -> Plan:
+        return replace(plans.plan_from(state), ensemble=self.ensemble)
+
+    def describe(self, with_notes: bool) -> dict[str, Any]:
+        source, notes, earlier = self.source, self._notes, self.kept.earlier
+        voices = [
+            vars(voice)
+            | {"pitch": None, "named": True, "colour": shapes.colour_of(voice.number)}
+            | {"notes": voice.notes.round(3).tolist() if with_notes else None}
+            | {
+                "outlines": pictures.outlines_of(notes.take(notes.voice == voice.number), {})
+                if with_notes
+                else None
+            }
+            for voice in describe_voices(notes)
+        ]
+        remarks, self._remarks = self._remarks, []
+        return {
+            "name": self._called.name.encode(errors="replace").decode(),
             "duration": source.frames / source.rate,
             "rate": source.rate,
             "channels": min(source.channels, 2),
             "band": [shapes.LOWEST_HZ, shapes.highest_hz(source.rate)],
-            "chunk": round(_CHUNK_SECONDS * source.rate) / source.rate,
+            "chunk": round(CHUNK_SECONDS * source.rate) / source.rate,
+            "overlap": round(OVERLAP_SECONDS * source.rate) / source.rate,
             "grey": shapes.colour_of(0),
             "history": self.history,
-            "voices": [
-                {
-                    **vars(voice),
-                    "notes": voice.notes.round(3).tolist(),
-                    "outlines": _outlines(notes.take(notes.voice == voice.number)),
-                    "pitch": None,
-                    "named": True,
-                    "colour": shapes.colour_of(voice.number),
-                }
-                for voice in voices
-            ],
+            "earlier": earlier
+            and len(earlier["edits"]) + len(earlier.get("restore") or ()) + bool(earlier.get("denoise")),
+            "ensemble": "score" if isinstance(self.ensemble, Score) else self.ensemble,
+            "remarks": remarks,
+            "voices": voices,
         }
 
-    def picture(self, start: float, stop: float, low: float, high: float, columns: int, rows: int) -> bytes:
-        """A byte a pixel, treble first, from -110 to -10 dBFS; then float32 lines of (voice, opacity, count, points)."""
-        level = shapes.spectrogram(self.source, start, stop, columns, np.geomspace(low, high, rows + 1))
-        image = ((level[::-1] - _BLACK_DB) * _SHADES_PER_DB).clip(0, 255).astype(np.uint8).tobytes()
-        numbers = [
-            np.r_[
-                line.voice,
-                shapes.opacity(line.level_db),
-                len(line.points),
-                (line.points - [start, 0]).ravel(),
-            ]
-            for drawing in self._drawing
-            for line in drawing.lines(start, stop, columns, _MOST_LINES, (low, high))
-        ]
-        return image + np.concatenate([[], *numbers]).astype("<f4").tobytes()
-
-    def _base(self, plan: mix.Plan) -> Source:
-        return self.source.minus(self._hiss, 0, 1 - plan.hiss.floor) if plan.denoise else self.source
-
-    def _make_changes(self, span: tuple[int, int], plan: mix.Plan) -> list[Source]:
-        start, stop = np.array(span) / self.source.rate + (-_NEARBY_SECONDS, _NEARBY_SECONDS)
-        edits = tuple(
-            edit
-            for edit in plan.edits
-            if edit.solo
-            or not edit.choice.time
-            or (edit.choice.time[1] > start and edit.choice.time[0] < stop)
+    def notes(self, plan: Plan) -> dict[str, Any]:
+        """As the edits arrange and tune them."""
+        notes, rate = arranged(self._notes, plan.edits), self.source.rate
+        tunings = tunings_of(plan.edits, notes, rate)
+        corrections = (
+            corrections_of(notes.notes, tunings, changes_of(plan.edits, notes, rate)) if tunings else {}
         )
-        return mix.changes_to(
-            self._base(plan), Report(), edits, mix.moved(self._notes, edits), span, io.BytesIO
+        return pictures.described(notes, corrections)
+
+    def picture(self, view: pictures.View, mode: str, plan: Plan, with_lines: bool) -> bytes:
+        """The image, and perhaps after it the partials, tagged with their voices."""
+        result, notes = self._preview.result(plan), self._notes
+        shown = {"original": self.source, "result": result, "difference": result.minus(self.source, 0)}[mode]
+        lines = self._partials.seen_in(view, notes, np.append(notes.voice, 0).take) if with_lines else b""
+        return pictures.image_of(shown, view) + lines
+
+    def partials(self, view: pictures.View, plan: Plan) -> bytes:
+        """Tagged with their notes."""
+        return self._partials.seen_in(view, arranged(self._notes, plan.edits).notes, np.asarray)
+
+    def chunk(self, index: int, plan: Plan) -> bytes:
+        """The original and the result."""
+        return _planar(
+            [self.source.read(*self._preview.frames_of(index)), self._preview.result_in(index, plan)]
         )
 
-    def chunk(self, index: int, plan: mix.Plan) -> bytes:
-        """A few seconds, and a little of the next few: float32 (original and result, channels, frames)."""
-        rate, frames = self.source.rate, self.source.frames
-        start, margin = min(index * round(_CHUNK_SECONDS * rate), frames), round(_MARGIN_SECONDS * rate)
-        stop = start + round(_CHUNK_SECONDS * rate) + round(_OVERLAP_SECONDS * rate)
-        span = max(start - margin, 0), min(stop + margin, frames)
-        changes = [change.read(start - span[0], stop - span[0]) for change in self._changes(span, plan)]
-        result = sum(changes, self._base(plan).read(start, stop))
-        return np.array([self.source.read(start, stop).T[:2], result.T[:2]], "<f4").tobytes()
+    def stems(self, index: int, plan: Plan) -> bytes:
+        return _planar(self._preview.stems_in(index, plan))
 
-    def command(self, plan: mix.Plan) -> str:
-        path = self._opened.path
-        source, target = (
-            f"./{word}" if word.startswith("-") else word for word in (str(path), f"{path.stem}-edited.wav")
-        )
-        return (
-            shlex.join(["additive", "mix", source, "-o", target, *plans.options_of(plan)])
-            .encode(errors="replace")
-            .decode()
-        )
+    def findings(self) -> dict[str, Any]:
+        with self._job("findings", "Looking for faults") as report:
+            return self._stages.diagnosis(report)
 
-    def _working(self, work: Callable[[Report], object]) -> list[str]:
-        report = Report(progress=self._progress)
+    def mend(self, plan: Plan) -> dict[str, Any]:
+        """The part of a plan that takes the whole recording. Returns where the repairs were made."""
+        with self._job("mend", "Mending") as report:
+            marks = marks_of(self._stages.mended(plan, report))
+            if plan.denoise:
+                report.progress("Finding the noise", 0.9 * bool(plan.repairs))
+                self._preview.noise(plan.repairs, plan.noise)
+            return marks
+
+    def command(self, plan: Plan) -> str:
+        return exporting.command_for(self._called, self._score_name, plan)
+
+    def remember(self, history: dict[str, Any]) -> None:
         try:
-            work(report)
-        finally:
-            self.status |= {"label": None}
-        return report.notes
+            state = history["history"][history["at"]]
+        except (KeyError, IndexError, TypeError):
+            state = None
+        self.history = history
+        if isinstance(state, dict):
+            self.kept.keep(plans.to_save(state, self.ensemble))
 
-    def export_audio(self, target: Path, plan: mix.Plan) -> list[str]:
-        task = Task(self._opened.path, {"out": target})
-        return self._working(
-            lambda report: task.write(
-                self._opened.layout(None), mix.mix(self.source, report, plan=plan, notes=self._notes), report
-            )
-        )
+    def resume(self, saved: Any) -> dict[str, Any]:
+        """The page's state from an edits file, once the voices are those that it was made for."""
+        self.find_voices(plans.saved_plan(saved).ensemble)
+        return {
+            key: value for key, value in saved.items() if key not in ("format", "version", "voices", "score")
+        }
 
-    def export_model(self, target: Path, plan: mix.Plan) -> list[str]:
-        if not self.status["complete"]:
-            raise InputError("the partials are still being found")
-
-        def work(report: Report) -> None:
-            report.progress("Editing the model", 0.5)
-            tracks = (
-                self._tracks[0]
-                if self._opened.tracks
-                else resynth.with_noise(self._tracks[0], self.source, report)
-            )
-            edited = mix.mixed_model(tracks, plan, self._noise() if plan.denoise else None, self.source.rate)
-            report.notes += formats.save(target, edited, "rbep" if target.suffix == ".sdif" else None)
-
-        return self._working(work)
+    def export(self, target: Path, plan: Plan, as_model: bool) -> list[str]:
+        """Returns what the user should know."""
+        with self._job("export", "Exporting") as report:
+            write = exporting.export_model if as_model else exporting.export_audio
+            write(target, self._opened, self._stages.mended(plan, report), plan, self._notes, report)
+            return report.notes

@@ -1,15 +1,30 @@
-// The edits, with undo. A target is {voice}, {voice, time} for a note, {voice, time, band} for one of its
-// partials, or {time, band} for a box.
+// The edits, with undo. A target is {voice}, {voice, note: [seconds, Hz]}, {voice, time, band} for a partial,
+// {time, band} for a region, or {time}. Splits and joins are edits of their own, and keep their order.
 
-const NEUTRAL = { db: 0, semitones: 0, mute: false, solo: false, to: 0 };
+export const NEUTRAL = { db: 0, semitones: 0, formants: 0, keep_formants: false, tune: null, mute: false, solo: false, to: 0 };
+export const EMPTY = { edits: [], denoise: false };
 const REMEMBERED = 100; // steps of undo that outlast the page
-export const FILE = { format: "additive-edits", version: 1 };
 
-export const targetOf = ({ voice, time, band }) => ({ voice, time, band });
-export const same = (a, b) => Boolean(a && b) && JSON.stringify(targetOf(a)) === JSON.stringify(targetOf(b));
+export const targetOf = ({ voice, note, time, band }) => ({ voice, note, time, band });
+export const equal = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+export const same = (a, b) => equal(targetOf(a), targetOf(b));
+export const cuts = (edit) => Boolean(edit.split || edit.join);
+export const isFader = ({ voice, note, time, band }) => Boolean(voice) && !note && !time && !band;
+export const needsVoices = ({ voice, note, tune }) => Boolean(voice || note || tune);
+
+// With each change made. A change is [target, values]; without values, the target is reset.
+export function changed(edits, changes) {
+  for (const [target, values = NEUTRAL] of changes) {
+    const at = edits.findIndex((edit) => !cuts(edit) && same(edit, target));
+    const set = Object.entries({ ...edits[at], ...values }).filter(([key, value]) => key in NEUTRAL && value);
+    const replacement = set.length ? [{ ...targetOf(target), ...Object.fromEntries(set) }] : [];
+    edits = at < 0 ? [...edits, ...replacement] : edits.toSpliced(at, 1, ...replacement);
+  }
+  return edits;
+}
 
 export class Edits {
-  #history = [{ edits: [], denoise: false }];
+  #history = [EMPTY];
   #at = 0;
 
   constructor(onChange, remembered) {
@@ -27,25 +42,23 @@ export class Edits {
   }
 
   of(target) {
-    return { ...targetOf(target), ...NEUTRAL, ...this.state.edits.find((edit) => same(edit, target)) };
+    return { ...NEUTRAL, ...this.state.edits.find((edit) => !cuts(edit) && same(edit, target)) };
   }
 
-  // As one step. Each change is [target, values]; without values, the target is reset.
   set(changes) {
-    let { edits } = this.state;
-    for (const [target, values = NEUTRAL] of changes) {
-      const edit = { ...this.of(target), ...values };
-      edits = edits.filter((other) => !same(other, target));
-      if (Object.keys(NEUTRAL).some((key) => edit[key])) edits = [...edits, edit];
-    }
-    this.push({ edits });
+    this.push({ edits: changed(this.state.edits, changes) });
   }
 
   push(change) {
     const next = { ...this.state, ...change };
-    if (JSON.stringify(next) === JSON.stringify(this.state)) return;
+    if (equal(next, this.state)) return;
     this.#history.splice(++this.#at, Infinity, next);
     this.onChange();
+  }
+
+  // With no undo, as when the voices have been found anew.
+  restart(state) {
+    [this.#history, this.#at] = [[state], 0];
   }
 
   canStep(by) {
@@ -61,15 +74,12 @@ export class Edits {
 
 const within = (range, value) => !range || (value >= range[0] && value <= range[1]);
 
-// The voice that a note is in, once it has been moved.
-export const voiceOf = (edits, voice, time) =>
-  edits.findLast((edit) => edit.to && edit.voice === voice && within(edit.time, time))?.to ?? voice;
-
-// What the edits do to a voice's sound at one place: gains multiply and shifts add. Without `hz`, to a whole note.
-export function effectOf(edits, voice, time, hz) {
-  const met = edits.filter((edit) =>
-    (!edit.voice || edit.voice === voice) && within(edit.time, time) && (hz ? within(edit.band, hz) : !edit.band));
+// What the edits do to sound at one place: gains multiply and shifts add. Without `hz`, to a whole note.
+export function effectOf(edits, note, time, hz) {
+  const met = edits.filter((edit) => edit.note
+    ? note?.own.includes(edit)
+    : (!edit.voice || edit.voice === note?.voice) && within(edit.time, time) && (hz ? within(edit.band, hz) : !edit.band));
   const sum = (key) => met.reduce((total, edit) => total + (edit[key] ?? 0), 0);
   const silent = met.some((edit) => edit.mute) || (edits.some((edit) => edit.solo) && !met.some((edit) => edit.solo));
-  return { db: silent ? -Infinity : sum("db"), semitones: sum("semitones") };
+  return { db: silent ? -Infinity : sum("db"), semitones: sum("semitones") + (note?.tuned ?? 0) };
 }

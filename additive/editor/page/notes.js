@@ -1,49 +1,51 @@
-// The notes as shapes, where the edits have put them.
+// The notes, as the server has arranged them and as the edits move and dim them.
 
-import { effectOf, voiceOf } from "./edits.js";
+import { rounded } from "./dom.js";
+import { cuts, effectOf, targetOf } from "./edits.js";
 
-const NAMES = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
+const NEAR = 0.02; // seconds outside a note, within which a moment still names it
+const OTHER_VOICE = 0.4; // semitones: this only settles unisons, as it does in the server
 
-export const midiOf = (hz) => 69 + 12 * Math.log2(hz / 440);
-export const noteName = (hz) => NAMES[Math.round(midiOf(hz)) % 12] + (Math.floor(Math.round(midiOf(hz)) / 12) - 1);
-export const signed = (value) => (value >= 0 ? `+${value}` : `${value}`.replace("-", "−"));
-export const withCents = (hz) => `${noteName(hz)} ${signed(Math.round(100 * (midiOf(hz) - Math.round(midiOf(hz)))) || 0)} cents`;
-export const brightness = (db) => Math.max(Math.min(1 + db / 30, 1), 0.16);
+export class Notes {
+  all = [];
+  #columns = { voice: [] };
 
-// `found` is a note's voice and pitch before any edit.
-export function notesOf(sound, edits) {
-  return sound.voices.flatMap(({ number, notes, outlines }) => notes.map(([start, end, hz], i) => {
-    const voice = voiceOf(edits, number, (start + end) / 2);
-    const { db, semitones } = effectOf(edits, voice, (start + end) / 2);
-    return { voice, time: [start, end], hz: hz * 2 ** (semitones / 12), db, outline: outlines[i], found: { voice: number, hz } };
-  }));
-}
-
-export function paintNote(pen, scene, note, { chosen, lift }) {
-  const { time: [start, end], outline } = note;
-  const hz = note.hz * 2 ** (lift / 12);
-  const [left, width, half] = [scene.x(start), Math.max(scene.x(end) - scene.x(start), 1.5), scene.noteHeight / 2];
-  const named = scene.sound.voices[note.voice - 1]?.named;
-  const shape = new Path2D();
-  shape.roundRect(left, scene.y(hz) - half, width, 2 * half, Math.min(half, width / 2));
-  pen.fillStyle = pen.strokeStyle = scene.colour(note.voice);
-  pen.lineWidth = 1;
-  if (hz !== note.found.hz) {
-    pen.globalAlpha = 0.45;
-    pen.strokeRect(left, scene.y(note.found.hz) - half, width, 2 * half);
+  arrange(columns, edits) {
+    this.#columns = columns;
+    this.edit(edits);
   }
-  pen.globalAlpha = brightness(note.db) * (named ? 0.95 - 0.4 * scene.detail : 0.3 * scene.detail);
-  pen.fill(shape);
-  if (named && width > 24) {
-    pen.globalAlpha = brightness(note.db) * 0.8;
-    pen.strokeStyle = "#fff";
-    pen.beginPath();
-    outline.forEach((bend, i) => pen.lineTo(left + (width * i) / (outline.length - 1), scene.y(hz * 2 ** (bend / 12))));
-    pen.stroke();
+
+  // `found` is a note's voice and pitch before any edit, and `own` holds the edits that name it.
+  edit(edits) {
+    const { voice, found, start, end, hz, tuned, outline } = this.#columns;
+    this.all = voice.map((number, i) => ({
+      voice: number, time: [start[i], end[i]], tuned: tuned[i], outline: outline[i], found: { voice: found[i], hz: hz[i] }, own: [],
+    }));
+    for (const edit of edits) if (!cuts(edit)) this.named(edit)?.own.push(edit);
+    for (const note of this.all) {
+      const middle = (note.time[0] + note.time[1]) / 2;
+      const { db, semitones } = effectOf(edits, note, middle);
+      const target = note.own.length ? targetOf(note.own[0]) : { voice: note.found.voice, note: [rounded(middle, 3), note.found.hz] };
+      Object.assign(note, { db, target, hz: note.found.hz * 2 ** (semitones / 12) });
+    }
   }
-  if (chosen) {
-    Object.assign(pen, { globalAlpha: 1, strokeStyle: "#fff", lineWidth: 2 });
-    pen.stroke(shape);
+
+  // The note that a target names, if it names one.
+  named({ voice, note: at }) {
+    if (!at) return undefined;
+    const outside = ({ time }) => Math.max(time[0] - at[0], at[0] - time[1], 0);
+    const distance = (note) => 1000 * (outside(note) > 0) + 12 * Math.abs(Math.log2(note.found.hz / at[1])) + OTHER_VOICE * (note.found.voice !== voice);
+    return this.all.filter((note) => outside(note) <= NEAR).sort((a, b) => distance(a) - distance(b))[0];
   }
-  pen.globalAlpha = 1;
+
+  allNamed(targets) {
+    return targets.map((target) => this.named(target)).filter(Boolean);
+  }
+
+  // The next one of its voice.
+  after(note) {
+    const distance = (other) => Math.abs(other.time[0] - note.time[1]) + 0.1 * Math.abs(Math.log2(other.hz / note.hz));
+    const later = this.all.filter((other) => other.voice === note.voice && other.time[0] > note.time[0] && other.time[1] > note.time[1]);
+    return later.sort((a, b) => distance(a) - distance(b))[0];
+  }
 }

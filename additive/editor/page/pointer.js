@@ -1,89 +1,96 @@
-// The mouse on the picture: clicks choose, drags retune a note, draw a box or pan, and the wheel zooms.
+// The mouse on the picture. A click chooses or seeks; a drag retunes a note, draws a box, selects a time or pans.
 
-import { same, targetOf } from "./edits.js";
-import { midiOf, withCents } from "./notes.js";
-import { LEFT, TOP } from "./scene.js";
+import { $, clamp, rounded } from "./dom.js";
+import { same } from "./edits.js";
+import { LEFT, TOP } from "./view.js";
+import { midiOf, withCents } from "./words.js";
 
 const STILL = 4; // pixels that a click may stray
-const sorted = (a, b, digits) => [Math.min(a, b), Math.max(a, b)].map((value) => Number(value.toFixed(digits)));
+const sorted = (a, b, digits) => [Math.min(a, b), Math.max(a, b)].map((value) => rounded(value, digits));
 
-export function listen(scene, { choose, seek, retune, hover }) {
-  const { canvas } = scene;
+export function listen(scene, { tool, choose, seek, retune, split }) {
+  const { canvas, view } = scene;
   let down = null;
-  const inside = ({ offsetX, offsetY }) => [
-    Math.min(Math.max(offsetX, LEFT), LEFT + scene.width),
-    Math.min(Math.max(offsetY, TOP), TOP + scene.height),
-  ];
+  const inside = ({ offsetX, offsetY }) => [clamp(offsetX, LEFT, LEFT + view.width), clamp(offsetY, TOP, TOP + view.height)];
   const isChosen = (target) => scene.selection.some((other) => same(other, target));
+  const noteAt = (at) => (tool() === "notes" ? scene.noteAt(...at) : undefined);
+  const partialAt = (at) => (tool() === "notes" ? scene.partialAt(...at) : undefined);
+  const timeTo = (x) => sorted(view.timeAt(x), view.timeAt(down.at[0]), 3);
 
-  function click([x, y], adding) {
-    const note = scene.noteAt(x, y);
-    const target = note ? targetOf(note) : scene.partialAt(x, y)?.target;
-    if (target && adding) return choose(isChosen(target) ? scene.selection.filter((other) => !same(other, target)) : [...scene.selection, target]);
-    if (!target) seek(scene.timeAt(x));
-    choose(target ? [target] : []);
+  function hover(text, x, y) {
+    Object.assign($("hover"), { textContent: text, hidden: !text });
+    Object.assign($("hover").style, { left: `${Math.min(x + 12, canvas.clientWidth - 200)}px`, top: `${Math.max(y - 30, TOP)}px` });
   }
 
-  // The note lands on a semitone of the scale, unless it is dragged freely.
-  function drag(note, y, freely) {
-    if (!isChosen(note)) choose([targetOf(note)]);
-    const wanted = midiOf(note.hz) + midiOf(scene.hzAt(y)) - midiOf(scene.hzAt(down.at[1]));
-    scene.lift = (freely ? wanted : Math.round(wanted)) - midiOf(note.hz);
-    hover(withCents(note.hz * 2 ** (scene.lift / 12)), down.at[0], y);
-    scene.repaint();
+  function click({ kind, at, adding }) {
+    const target = kind === "ruler" ? undefined : (noteAt(at)?.target ?? partialAt(at)?.target);
+    if (!target) seek(view.timeAt(at[0]));
+    if (!adding && kind !== "ruler") choose(target ? [target] : []);
+    else if (target) choose(isChosen(target) ? scene.selection.filter((other) => !same(other, target)) : [...scene.selection, target]);
   }
 
-  function point(x, y) {
-    const note = scene.noteAt(x, y);
-    const hz = note?.hz ?? scene.partialAt(x, y)?.hz;
-    canvas.style.cursor = y <= TOP ? "col-resize" : note ? "ns-resize" : hz ? "pointer" : "crosshair";
-    hover(hz && `${withCents(hz)} · ${hz.toFixed(1)} Hz`, x, y);
+  const drags = {
+    pan: (_, event) => view.pan(-event.movementX / view.width, event.movementY / view.height),
+    ruler: ([x]) => timeTo(x)[0] < timeTo(x)[1] && choose([{ time: timeTo(x) }]),
+    // The note lands on a semitone, unless it is dragged freely.
+    note([, y], { altKey }) {
+      const { note, at } = down;
+      if (!isChosen(note.target)) choose([note.target]);
+      if (Math.abs(y - at[1]) <= STILL && !scene.lift) return;
+      const wanted = midiOf(note.hz) + midiOf(view.hzAt(y)) - midiOf(view.hzAt(at[1]));
+      scene.lift = (altKey ? wanted : Math.round(wanted)) - midiOf(note.hz);
+      hover(withCents(note.hz * 2 ** (scene.lift / 12)), at[0], y);
+      scene.repaint();
+    },
+    box([x, y]) {
+      const box = { time: timeTo(x), band: sorted(view.hzAt(y), view.hzAt(down.at[1]), 1) };
+      if (box.time[0] === box.time[1] || box.band[0] === box.band[1]) return;
+      scene.marquee = tool() === "notes" ? box : null;
+      const targets = scene.marquee ? scene.notesIn(box.time, box.band).map((note) => note.target) : [box];
+      choose([...down.before, ...targets.filter((target) => !down.before.some((other) => same(other, target)))]);
+    },
+  };
+
+  function point(at, { offsetX, offsetY }) {
+    const note = noteAt(at);
+    const hz = note?.hz ?? partialAt(at)?.hz;
+    canvas.style.cursor = offsetY < TOP ? "text" : offsetX < LEFT ? "grab" : note ? "ns-resize" : hz ? "pointer" : "crosshair";
+    hover(offsetY >= TOP && hz && `${withCents(hz)} · ${hz.toFixed(1)} Hz`, ...at);
   }
 
   canvas.onpointerdown = (event) => {
-    const at = inside(event);
-    const kind = event.button || event.shiftKey || event.offsetX < LEFT ? "pan" : event.offsetY < TOP ? "seek" : "choose";
-    down = { at, kind, note: scene.noteAt(...at), moved: false };
+    const [at, adding] = [inside(event), event.shiftKey || event.ctrlKey || event.metaKey];
+    const note = noteAt(at);
+    const kind = event.button || event.offsetX < LEFT ? "pan" : event.offsetY < TOP ? "ruler" : note && !adding ? "note" : "box";
+    document.activeElement.blur();
+    down = { at, kind, note, adding, before: adding ? scene.selection : [], moved: false };
     canvas.setPointerCapture(event.pointerId);
-    if (kind === "seek") seek(scene.timeAt(at[0]));
   };
   canvas.onpointermove = (event) => {
-    const [x, y] = inside(event);
-    if (!down) return point(x, y);
-    const [across, along] = [Math.abs(x - down.at[0]) > STILL, Math.abs(y - down.at[1]) > STILL];
-    if (down.kind === "pan") {
-      down.moved ||= across || along;
-      scene.pan(-event.movementX / scene.width, event.movementY / scene.height);
-    } else if (down.kind === "seek") {
-      seek(scene.timeAt(x));
-    } else if (down.note && (along || down.moved)) {
-      down.moved = true;
-      drag(down.note, y, event.altKey);
-    } else if (across && along) {
-      down.moved = true;
-      choose([{ time: sorted(scene.timeAt(x), scene.timeAt(down.at[0]), 3), band: sorted(scene.hzAt(y), scene.hzAt(down.at[1]), 1) }]);
-    }
+    const at = inside(event);
+    if (!down) return point(at, event);
+    down.moved ||= Math.hypot(at[0] - down.at[0], at[1] - down.at[1]) > STILL;
+    if (down.moved) drags[down.kind](at, event);
   };
-  canvas.onpointerup = (event) => {
-    const { lift } = scene;
-    scene.lift = 0;
-    if (lift) retune(lift);
-    else if (down && down.kind !== "seek" && !down.moved && !event.button) click(down.at, event.shiftKey || event.ctrlKey || event.metaKey);
-    down = null;
+  canvas.onpointerup = canvas.onpointercancel = ({ type }) => {
+    const [{ lift }, gesture] = [scene, type === "pointerup" && down];
+    [scene.lift, scene.marquee, down] = [0, null, null];
+    if (gesture && lift) retune(lift);
+    else if (gesture && !gesture.moved && gesture.kind !== "pan") click(gesture);
     scene.repaint();
   };
   canvas.ondblclick = (event) => {
-    const voice = (scene.noteAt(...inside(event)) ?? scene.partialAt(...inside(event))?.target)?.voice;
-    if (voice) choose([{ voice }]);
+    const note = event.offsetY >= TOP && noteAt(inside(event));
+    if (note) split(note, view.timeAt(event.offsetX));
   };
-  canvas.onpointerleave = () => hover(null);
+  canvas.onpointerleave = () => hover(null, 0, 0);
   canvas.oncontextmenu = (event) => event.preventDefault();
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     const scale = event.deltaMode ? 30 : 1;
     const [across, along] = [event.deltaX * scale, event.deltaY * scale];
-    if (event.altKey || event.offsetX < LEFT) scene.zoomPitch(Math.exp(along / 500), scene.hzAt(event.offsetY));
-    else if (event.shiftKey || Math.abs(across) > Math.abs(along)) scene.pan((across || along) / scene.width);
-    else scene.zoom(Math.exp(along / (event.ctrlKey ? 120 : 500)), scene.timeAt(event.offsetX));
+    if (event.altKey || event.offsetX < LEFT) view.zoomPitch(Math.exp(along / 500), view.hzAt(event.offsetY));
+    else if (event.shiftKey || Math.abs(across) > Math.abs(along)) view.pan((across || along) / view.width);
+    else view.zoom(Math.exp(along / (event.ctrlKey ? 120 : 500)), view.timeAt(event.offsetX));
   }, { passive: false });
 }

@@ -1,9 +1,19 @@
 // Requests to the editor's server. Addresses are relative, so they carry the page's token.
 
-export async function ask(route, body = {}) {
-  const response = await fetch(route, { method: "POST", body: JSON.stringify(body) }).catch(() => {
-    throw new Error("The editor has stopped. Run `additive edit` again.");
+export class Superseded extends Error {}
+
+async function post(route, options) {
+  const response = await fetch(route, { method: "POST", ...options }).catch(() => {
+    throw new Error("The editor has stopped. Run `additive edit` again: your edits are kept.");
   });
-  if (!response.ok) throw new Error(await response.text());
+  if (response.status === 409) throw new Superseded();
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { isRefusal: response.status === 400 });
   return response;
 }
+
+export const ask = (route, body = {}) => post(route, { body: JSON.stringify(body) });
+export const askJson = async (route, body) => (await ask(route, body)).json();
+export const askBytes = async (route, body) => (await ask(route, body)).arrayBuffer();
+
+// The name goes only as a label.
+export const upload = async (file) => (await post("open", { body: file, headers: { "X-Name": encodeURIComponent(file.name) } })).json();

@@ -1,0 +1,101 @@
+// The findings of `restore`, each with a switch and a strength; and learning the noise from a selection.
+
+import { amount } from "./amount.js";
+import { $, dot, make } from "./dom.js";
+import { COLOURS } from "./marks.js";
+import { say, waitFor } from "./messages.js";
+import { askJson } from "./server.js";
+import { capital, clock } from "./words.js";
+
+const HISS = { id: "reduction", label: "How far the hiss goes down", unit: "dB", slider: [1, 60], step: 1, neutral: 30 };
+
+export class Repairs {
+  made = {}; // the marks of the repairs that are being heard
+  #diagnosis = null;
+  #asked = false;
+  #rows = [];
+
+  constructor({ edits, scene, onFound }) {
+    Object.assign(this, { edits, scene, onFound });
+    this.actions = {
+      mend: () => this.#mendAll(),
+      learn: () => this.#learn(),
+      unlearn: () => edits.push({ noise: undefined }),
+    };
+    this.#build();
+  }
+
+  // It takes the whole recording, so it waits until it is wanted.
+  async diagnose() {
+    if (this.#asked) return;
+    this.#asked = true;
+    try {
+      this.#diagnosis = await waitFor("Looking for faults", askJson("findings"));
+    } finally {
+      this.#asked = Boolean(this.#diagnosis);
+    }
+    this.#build();
+    this.onFound();
+  }
+
+  get #findings() { return this.#diagnosis?.findings ?? [{ fault: "hiss", text: "hiss" }]; }
+
+  #isOn(fault) {
+    return fault === "hiss" ? this.edits.state.denoise : fault in (this.edits.state.restore ?? {});
+  }
+
+  // What to draw for each repair that is switched on.
+  get marks() {
+    const found = Object.fromEntries(this.#findings.map(({ fault, measures }) => [fault, measures?.hz ?? true]));
+    const all = { ...found, clipping: null, clicks: null, dropouts: null, wow: null, ...this.#diagnosis?.marks, ...this.made, hiss: this.edits.state.noise };
+    return Object.fromEntries(Object.entries(all).filter(([fault]) => this.#isOn(fault)));
+  }
+
+  // Without a strength, it is switched off.
+  #set(fault, strength) {
+    const { [fault]: _, ...others } = this.edits.state.restore ?? {};
+    if (fault === "hiss") this.edits.push({ denoise: strength !== undefined, reduction: strength ?? this.edits.state.reduction });
+    else this.edits.push({ restore: strength === undefined ? others : { ...others, [fault]: strength / 100 } });
+  }
+
+  #mendAll() {
+    const sure = this.#findings.filter((finding) => finding.sure);
+    const usual = Object.fromEntries(sure.filter(({ fault }) => fault !== "hiss").map(({ fault, strength }) => [fault, strength]));
+    const { restore, denoise } = this.edits.state;
+    this.edits.push({ restore: { ...usual, ...restore }, denoise: denoise || sure.some(({ fault }) => fault === "hiss") });
+  }
+
+  #learn() {
+    const time = this.scene.selection.find((target) => target.time)?.time;
+    if (time) this.edits.push({ noise: time, denoise: true });
+    else say("First drag along the ruler, over a stretch that holds only noise.");
+  }
+
+  #row({ fault, text, found, sure, strength = 1 }) {
+    const meaning = fault === "clicks" ? "Sensitivity to clicks" : `How much of the ${fault} goes`;
+    const options = fault === "hiss" ? HISS : { label: meaning, unit: "%", slider: [0, 100], step: 5, neutral: 100 * strength };
+    const field = amount({ ...options, onSet: (value) => this.#set(fault, value) });
+    const level = () => (fault === "hiss" ? (this.edits.state.reduction ?? HISS.neutral) : Math.round(100 * (this.edits.state.restore?.[fault] ?? strength)));
+    const box = make("input", { type: "checkbox", id: `fault-${fault}`, onchange: () => this.#set(fault, box.checked ? level() : undefined) });
+    const label = make("label", { className: "check" }, box, dot(COLOURS[fault]), capital(text) + (found && !sure ? " (unsure)" : ""));
+    return { fault, found, box, field, level, element: make("li", { title: options.label }, label, field.element) };
+  }
+
+  #build() {
+    this.#rows = this.#findings.map((finding) => this.#row(finding));
+    $("findings").replaceChildren(...this.#rows.map(({ element }) => element));
+    $("mend").disabled = !this.#findings.some(({ sure }) => sure);
+    $("absent").textContent = capital(this.#findings.filter(({ found, fault }) => !found && fault !== "hiss").map(({ text }) => text).join(", "));
+  }
+
+  show() {
+    for (const { fault, found, box, field, level, element } of this.#rows) {
+      box.checked = this.#isOn(fault);
+      element.hidden = !found && !box.checked && fault !== "hiss";
+      field.show(level());
+    }
+    const { noise } = this.edits.state;
+    $("noise").textContent = noise ? `Learnt from ${noise.map((time) => clock(time, 1)).join("–")}.` : "Found blind, under the music.";
+    $("unlearn").disabled = !noise;
+  }
+}
