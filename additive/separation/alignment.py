@@ -10,6 +10,7 @@ import numpy as np
 
 from ..machine.jit import kernel
 from ..model.arrays import Array, Indices
+from ..spectrum.smoothing import smooth
 from .salience import KEYS, LOWEST_KEY, PER_KEY
 
 POOLED = 4  # of the salience's steps in one of these
@@ -30,7 +31,12 @@ _DRIFT_PRICE = 1.2  # for a third of a semitone
 _JUMP_PRICE = 5.0  # about two seconds of a good match
 _REST_GAIN, _REST_NOISE = 0.01, 0.06  # of a written rest; and what sound in it costs
 _SILENT_WEIGHT = 0.2  # of a mismatch where nothing sounds, as in a breath after a fermata
-_NEIGHBOUR, _OCTAVE = 0.85, 0.45  # what a pitch counts that is a column off, or an octave
+_NEIGHBOURS = (0.85, 0.35)  # what a pitch counts that is one column off, or two
+_OCTAVE = 0.4  # or an octave
+_ONE_PITCH = 1.8  # what the chances of one sure pitch sum to
+_SUREST_STEPS = 40
+_LEAST_SUREST = 0.9
+_SATURATION = 2.6  # a pitch that is half as sure as the surest counts 0.86
 
 
 class Path(NamedTuple):
@@ -39,6 +45,9 @@ class Path(NamedTuple):
     moment: Indices  # the step of the score, or -1 off it
     shift: Indices  # columns by which it is played higher than written
     match: Array  # the share of the written pitches that is heard; NaN in a rest or off the score
+    passed: Array  # the sum of that share over the steps of the score that this step has gone on to
+    sounding: Indices  # how many of those steps are no rests
+    crowd: Array  # the pitches that are heard, for each that is written; NaN in a rest
 
 
 def chords_of(notes: Array) -> Array:
@@ -58,13 +67,22 @@ def column_of_key(key: Array) -> Indices:
 
 
 def _tolerant(chances: Array) -> Array:
-    """With a margin of `_MOST_SHIFT` below, and enough above for any key."""
+    """The chance that a written pitch is played, with a margin of `_MOST_SHIFT` below, and enough above for any key.
+
+    A vibrato or a section spreads one pitch over several columns, so those are summed.
+    """
     wide = np.pad(chances, ((0, 0), (_MOST_SHIFT, _MOST_SHIFT + (128 - LOWEST_KEY - KEYS) * PER_KEY + 2)))
-    for reach, weight in ((1, _NEIGHBOUR), (12 * PER_KEY, _OCTAVE)):
-        near = np.float32(weight) * wide
-        wide[:, reach:] = np.maximum(wide[:, reach:], near[:, :-reach])
-        wide[:, :-reach] = np.maximum(wide[:, :-reach], near[:, reach:])
-    return wide
+    total = wide.copy()
+    for reach, weight in enumerate(_NEIGHBOURS, 1):
+        total[:, reach:] += weight * wide[:, :-reach]
+        total[:, :-reach] += weight * wide[:, reach:]
+    # Against the surest pitches around, since a hall or a choir lowers them all.
+    surest = smooth(total.max(axis=1), _SUREST_STEPS).clip(_LEAST_SUREST)
+    heard = np.tanh(total * (_SATURATION / surest)[:, None], out=total)
+    reach, octave = 12 * PER_KEY, np.multiply(heard, _OCTAVE, out=wide)
+    np.maximum(heard[:, reach:], octave[:, :-reach], out=heard[:, reach:])
+    np.maximum(heard[:, :-reach], octave[:, reach:], out=heard[:, :-reach])
+    return heard
 
 
 def _likely_shifts(chances: Array, chords: Array) -> Indices:
@@ -139,7 +157,17 @@ def path_through(chances: Array, notes: Array) -> Path:
     entries = np.unique(np.rint(notes[:, 0] / STEP_SECONDS).astype(np.int64))
     states = _search(heard, chances.max(axis=1, initial=0), chords, entries, _likely_shifts(chances, chords))
     moment, shift = np.divmod(states, 2 * _MOST_SHIFT + 1)
-    written = np.where(moment[:, None] >= 0, chords[moment], -1)
-    found = np.take_along_axis(heard, written.clip(0) + shift[:, None], axis=1) * (written >= 0)
-    sizes = (written >= 0).sum(axis=1)
-    return Path(moment, shift - _MOST_SHIFT, np.where(sizes > 0, found.sum(axis=1) / sizes.clip(1), np.nan))
+
+    def match_at(moments: Indices) -> Array:
+        written = np.where(moments[:, None] >= 0, chords[moments], -1)
+        found = np.take_along_axis(heard, written.clip(0) + shift[:, None], axis=1) * (written >= 0)
+        sizes = (written >= 0).sum(axis=1)
+        return np.where(sizes > 0, found.sum(axis=1) / sizes.clip(1), np.nan)
+
+    moves = np.diff(moment, prepend=-1)
+    passed = np.array([match_at(np.where(back < moves, moment - back, -1)) for back in range(MOST_MOVE)])
+    passed[1:, moves > MOST_MOVE] = np.nan
+    sizes = (chords[moment] >= 0).sum(axis=1)
+    crowd = chances.sum(axis=1) / _ONE_PITCH / np.where(sizes > 0, sizes, np.nan)
+    total, count = np.nansum(passed, axis=0), np.isfinite(passed).sum(axis=0)
+    return Path(moment, shift - _MOST_SHIFT, match_at(moment), total, count, crowd)

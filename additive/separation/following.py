@@ -21,11 +21,12 @@ from .logspectrum import chance_of
 from .salience import KEYS, PER_KEY, Salience
 
 _JUDGED_STEPS = 50  # over which the match is averaged
-_GOOD_MATCH = 0.6  # that a passage must reach, on average
+_GOOD_MATCH = 0.6  # that a long passage must reach
+_LUCK = 1.5  # and a short one this much more, over the root of its steps
+_MOST_CROWD = 4.0  # a thin score fits a thick texture more easily, up to this ratio of their pitches
+_SLOWEST = 3.0  # times slower than written, that a short passage may be
 _LOST_MATCH = 0.42  # under which the score has been left for a while
-_LEAST_PASSAGE_SECONDS = (
-    4.0  # unless that is most of the score or of the recording: a shorter one may be chance
-)
+_LEAST_PASSAGE_SECONDS = 4.0  # unless that is most of the score or of the recording
 _LEAST_GAP_SECONDS = 1.0  # of sound that is reported as not matched
 _OTHER_OCTAVE = 1.5  # how much better a part must match there
 _REACH_SECONDS, _USUAL_SECONDS = 0.4, 0.09  # how far a note's end may move, and usually does
@@ -53,7 +54,17 @@ class Followed(NamedTuple):
     unmatched: list[tuple[float, float]]  # seconds
 
 
-def _passages(path: Path, needed_steps: float) -> list[Indices]:
+def _is_no_chance(path: Path, steps: Indices, needed_steps: float, score_steps: int) -> bool:
+    """A passage is judged over the score's time, since a wrong path lingers where it fits and hurries where not."""
+    count = path.sounding[steps].sum()
+    if len(steps) < needed_steps or count < max(needed_steps / _SLOWEST, 2):
+        return False
+    freedom = 1 - count / score_steps / 2  # the more of the score it holds, the fewer places it had to choose from
+    luck = _LUCK * freedom * np.sqrt(np.clip(np.nanmean(path.crowd[steps]), 1, _MOST_CROWD))
+    return bool(path.passed[steps].sum() / count > _GOOD_MATCH + luck / np.sqrt(count))
+
+
+def _passages(path: Path, needed_steps: float, score_steps: int) -> list[Indices]:
     """The runs of steps that go on through the score and match it."""
     known = np.isfinite(path.match)
     usual = smooth(np.nan_to_num(path.match), _JUDGED_STEPS) / (smooth(known, _JUDGED_STEPS) + 1e-9)
@@ -61,12 +72,7 @@ def _passages(path: Path, needed_steps: float) -> list[Indices]:
     for run in runs_of((path.moment >= 0) & ~(known & (usual < _LOST_MATCH))):
         moves = np.diff(path.moment[run])
         passages += np.split(run, np.flatnonzero((moves < 0) | (moves > alignment.MOST_MOVE)) + 1)
-    passages = [steps for steps in passages if known[steps].sum() > 1]
-    return [
-        steps
-        for steps in passages
-        if known[steps].sum() >= needed_steps and np.nanmean(path.match[steps]) > _GOOD_MATCH
-    ]
+    return [steps for steps in passages if _is_no_chance(path, steps, needed_steps, score_steps)]
 
 
 def _played_in(steps: Indices, path: Path, written: Array) -> Array:
@@ -168,7 +174,7 @@ def follow(score: Score, chances: Chances) -> Followed:
     needed = min(
         _LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, np.ptp(written[:, :2]) / STEP_SECONDS / 3
     )
-    passages, matched = _passages(path, needed), np.zeros(len(pooled), bool)
+    passages, matched = _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1), np.zeros(len(pooled), bool)
     if not passages:
         return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
     matched[np.concatenate(passages)] = True

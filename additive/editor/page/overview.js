@@ -32,8 +32,8 @@ export class Overview {
     this.paint();
   }
 
-  paint(position = this.#position) {
-    this.#position = position;
+  paint(position) {
+    this.#position = position ?? this.#position;
     const { canvas, canvas: { clientWidth: width, clientHeight: height }, view } = this;
     const [pen, scale, step] = [freshPen(canvas, width, height), (height - 4) / Math.max(...this.#peaks, 1e-6), width / COLUMNS];
     const x = (time) => (time / view.sound.duration) * width;
@@ -43,6 +43,6 @@ export class Overview {
     const seen = [x(view.start) + 0.5, 0.5, Math.max(x(view.seconds) - 1, 2), height - 1];
     Object.assign(pen, { fillStyle: "#ffb0201c", strokeStyle: "#ffb020aa" }).fillRect(...seen);
     pen.strokeRect(...seen);
-    Object.assign(pen, { fillStyle: "#fff" }).fillRect(x(position), 0, 1, height);
+    Object.assign(pen, { fillStyle: "#fff" }).fillRect(x(this.#position), 0, 1, height);
   }
 }

@@ -75,9 +75,12 @@ export class Tile {
     const { start, stop, low, high, width, height } = this.view;
     const frame = { start, stop, low, high, columns: clamp(width, 4, 1600), rows: clamp(height, 4, 900) };
     const { mode, state } = this.#wanted;
-    const original = equal(frame, this.frame) ? this.#original : new Uint8Array(await askBytes("picture", { ...frame, lines: false }));
+    const kept = equal(frame, this.frame) && this.#original;
+    const original = kept || new Uint8Array(await askBytes("picture", { ...frame, lines: false }));
     if (!current()) return;
-    [this.frame, this.#original, this.#levels] = [frame, original, mode === "difference" ? new Uint8Array(original.length) : original.slice()];
+    this.frame = frame;
+    this.#original = original;
+    this.#levels = mode === "difference" ? new Uint8Array(original.length) : original.slice();
     Object.assign(this.image, { width: frame.columns, height: frame.rows });
     this.#shade(0, frame.columns);
     const edited = state.edits.length || state.denoise || Object.keys(state.restore ?? {}).length;
