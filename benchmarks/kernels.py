@@ -1,42 +1,72 @@
-"""Run each command on a bundled sound, and write the list of the kernels that it needed."""
+"""Run the examples in each command's help, and write the list of the kernels that they needed."""
 
 import contextlib
 import io
 import json
+import multiprocessing
 import os
+import re
 import shlex
+import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
+import soundfile as sf
+import typer
 from numba.core.dispatcher import Dispatcher
 
+import additive
 from additive.cli.main import app
-from additive.machine.kernel_list import PATH, Entry, described, name_of
+from additive.machine.kernel_list import PATH, Entry, described, name_of, needs_all
+from sounds import pieces
 
-SOUNDS = Path(__file__).parents[1] / "sounds"
-LINES = (
-    "denoise hissy-tape.flac -o out.wav",
-    "resynth duet.flac -o out.wav",
-    "analyze duet.flac -o out.npz",
-    "boost duet.flac --db 6 -o out.wav",
-    "boost sung-phrase.flac --db 6 -o out.wav",
-    "voices duet.flac",
-    "mix duet.flac --edit 'voice=1 db=3' -o out.wav",
-    "plot duet.flac -o out.png",
-    "shift duet.flac --semitones 3 -o out.wav",
-    "stretch duet.flac --factor 1.5 -o out.wav",
-    "reduce duet.flac --partials 20 -o out.wav",
-    "morph sung-phrase.flac bell.flac --amount 0.5 -o out.wav",
-    "declick hissy-tape.flac -o out.wav",
-    "dewow hissy-tape.flac -o out.wav",
-)
+Kernel = tuple[str, str]  # its name and argument types
+_WORN = ("tape.wav", "disc.wav", "hot.wav")
 
 
-def kernels_of(line: str) -> list[tuple[str, str]]:
-    """Names and argument types, in order. It needs a process of its own, in which none is loaded yet."""
+def examples() -> dict[str, list[list[str]]]:
+    """Each command's, less those that read a guide or a folder."""
+    found = {}
+    for name, command in typer.main.get_command(app).commands.items():
+        lines = re.findall(r"^\s+additive (.*)", command.help, re.MULTILINE)
+        if not needs_all(name):
+            found[name] = [
+                shlex.split(line) for line in lines if not re.search(r"--(score|pitch|speed|time) |/", line)
+            ]
+    return found
+
+
+def write_inputs(folder: Path) -> None:
+    """A song, its model, and a tape with every fault."""
+    song = pieces.mix([pieces.sung_phrase(), pieces.piano_strings()], pans=[0, 0.4])
+    sf.write(folder / "song.wav", song.samples, song.rate)
+    additive.analyze(pieces.duet().samples, song.rate).save(folder / "song.npz")
+    shutil.copy(Path(pieces.__file__).with_name("hissy-tape.flac"), folder / "tape.flac")
+    time = np.arange(3 * len(song.samples)) / song.rate
+    wavering = (time + 0.002 * np.sin(4 * time)) * song.rate
+    worn = np.interp(wavering, time * song.rate, np.tile(pieces.hissy_tape().samples, 3))
+    worn += 0.01 * np.sin(2 * np.pi * 50 * time) + 0.02 * np.sin(2 * np.pi * 9 * time) + 0.01
+    worn[5000::9000] += 0.3
+    worn[70_000:71_000] *= 0.02
+    sf.write(folder / "worn.wav", worn.clip(-0.25, 0.25), song.rate)
+
+
+def _with_inputs(words: list[str], folder: Path, worn: bool) -> list[str]:
+    count = next((n for n, word in enumerate(words) if word.startswith("-")), len(words))
+    tape = "worn.wav" if worn else "tape.flac"
+    inputs = [
+        str(folder / (tape if word in _WORN else f"song{Path(word).suffix}")) for word in words[1:count]
+    ]
+    return [words[0], *inputs, *words[count:]]
+
+
+def kernels_of(lines: list[list[str]], folder: Path) -> tuple[list[Kernel], list[Kernel]]:
+    """Of the first line, and of all, in order. It needs a process of its own, in which none is loaded yet."""
     found, depth, original = [], 0, Dispatcher.compile
 
     def noted(dispatcher: Dispatcher, arguments: Any) -> Any:
@@ -49,27 +79,40 @@ def kernels_of(line: str) -> list[tuple[str, str]]:
         finally:
             depth -= 1
 
+    def run(words: list[str]) -> list[Kernel]:
+        with (
+            tempfile.TemporaryDirectory() as outputs,
+            contextlib.chdir(outputs),
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            patch.object(Dispatcher, "compile", noted),
+        ):
+            app(words, standalone_mode=False)
+        return list(dict.fromkeys(found))
+
     os.environ["ADDITIVE_THREADS"] = "1"
-    words = [str(SOUNDS / word) if word.endswith(".flac") else word for word in shlex.split(line)]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        contextlib.redirect_stdout(io.StringIO()),
-        patch.object(Dispatcher, "compile", noted),
-    ):
-        app(words, standalone_mode=False)
-    return list(dict.fromkeys(found))
+    plain = run(_with_inputs(lines[0], folder, worn=False))
+    for words in lines[lines[0][1] not in _WORN :]:
+        run(_with_inputs(words, folder, worn=True))
+    return plain, list(dict.fromkeys(found))
 
 
 def listed() -> str:
-    needs: dict[tuple[str, str], set[str]] = {}
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for line, kernels in zip(LINES, pool.map(kernels_of, LINES)):
-            for kernel in kernels:
-                needs.setdefault(kernel, set()).add(line.split()[0])
-    entries = (
-        Entry(name, sorted(commands), json.loads(arguments)) for (name, arguments), commands in needs.items()
-    )
+    needs: dict[Kernel, dict[str, int]] = {}
+    starting = multiprocessing.get_context("forkserver")
+    starting.set_forkserver_preload(["additive.batch.runners", "additive.batch.restoring"])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(2, starting, max_tasks_per_child=1) as pool,
+    ):
+        write_inputs(Path(folder))
+        lines = examples()
+        for command, (plain, every) in zip(
+            lines, pool.map(partial(kernels_of, folder=Path(folder)), lines.values())
+        ):
+            for place, kernel in enumerate(every):
+                needs.setdefault(kernel, {}).update({command: place} if kernel in plain else {})
+    entries = (Entry(name, commands, json.loads(arguments)) for (name, arguments), commands in needs.items())
     return "".join(f"{json.dumps(entry)}\n" for entry in entries)
 
 

@@ -3,49 +3,57 @@
 import atexit
 import contextlib
 import gc
+import itertools
 import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .. import __version__
-from . import composing, editing, inspecting, modelling, restoring, viewing
+from . import compiling, composing, editing, inspecting, modelling, restoring, viewing
+from .help import PlainCommand, grouped_by
 from .messages import one_line
 
+_JOBS: dict[str, list[Callable[..., Any]]] = {
+    "Restore a transfer": [
+        restoring.restore,
+        restoring.denoise,
+        restoring.declick,
+        restoring.declip,
+        restoring.dewow,
+    ],
+    "Work on the voices of a mix": [
+        editing.boost,
+        inspecting.voices,
+        editing.split,
+        editing.tune,
+        editing.mix,
+        viewing.edit,
+    ],
+    "Resynthesize and transform": [
+        modelling.resynth,
+        editing.shift,
+        editing.stretch,
+        composing.morph,
+        composing.reduce,
+    ],
+    "Work with models": [modelling.analyze, modelling.synth, modelling.convert, composing.combine],
+    "Look": [viewing.plot, inspecting.info, inspecting.peaks],
+    "Set up": [compiling.compile],
+}
+
 app = typer.Typer(
+    cls=grouped_by(_JOBS),
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    modelling.resynth,
-    restoring.restore,
-    restoring.denoise,
-    restoring.declick,
-    restoring.declip,
-    restoring.dewow,
-    editing.boost,
-    inspecting.voices,
-    editing.split,
-    editing.tune,
-    editing.shift,
-    editing.stretch,
-    viewing.edit,
-    editing.mix,
-    viewing.plot,
-    modelling.analyze,
-    modelling.synth,
-    modelling.convert,
-    composing.reduce,
-    composing.morph,
-    composing.combine,
-    inspecting.info,
-    inspecting.peaks,
-):
-    app.command()(_command)
+for _command in itertools.chain(*_JOBS.values()):
+    app.command(cls=PlainCommand)(_command)
 
 
 @app.callback(invoke_without_command=True)
@@ -74,7 +82,11 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main() -> None:
     # A kill unwinds as Ctrl-C does, so that drafts are removed.
-    for stop in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)):
+    for stop in (
+        getattr(signal, name)
+        for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+        if hasattr(signal, name)
+    ):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, lambda number, _: _fail("stopped", 128 + number))
     # Blocks already run on every core: BLAS threads would only compete with them.

@@ -149,5 +149,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Reading", total=None)
-        with when_compiling(Narrator(lambda label: bar.update(task, description=label))):
-            yield lambda label, done: bar.update(task, description=label, total=1, completed=done)
+
+        def show(label: str, done: float) -> None:
+            bar.update(task, description=label, total=1, completed=done)
+
+        with when_compiling(Narrator(show)):
+            yield show

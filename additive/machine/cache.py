@@ -55,6 +55,9 @@ class _Entries:
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._name}.{self._version}.{_digest(repr(key).encode())}.nbc"
 
+    def any(self) -> bool:
+        return any(self._folder.glob(f"{glob.escape(self._name)}.{self._version}.*.nbc"))
+
     def load(self, key: Any) -> Any:
         path = self._path(key)
         checksum, _, data = path.read_bytes().partition(b"\n")
@@ -100,3 +103,8 @@ def attach(dispatcher: Any) -> None:
         dispatcher._cache = _ForgivingCache(dispatcher.py_func)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def holds(dispatcher: Any) -> bool:
+    """Whether the kernel has an entry, for any argument types."""
+    return bool(dispatcher._cache._cache_file.any())

@@ -3,6 +3,7 @@
 `kernels.jsonl` holds one on each line. `python -m benchmarks.kernels` writes it, and a test keeps it true.
 """
 
+import contextlib
 import importlib
 import json
 from pathlib import Path
@@ -11,11 +12,12 @@ from typing import Any, NamedTuple
 from numba import types
 
 PATH = Path(__file__).with_name("kernels.jsonl")
+ALL = "compile"
 
 
 class Entry(NamedTuple):
     name: str  # with its module's
-    commands: list[str]
+    commands: dict[str, int]  # that need it with no options, and how many kernels each reaches before it
     arguments: list[Any]  # each as `described` gives it
 
 
@@ -49,10 +51,27 @@ def _type_of(description: Any) -> types.Type:
     return types.Array(scalar, int(shape[0]), shape[1], readonly="readonly" in shape) if shape else scalar
 
 
+def needs_all(command: str) -> bool:
+    return command in (ALL, "edit")
+
+
 def needed_by(command: str) -> list[Entry]:
-    """Roughly in the order in which the command reaches them."""
-    entries = (Entry(*json.loads(line)) for line in PATH.read_text().splitlines())
-    return [entry for entry in entries if command in entry.commands]
+    """In the order in which the command reaches them."""
+    entries = [Entry(*json.loads(line)) for line in PATH.read_text("utf-8").splitlines()]
+    if needs_all(command):
+        return entries
+    return sorted(
+        (each for each in entries if command in each.commands), key=lambda each: each.commands[command]
+    )
+
+
+def count_kept(entries: list[Entry]) -> int:
+    """How many of them are in the cache on disk."""
+    with contextlib.suppress(Exception):  # with no cache, none is
+        from . import cache
+
+        return sum(cache.holds(_named(entry.name)) for entry in entries)
+    return 0
 
 
 def compile_entry(entry: Entry) -> None:

@@ -1,12 +1,14 @@
 import json
+import re
 import subprocess
 import sys
 
 import pytest
 
 from additive.cli.compiling import compile_share
-from additive.machine import kernel_list
+from additive.machine import cache, kernel_list
 from benchmarks.kernels import listed
+from tests.conftest import COMMANDS
 from tests.signals import ROOT
 
 
@@ -14,7 +16,7 @@ def test_the_list_of_kernels_is_true():
     assert kernel_list.PATH.read_text() == listed(), "run python -m benchmarks.kernels"
 
 
-def test_each_kernel_has_one_signature_so_that_no_two_helpers_write_its_index():
+def test_each_kernel_has_one_signature():
     names = [json.loads(line)[0] for line in kernel_list.PATH.read_text().splitlines()]
     assert len(names) == len(set(names))
 
@@ -39,3 +41,16 @@ Dispatcher.compile = None
 additive.pitch_shift(*soundfile.read("sounds/duet.flac"), 1)
 """
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_compile_fills_the_cache_and_says_when_it_cannot(cli, monkeypatch):
+    count = len(kernel_list.PATH.read_text().splitlines())
+    assert cli("compile").out == f"{count} kernels are compiled.\n"
+    monkeypatch.setattr(cache, "holds", lambda _: False)
+    assert cli("compile").refused("NUMBA_CACHE_DIR")
+
+
+def test_the_help_is_by_job_and_names_no_python_type(cli):
+    assert re.search(r"Restore a transfer:\n  restore .*\n  denoise", cli("--help").out)
+    for name in COMMANDS:
+        assert not re.search(r"<\w+.*>|\{[A-Z]", cli(name, "--help").out)
