@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.analyzer import block_spans, pieces_of, tracks_from
 from ..analysis.seams import Piece, join
 from ..analysis.settings import Settings
-from ..model.arrays import Array
+from ..model.arrays import Array, Samples
 from ..model.noise import Noise
 from ..model.partials import Partials
 from ..model.residual import Coherence, Strokes
@@ -55,13 +55,20 @@ def resynth(source: Source, report: Report, *, settings: Settings) -> Blocks:
     report.facts["srer_db"] = decibels(signal, error)
 
 
-def residual_of(tracks: Tracks, source: Source, start: int, stop: int) -> tuple[Tracks, float]:
-    """With what the partials leave of these frames and a little around them; and the energy of that within them."""
-    rate, margin = source.rate, round(_MARGIN_SECONDS * source.rate)
+def left_by(partials: Partials, source: Source, start: int, stop: int) -> tuple[Samples, int]:
+    """What the partials leave of these frames and a little around them; and the frame at which that begins."""
+    margin = round(_MARGIN_SECONDS * source.rate)
     low, high = start - margin, stop + margin
-    left = source.read(low, high) - bank.render(tracks.partials, rate, low, high)
+    left = source.read(low, high) - bank.render(partials, source.rate, low, high)
     left[: max(-low, 0)] = left[source.frames - low :] = 0
-    energy = float(np.einsum("nc,nc->", left[margin:-margin], left[margin:-margin]))
+    return left, low
+
+
+def residual_of(tracks: Tracks, source: Source, start: int, stop: int) -> tuple[Tracks, float]:
+    """With the residual of these frames and a little around them; and the energy of that within them."""
+    rate, (left, low) = source.rate, left_by(tracks.partials, source, start, stop)
+    inside = left[start - low : stop - low]
+    energy = float(np.einsum("nc,nc->", inside, inside))
     strokes = take_strokes(left, rate, low, tracks.attacks)
     noise, coherence = envelope_of(left, rate, low)
     return replace(tracks, noise=noise, coherence=coherence, strokes=strokes), energy

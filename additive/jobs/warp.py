@@ -1,6 +1,8 @@
 """Shifting and stretching a recording: its partials, its attacks and the noise that is left."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from ..analysis.settings import Settings, settings_for
 from ..files.atomic import scratch_file
 from ..machine.threads import in_order
 from ..model.amounts import Warp
-from ..model.arrays import Array, Samples
+from ..model.arrays import Array, Samples, Seconds
 from ..model.blending import Blend, Change
 from ..model.checks import InputError
 from ..model.partials import Partials
@@ -17,14 +19,17 @@ from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.noisiness import with_noise_handed_over
 from ..modify.warp import Timing, timing_of, warped_partials, with_residual_warped
+from ..spectrum import stft
 from ..synthesis import bank
 from ..synthesis.cutting import crop
+from ..synthesis.grains import shifted_grains
 from ..synthesis.playing import residual_between
 from .parts import BLOCK, NOTHING_MATCHES
 from .report import Blocks, Report
-from .resynth import residual_of, windows
+from .resynth import left_by, residual_of, windows
 from .selecting import parts_for
 
+Player = Callable[[int, int], Samples]  # gives the frames from one to another
 _OUTPUT_SECONDS = 2.0
 
 
@@ -34,21 +39,49 @@ def output_frames(source: Source, warp: Warp) -> int:
     )
 
 
-def _prepared(
-    source: Source, warp: Warp, window: tuple[int, int, Partials, Array]
-) -> tuple[int, int, Tracks, Timing]:
-    """One window as a model whose residual is warped already. Its partials wait for the phases of the one before."""
-    start, stop, partials, attacks = window
-    tracks = Tracks(partials, source.frames / source.rate, source.rate, attacks=attacks)
-    tracks = with_noise_handed_over(residual_of(tracks, source, start, stop)[0], warp)
-    timing = timing_of(warp, attacks, tracks.duration)
-    return start, stop, with_residual_warped(tracks, timing), timing
+class _Window(NamedTuple):
+    """A few seconds of a recording, as `resynth.windows` gives them."""
+
+    start: int
+    stop: int
+    partials: Partials
+    attacks: Seconds
 
 
-def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Samples]:
+def _shifted_residual(source: Source, warp: Warp, window: _Window) -> Player:
+    left, origin = left_by(window.partials, source, window.start, window.stop)
+    return partial(shifted_grains, stft.planar(left), origin, source.rate, warp.ratio, window.attacks)
+
+
+def _modelled_residual(source: Source, timing: Timing, window: _Window) -> tuple[Partials, Player]:
+    """The partials that stay such, and the rest as noise and strokes, which any warp can move."""
+    tracks = Tracks(window.partials, source.frames / source.rate, source.rate, attacks=window.attacks)
+    tracks = with_noise_handed_over(residual_of(tracks, source, window.start, window.stop)[0], timing.warp)
+    return tracks.partials, partial(residual_between, with_residual_warped(tracks, timing), source.rate)
+
+
+def _continued(
+    partials: Partials, timing: Timing, window: _Window, rate: int, carry: dict[float, float]
+) -> tuple[Partials, dict[float, float]]:
+    """The window's partials, warped; and the phase offsets that the next must begin with.
+
+    Two windows are cut from the same points, so a partial is known across the cut by its very frequency.
+    """
+    begin, end = window.start / rate, window.stop / rate
+    partials = crop(partials, begin, end)
+    carried, continued = np.full(partials.size, np.nan), partials.time[partials.first] == begin
+    carried[continued] = [
+        carry.get(hz, np.nan) for hz in partials.frequency[partials.first][continued].tolist()
+    ]
+    moved, ends = warped_partials(partials, timing, window.attacks, carried=carried)
+    cut = partials.time[partials.last] == end
+    return moved, dict(zip(partials.frequency[partials.last][cut].tolist(), ends[cut]))
+
+
+def _played(partials: Partials, residual: Player, rate: int, start: int, stop: int) -> Iterator[Samples]:
     def block(at: int) -> Array:
         end = min(at + size, stop)
-        return bank.render(tracks.partials, rate, at, end) + residual_between(tracks, rate, at, end)
+        return bank.render(partials, rate, at, end) + residual(at, end)
 
     size = round(_OUTPUT_SECONDS * rate)
     return in_order(block, range(start, stop, size))
@@ -56,23 +89,16 @@ def _played(tracks: Tracks, rate: int, start: int, stop: int) -> Iterator[Sample
 
 def warped_blocks(source: Source, report: Report, warp: Warp, settings: Settings) -> Iterator[Samples]:
     rate, done, carry = source.rate, 0, dict[float, float]()
-    for window in windows(source, settings, report):
-        start, stop, tracks, timing = _prepared(source, warp, window)
-        # Two windows are cut from the same points, so a partial is known across the cut by its very frequency.
-        partials = crop(tracks.partials, start / rate, stop / rate)
-        carried, continued = np.full(partials.size, np.nan), partials.time[partials.first] == start / rate
-        carried[continued] = [
-            carry.get(hz, np.nan) for hz in partials.frequency[partials.first][continued].tolist()
-        ]
-        moved, ends = warped_partials(partials, timing, tracks.attacks, carried=carried)
-        cut = partials.time[partials.last] == stop / rate
-        carry = dict(zip(partials.frequency[partials.last][cut].tolist(), ends[cut]))
-        until = (
-            output_frames(source, warp)
-            if stop == source.frames
-            else int(np.ceil(timing.moved(np.array(stop / rate)) * rate))
-        )
-        yield from _played(tracks.with_partials(moved), rate, done, until)
+    for window in map(_Window._make, windows(source, settings, report)):
+        timing = timing_of(warp, window.attacks, source.frames / rate)
+        if warp.factor.equals(1) and not warp.keep_formants:
+            partials, residual = window.partials, _shifted_residual(source, warp, window)
+        else:
+            partials, residual = _modelled_residual(source, timing, window)
+        moved, carry = _continued(partials, timing, window, rate, carry)
+        until = int(np.ceil(timing.moved(np.array(window.stop / rate)) * rate))
+        until = output_frames(source, warp) if window.stop == source.frames else until
+        yield from _played(moved, residual, rate, done, until)
         done = until
 
 
