@@ -1,17 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OUT := demo
+ADDITIVE = $(BIN)/additive
 
-.PHONY: demo jobs test lint oldest
+.PHONY: demo jobs test lint oldest aarch64
 
 demo: .venv/base
+	$(ADDITIVE) compile
 	@$(MAKE) --no-print-directory jobs
+	@echo "The results are in $(OUT)/. To go on: source .venv/bin/activate"
 
 jobs:
 	mkdir -p $(OUT)
-	$(BIN)/additive resynth sounds/sung-phrase.flac -o $(OUT)/resynth.wav --residual $(OUT)/residual.wav --force
-	$(BIN)/additive denoise sounds/hissy-tape.flac -o $(OUT)/clean.wav --removed $(OUT)/hiss.wav --force
-	$(BIN)/additive boost sounds/duet.flac --db 6 -o $(OUT)/boost.wav --force
+	$(ADDITIVE) resynth sounds/sung-phrase.flac -o $(OUT)/resynth.wav --residual $(OUT)/residual.wav --force
+	$(ADDITIVE) denoise sounds/hissy-tape.flac -o $(OUT)/clean.wav --removed $(OUT)/hiss.wav --force
+	$(ADDITIVE) boost sounds/duet.flac --db 6 -o $(OUT)/boost.wav --force
 
 test: .venv/test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rs
@@ -29,11 +32,16 @@ oldest:
 	.venv/oldest/bin/additive boost --help >/dev/null
 	NUMBA_CACHE_DIR=.venv/oldest/cache $(MAKE) jobs BIN=.venv/oldest/bin OUT=.venv/oldest/demo
 
+# The kernels' tests and the three jobs on an emulated ARM processor. It compiles slowly there.
+aarch64:
+	.ci/aarch64 -m pytest -q tests/spectrum/test_fourier.py tests/synthesis tests/machine/test_network.py
+	$(MAKE) jobs ADDITIVE=".ci/aarch64 -m additive" OUT=$(OUT)/aarch64
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+	$(BIN)/python -m pip install --quiet -e ".[plot,edit]"
 	touch $@
 
 .venv/test .venv/dev: pyproject.toml | $(BIN)/python

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from secrets import token_hex
 
-from ..files.atomic import PIPE
+from ..files.atomic import PIPE, place_of
 from ..model.checks import InputError
 from .records import digest
 from .tasks import Task
@@ -31,7 +31,7 @@ def _files_under(folder: Path, skipped: set[Path], above: frozenset[Path] = froz
 
 def _identities(path: Path) -> list[object]:
     status = path.stat() if path.exists() else None
-    return [path.resolve(), *([(status.st_dev, status.st_ino)] if status else [])]
+    return [place_of(path), *([(status.st_dev, status.st_ino)] if status else [])]
 
 
 def _check_apart(tasks: list[Task]) -> None:
@@ -66,9 +66,12 @@ def plan(
     folders = {folder.resolve() for folder in like.targets.values()}
     if inside := [path for path in sources if (path if path.is_dir() else path.parent).resolve() in folders]:
         raise InputError(f"the output folder holds the input {inside[0]}: choose another")
-    root = Path(
-        os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
-    )
+    try:
+        root = Path(
+            os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
+        )
+    except ValueError:
+        raise InputError("the inputs lie on several drives: give those of one at a time") from None
     found = [
         (file, path.is_dir())
         for path in sources

@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal
 
-from ..files.atomic import open_input, replacing
+from ..files.atomic import open_input, rename, replacing
 from ..model.checks import InputError
 
 _FOLDER, _MARK, _VERSION = ".additive", "additive-record", 1
@@ -66,7 +66,7 @@ def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str) -> 
         file.write(json.dumps(record).encode())
     if target.exists():
         draft.chmod(target.stat().st_mode)
-    draft.replace(target.resolve())
+    rename(draft, target.resolve())
 
 
 def state_of(target: Path, source: Path, recipe: str) -> Literal["absent", "finished", "outdated"]:

@@ -1,6 +1,8 @@
 """The editor's result as a sound, as a model, and as a command."""
 
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 from ..analysis.settings import settings_for
@@ -53,4 +55,5 @@ def command_for(recording: Path, score: Path | None, plan: Plan) -> str:
     if isinstance(plan.ensemble, Score) and not score:
         options = ["--edits", word(f"{recording.stem}-edits.json")]
     words = ["additive", "mix", word(recording), "-o", word(f"{recording.stem}-edited.wav"), *options]
-    return shlex.join(words).encode(errors="replace").decode()
+    line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return line.encode(errors="replace").decode()

@@ -6,13 +6,15 @@ import secrets
 import stat
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from ..model.checks import InputError
 
+Readable = TypeVar("Readable")
 PIPE = Path("-")
 
 
@@ -38,8 +40,26 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
+def place_of(path: Path) -> str:
+    """Equal for two names of one place. On macOS and Windows, neither case nor an accent's spelling tells names apart."""
+    name = str(path.resolve())
+    return unicodedata.normalize("NFD", name).casefold() if sys.platform in ("darwin", "win32") else name
+
+
 def _same(one: Path, other: Path) -> bool:
-    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+    return one.samefile(other) if one.exists() and other.exists() else place_of(one) == place_of(other)
+
+
+def for_libsndfile(file: BinaryIO, as_object: Readable) -> Readable | int:
+    """A descriptor of its own is fastest. On Windows the library's C runtime may not know Python's descriptors."""
+    return as_object if sys.platform == "win32" else os.dup(file.fileno())
+
+
+def rename(draft: Path, target: Path) -> None:
+    try:
+        draft.replace(target)
+    except PermissionError:  # Windows holds on to a file that is open
+        raise InputError(f"{target} cannot be replaced: is it open in another program?") from None
 
 
 def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
@@ -116,6 +136,6 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        draft.replace(target)
+        rename(draft, target)
     finally:
         draft.unlink(missing_ok=True)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
@@ -63,7 +62,8 @@ def _binary(build: Callable[..., Any]) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def build(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+        symbol = f"llvm.{name}.v{WIDTH}f32"
+        function = builder.module.globals.get(symbol) or ir.Function(builder.module, kind, symbol)
         return builder.call(function, [vector])
 
     return build

@@ -59,7 +59,9 @@ def _is_no_chance(path: Path, steps: Indices, needed_steps: float, score_steps: 
     count = path.sounding[steps].sum()
     if len(steps) < needed_steps or count < max(needed_steps / _SLOWEST, 2):
         return False
-    freedom = 1 - count / score_steps / 2  # the more of the score it holds, the fewer places it had to choose from
+    freedom = (
+        1 - count / score_steps / 2
+    )  # the more of the score it holds, the fewer places it had to choose from
     luck = _LUCK * freedom * np.sqrt(np.clip(np.nanmean(path.crowd[steps]), 1, _MOST_CROWD))
     return bool(path.passed[steps].sum() / count > _GOOD_MATCH + luck / np.sqrt(count))
 
@@ -174,7 +176,10 @@ def follow(score: Score, chances: Chances) -> Followed:
     needed = min(
         _LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, np.ptp(written[:, :2]) / STEP_SECONDS / 3
     )
-    passages, matched = _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1), np.zeros(len(pooled), bool)
+    passages, matched = (
+        _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1),
+        np.zeros(len(pooled), bool),
+    )
     if not passages:
         return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
     matched[np.concatenate(passages)] = True

@@ -16,7 +16,7 @@ import soundfile as sf
 from ...model.arrays import Samples
 from ...model.checks import InputError, check_finite, check_rate, check_size
 from ...model.source import Scratch, Source
-from ..atomic import PIPE, naming, open_input, scratch_file
+from ..atomic import PIPE, for_libsndfile, naming, open_input, scratch_file
 from . import containers, ffmpeg, mpeg, ogg, tags
 from .splicing import UNLIKE_STREAMS, Content, Part, Spliced
 
@@ -69,9 +69,8 @@ class FileSource(Source):
 
     def _open(self, file: BinaryIO, streams: list[list[Part]] | None) -> None:
         os.lseek(file.fileno(), 0, os.SEEK_SET)
-        self._sound = sound = self._sound_of(
-            Spliced(self._content, streams[0]) if streams else os.dup(file.fileno())
-        )
+        content = Spliced(self._content, streams[0] if streams else [range(len(self._content))])
+        self._sound = sound = self._sound_of(content if streams else for_libsndfile(file, content))
         self.rate, self.channels, self.frames = check_rate(sound.samplerate), sound.channels, sound.frames
         self.format, self.sample_type = sound.format, sound.subtype
         claimed = 0 if self.frames > _UNKNOWN_LENGTH else self.frames

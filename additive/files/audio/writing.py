@@ -4,7 +4,6 @@ Blocks go to a nameless scratch file first. Only then is the peak known, and wit
 format would clip; and only then does anything appear in the output's folder.
 """
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -16,7 +15,7 @@ import soundfile as sf
 
 from ...model.arrays import Array, Samples
 from ...model.checks import InputError, check_choice
-from ..atomic import PIPE, replacing, scratch_file, writing_in
+from ..atomic import PIPE, for_libsndfile, replacing, scratch_file, writing_in
 from . import ogg, wav
 from .containers import USUAL_MASKS, Metadata
 from .splicing import Content
@@ -153,7 +152,7 @@ class _Spool:
         with scratch_file(self._folder) as plain:
             try:
                 with sf.SoundFile(
-                    os.dup(plain.fileno()),
+                    for_libsndfile(plain, plain),
                     "w",
                     layout.rate,
                     layout.channels,
@@ -166,6 +165,7 @@ class _Spool:
                 raise OSError(
                     f"cannot write in {self._folder}: {str(error) or 'the disk may be full'}"
                 ) from None
+            plain.flush()
             copy_with_metadata(
                 file, Content(plain), self.container, metadata, layout.channels, self.frames / layout.rate
             )
