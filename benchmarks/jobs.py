@@ -41,6 +41,9 @@ def melodia_comb(samples: Array) -> Array:
 def first_runs() -> dict[str, float]:
     """Seconds of each command in turn, from an empty cache."""
     commands, seconds = (("denoise",), ("boost", "--db", "6"), ("shift", "--semitones", "3")), {}
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import numba; numba.njit(lambda x: x + 1)(1)"], check=True)
+    seconds["numba_alone"] = time.perf_counter() - started
     with tempfile.TemporaryDirectory() as folder:
         for name, *options in commands:
             started, target = time.perf_counter(), f"{folder}/{name}.wav"
@@ -70,6 +73,7 @@ def main() -> None:
         "boost": partial(additive.boost, song, RATE, 6),
         "melodia": partial(melodia_comb, song),
         "shift": partial(additive.pitch_shift, song, RATE, 3),
+        "fast_shift": partial(additive.pitch_shift, song, RATE, 3, quality="fast"),
         "signalsmith": partial(signalsmith, song, 3, 1, False),
         "declick": partial(additive.declick, song, RATE),
         "dewow": partial(additive.dewow, song, RATE),

@@ -16,7 +16,7 @@ from sounds.pieces import pop_song
 
 from .measures import show
 
-COMMANDS = (["resynth"], ["denoise"], ["boost", "--db", "6"])
+COMMANDS = (["resynth"], ["denoise"], ["restore"], ["boost", "--db", "6"])
 
 
 def write_tape(path: Path, minutes: float) -> None:
@@ -41,13 +41,17 @@ def measure(arguments: list[str]) -> tuple[float, float]:
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("minutes", type=float, nargs="*", default=[3, 30])
+    options.add_argument(
+        "--only", nargs="+", default=[command[0] for command in COMMANDS], help="these commands"
+    )
+    given = options.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         tape, out = Path(folder, "tape.wav"), Path(folder, "out.wav")
-        for minutes in options.parse_args().minutes:
+        for minutes in given.minutes:
             # In a process of its own: a child's peak memory starts from its parent's.
             code = f"from benchmarks.long import *; write_tape(Path({str(tape)!r}), {minutes})"
             subprocess.run([sys.executable, "-c", code], check=True)
-            for command in COMMANDS:
+            for command in (each for each in COMMANDS if each[0] in given.only):
                 seconds, megabytes = measure([*command, str(tape), "-f", "-o", str(out)])
                 show(
                     f"{command[0]}, {minutes:g} min",

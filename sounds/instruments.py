@@ -100,7 +100,7 @@ def struck(modes: Sequence[tuple[float, float, float, float]], seconds: float, r
     time = np.arange(round(seconds * rate)) / rate
     partials = [
         (
-            np.full(len(time), frequency),
+            np.broadcast_to(frequency, len(time)),
             level * ((time - start) / 0.001).clip(0, 1) * np.exp(-abs(time - start) / decay),
         )
         for start, frequency, level, decay in modes

@@ -1,6 +1,7 @@
 """Short pieces played on the instruments. `python -m sounds.pieces` writes the ones in `FILES`."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ def piano_strings(rate: int = RATE) -> Sound:
     return piano([(0.1, 2.0, 48), (0.7, 1.8, 55), (1.3, 1.6, 64)], 3.0, rate=rate)
 
 
+@cache
 def duet(rate: int = RATE) -> Sound:
     high = singer(line([69, 71, 73, 74, 73, 69], 0.6), 4.0, rate=rate, seed=1)
     low = singer(
@@ -58,29 +60,42 @@ def trio(rate: int = RATE) -> Sound:
     return mix(parts, pans=[0.0, -0.6, 0.6], gains=[1.0, 0.8, 0.5])
 
 
+CHORALE = {
+    "soprano": [72, 71, 69, 67, 69, 71, 72],
+    "alto": [64, 62, 65, 64, 65, 62, 64],
+    "tenor": [55, 55, 60, 60, 57, 55, 55],
+    "bass": [48, 43, 41, 48, 50, 43, 48],
+}
+
+
+def chorale_score(beat: float) -> dict[str, list[tuple[float, float, int]]]:
+    """Each part's rows of (start, end, MIDI number)."""
+    return {
+        name: [(i * beat, (i + 1) * beat, midi) for i, midi in enumerate(midis)]
+        for name, midis in CHORALE.items()
+    }
+
+
+@cache
 def chorale(rate: int = RATE) -> Sound:
     """Soprano, alto, tenor and bass in close harmony, so that most harmonics are shared."""
-    lines = (
-        [72, 71, 69, 67, 69, 71, 72],
-        [64, 62, 65, 64, 65, 62, 64],
-        [55, 55, 60, 60, 57, 55, 55],
-        [48, 43, 41, 48, 50, 43, 48],
-    )
     parts = [
         singer(line(midis, 0.7), 5.2, rate=rate, vibrato_hz=4.8 + 0.4 * i, vibrato_cents=25, seed=i)
-        for i, midis in enumerate(lines)
+        for i, midis in enumerate(CHORALE.values())
     ]
     return mix(parts, pans=[-0.45, -0.15, 0.15, 0.45], gains=[0.5] * 4)
 
 
+@cache
 def pop_song(rate: int = RATE) -> Sound:
     """A singer, who rests for two seconds while a guitar plays on, over keys, a pad, bass and drums."""
     seconds, chords = 8.0, ((57, 60, 64), (53, 57, 60), (55, 60, 64), (55, 59, 62))
+    keys = [(0.15 + i, 1.2, midi) for i in range(8) for midi in chords[i // 2]]
     parts = [
         singer(
             line([69, 67, 64, 65, 69, 67, 0, 0, 0, 0, 64, 67, 71, 69, 67], 0.5), seconds, rate=rate, seed=4
         ),
-        piano([(0.15 + i, 1.2, m) for i in range(8) for m in chords[i // 2]], seconds, rate=rate, seed=1),
+        Sound(sum(piano([note], seconds, rate=rate, seed=n).samples for n, note in enumerate(keys)), rate),
         piano(
             [(3.2 + 0.45 * i, 1.0, m) for i, m in enumerate((72, 71, 67, 69))],
             seconds,
@@ -126,6 +141,7 @@ FILES: dict[str, Callable[[], Sound]] = {
     "piano-strings": piano_strings,
     "bell": bell,
     "duet": duet,
+    "chorale": chorale,
     "hissy-tape": hissy_tape,
 }
 

@@ -147,6 +147,30 @@ def test_a_cluster_that_loses_its_last_worker_ends_the_run(cli, monkeypatch):
     assert (outcome.status, outcome.err.count("no workers left")) == (1, 2)
 
 
+def test_a_worker_in_another_folder_gets_the_side_files(cli, tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    Path("in").mkdir()
+    sf.write("in/a.wav", tone(440) + noise(RATE, 0.01), RATE)
+    additive.estimate_noise(noise(RATE, 0.01), RATE, region=(0, 1)).save("n.json")
+    Path("s.csv").write_text("0,1.5\n")
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
+        elsewhere, environment = tmp_path_factory.mktemp("worker"), os.environ | {"PYTHONPATH": str(ROOT)}
+        with subprocess.Popen(command, cwd=elsewhere, env=environment, stderr=subprocess.DEVNULL) as worker:
+            try:
+                for job, *side in (("denoise", "--noise", "n.json"), ("dewow", "--speed", "s.csv")):
+                    assert (
+                        cli(job, "in", "-o", job, *side, "--scheduler", cluster.scheduler_address).status == 0
+                    )
+            finally:
+                worker.kill()
+    assert ratio_db(tone(440), sf.read("denoise/a.wav")[0]) > 36
+    assert sf.info("dewow/a.wav").duration == 1.5
+
+
 def test_a_dask_cluster_survives_a_killed_worker(cli):
     distributed = pytest.importorskip("distributed")
     Path("in").mkdir()

@@ -1,13 +1,10 @@
+"""The page's gestures, on a duet."""
+
 import contextlib
 import http.client
 import io
-import math
-import os
 import shlex
 import shutil
-import signal
-import subprocess
-import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -17,96 +14,33 @@ import soundfile as sf
 
 import additive
 from sounds import pieces
+from tests.editor.driving import complete, downloaded, drag, editor, enter, exported, listed, place, tab
 from tests.signals import RATE, ROOT, SOUNDS, band_db, gains_db, ratio_db
 
 DUET = pieces.duet()
 NAME = "<img src=x onerror=alert(1)> it's.flac"
 
 
-@contextlib.contextmanager
-def editor(path):
-    command = [sys.executable, "-m", "additive", "edit", str(path), "--no-browser"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)}
-    ) as server:
-        try:
-            yield server.stdout.readline().strip()
-        finally:
-            server.send_signal(signal.SIGTERM)
-            server.wait(120)
-
-
-@contextlib.contextmanager
-def browser_page():
-    api, chromium = (
-        pytest.importorskip("playwright.sync_api"),
-        shutil.which("chromium") or shutil.which("google-chrome"),
-    )
-    if not chromium:
-        assert not os.environ.get("CI"), "CI must install Chromium"
-        pytest.skip("Chromium is not installed")
-    with api.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1360, "height": 760}
-        )
-        page.set_default_timeout(240_000)
-        yield page
-
-
-def place(page, seconds, hz, duration=4):
-    box = page.locator("#scene").bounding_box()
-    return box["x"] + 62 + seconds / duration * (box["width"] - 62), box["y"] + 26 + math.log(
-        20000 / hz
-    ) / math.log(500) * (box["height"] - 26)
-
-
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    pytest.importorskip("aiohttp")
-    with editor(shutil.copy(SOUNDS / "duet.flac", tmp_path_factory.mktemp("editor") / NAME)) as found:
+    folder = tmp_path_factory.mktemp("editor")
+    with editor(folder, shutil.copy(SOUNDS / "duet.flac", folder / NAME)) as (found, _):
         yield found
 
 
 def show(page, address):
     page.goto(address)
-    page.wait_for_selector("body[data-complete]")
-    page.wait_for_selector("#scene[data-lines]:not([data-lines='0'])")
+    complete(page)
 
 
 @pytest.fixture
-def page(address):
-    with browser_page() as opened:
-        errors = []
-        opened.on("pageerror", lambda error: errors.append(error))
+def page(address, chromium):
+    with tab(chromium) as opened:
         opened.request.post(
             f"{address}remember", data={"history": [{"edits": [], "denoise": False}], "at": 0}
         )
         show(opened, address)
         yield opened
-        assert errors == []
-
-
-def downloaded(page, button, path):
-    with page.expect_download() as download:
-        page.click(button)
-    download.value.save_as(path)
-    return path
-
-
-def exported(page, kind, path):
-    page.select_option("#format", kind)
-    return downloaded(page, "#export", path)
-
-
-def drag(page, start, end):
-    page.mouse.move(*place(page, *start))
-    page.mouse.down()
-    page.mouse.move(*place(page, *end), steps=3)
-    page.mouse.up()
-
-
-def listed(page):
-    return page.locator("#edits small").all_text_contents()
 
 
 def brightness(page, seconds, hz):
@@ -117,10 +51,9 @@ def brightness(page, seconds, hz):
 
 def test_click_a_voice_raise_it_and_export(page, cli):
     assert page.text_content("#name") == NAME
-    page.mouse.dblclick(*place(page, 0.5, 185))
-    assert page.text_content("#chosen") == "Voice 2"
-    page.fill("#db", "6")
-    page.press("#db", "Enter")
+    page.click("#voices li:last-child .name")
+    assert page.text_content("#chosen") == "Singer 2"
+    enter(page.locator("#db"), 6)
     page.wait_for_selector("#command:has-text('db=6')")
     audio = sf.read(exported(page, "wav", "page.wav"))[0]
     assert gains_db(DUET, audio) == pytest.approx([0, 6], abs=0.5)
@@ -134,13 +67,14 @@ def test_click_a_voice_raise_it_and_export(page, cli):
 
 def test_notes_boxes_keys_and_undo(page, cli):
     page.mouse.click(*place(page, 0.5, 185))
-    assert page.text_content("#chosen").startswith("Voice 2, F♯3")
+    assert page.text_content("#chosen").startswith("Singer 2, F♯3")
     page.keyboard.press("Shift+ArrowUp")
+    page.keyboard.press("b")
     drag(page, (2, 2000), (3, 9000))
-    for key in ("m", "h", "s", "Control+z"):
+    for key in ("Delete", "h", "s", "Control+z"):
         page.keyboard.press(key)
     assert listed(page) == ["+1 st", "muted"]
-    page.wait_for_selector("#progress", state="hidden")
+    page.wait_for_selector("#command:has-text('--denoise')")
     words = shlex.split(page.text_content("#command"))
     assert words[-1] == "--denoise"
     cli(*words[1:])
@@ -190,10 +124,10 @@ def test_several_notes_a_partial_and_a_move_to_another_voice(page, cli):
     assert listed(page) == ["+1 dB", "+1 dB"]
     page.keyboard.press("Control+z")
     page.mouse.click(*place(page, 0.45, 880))
-    assert page.text_content("#chosen").startswith("Voice 1, 66")
+    assert page.text_content("#chosen").startswith("Singer 1, 66")
     page.mouse.click(*place(page, 0.5, 185))
     page.select_option("#to", "1")
-    assert (listed(page), page.text_content("#chosen")[:7]) == (["to voice 1"], "Voice 1")
+    assert (listed(page), page.text_content("#chosen")[:8]) == (["to voice 1"], "Singer 1")
     page.click("#voices li:last-child button")
     page.click("#mute")
     page.wait_for_selector("#command:has-text('db=-inf')")
@@ -208,8 +142,8 @@ def test_several_notes_a_partial_and_a_move_to_another_voice(page, cli):
 def test_edits_outlast_the_page_and_go_to_a_file(page, address, cli):
     page.click("#voices button")
     page.keyboard.press("ArrowDown")
-    page.fill("#reduction", "12")
-    page.press("#reduction", "Enter")
+    page.click("[data-panel=restoring]")
+    enter(page.locator("#reduction"), 12)
     page.wait_for_selector("#command:has-text('--reduction 12')")
     show(page, address)
     assert (listed(page), page.input_value("#reduction")) == (["−1 dB"], "12")
@@ -236,13 +170,77 @@ def test_a_loop_stays_inside_its_span(page):
     assert page.text_content("#play") == "Pause"
 
 
-@pytest.mark.parametrize("suffix", ["npz", "sdif", "txt"])
-def test_it_opens_a_model(suffix, tmp_path):
-    pytest.importorskip("aiohttp")
+def test_a_key_after_a_typed_gain_is_no_digit_of_it(page):
+    page.click("#voices .name")
+    enter(page.locator("#db"), 2)
+    page.keyboard.press("1")
+    assert (listed(page), page.get_attribute("[data-mode=original]", "aria-pressed")) == (["+2 dB"], "true")
+    page.fill("#db", "2")
+    page.keyboard.type("1 ")  # with no Enter, and then Play
+    assert listed(page) == ["+2 dB"]
+
+
+def test_the_picture_is_of_what_is_heard(page):
+    page.keyboard.press("b")
+    drag(page, (0.2, 2000), (3.5, 9000))
+    levels = {}
+    for key in ("Delete", "Escape", "1", "2"):
+        page.keyboard.press(key)
+        page.wait_for_selector("#scene[data-done=true]")
+        levels[key] = brightness(page, 2.2, 2960)
+    assert levels["2"] < 0.7 * levels["1"]
+
+
+def test_a_note_is_split_tuned_and_joined(page, cli):
+    page.mouse.dblclick(*place(page, 0.6, 185))
+    page.wait_for_selector("#chosen:has-text('at 0:00.6')")
+    enter(page.locator("#semitones"), 2.3)
+    page.keyboard.press("t")
+    page.wait_for_selector("#command:has-text('tune=')")
+    out = sf.read(exported(page, "wav", "page.wav"))[0]
+    first, second = out[RATE // 5 : RATE // 2, 1], out[RATE * 7 // 10 : RATE, 1]
+    assert band_db(first, 178, 192) > band_db(first, 201, 214) + 10
+    assert band_db(second, 201, 214) > band_db(second, 178, 192) + 10
+    words = shlex.split(page.text_content("#command"))
+    assert cli(*words[1:]).status == 0
+    np.testing.assert_array_equal(sf.read(words[4])[0], out)
+    page.mouse.click(*place(page, 0.3, 185))
+    page.keyboard.press("j")
+    page.wait_for_selector("#command:has-text('join=')")
+    assert listed(page) == ["split", "joined"]
+
+
+def test_a_fader_is_heard_with_no_word_from_the_server_and_the_meter_warns(page):
+    with page.expect_response("**/stems"):
+        page.reload()
+    complete(page)
+    page.wait_for_load_state("networkidle")
+    page.route("**/chunk", lambda _: None)
+    page.keyboard.press("l")
+    page.keyboard.press(" ")
+    page.wait_for_selector("#clock:has-text('0:00.5')")
+    assert not page.locator("#meter.clipped").count()
+    enter(page.locator("#voices [type=text]").first, 24)
+    page.wait_for_selector("#meter.clipped")
+
+
+def test_edits_of_version_1_open(page, cli):
+    page.set_input_files("#file", ROOT / "tests/files/edits-1.json")
+    page.wait_for_selector("#edits small")
+    assert listed(page) == ["+6 dB", "muted"]
+    assert (
+        cli("mix", SOUNDS / "duet.flac", "--edits", ROOT / "tests/files/edits-1.json", "-o", "out.wav").status
+        == 0
+    )
+    np.testing.assert_array_equal(sf.read(exported(page, "wav", "page.wav"))[0], sf.read("out.wav")[0])
+
+
+@pytest.mark.parametrize("suffix", ["sdif", "txt"])
+def test_it_opens_a_model(suffix, chromium, tmp_path):
     additive.analyze(pieces.sung_phrase().samples[:RATE], RATE).save(tmp_path / f"model.{suffix}")
-    with editor(tmp_path / f"model.{suffix}") as address, browser_page() as page:
+    with editor(tmp_path, tmp_path / f"model.{suffix}") as (address, _), tab(chromium) as page:
         show(page, address)
-        assert "singer" in page.text_content("#voices")
+        assert "Singer" in page.text_content("#voices")
         assert additive.load(exported(page, "npz", tmp_path / "out.npz")).voices()[0].lowest == "D4"
 
 

@@ -162,6 +162,17 @@ def test_halfway_between_two_notes_lies_one_note():
     assert noises[0] + 10 < noises[1] < noises[2] - 5
 
 
+@pytest.mark.parametrize(
+    "other", [instruments.bell(1.5).samples, noise(RATE, 0.01), note(523, LEVELS[7::-1])]
+)
+def test_the_level_of_a_morph_runs_evenly(other):
+    second = additive.analyze(other, RATE)
+    ends = [level_db(model.synthesize()) for model in (MODEL, second)]
+    assert level_db(MODEL.morph(second, 0.4).synthesize()) == pytest.approx(
+        np.interp(0.4, [0, 1], ends), abs=1
+    )
+
+
 def test_a_morph_follows_a_curve_and_pairs_inharmonic_partials(cli):
     for name, hz in (("low", 400), ("high", 500)):
         sf.write(f"{name}.wav", instruments.bell(2, prime_hz=hz, ring=3).samples, RATE, "FLOAT")

@@ -144,8 +144,8 @@ def test_synth_takes_the_modifiers(cli):
     ("command", "cause"),
     [
         ("shift --semitones 100", "-48 to 48"),
-        ("stretch --factor 0", "0.05 to 50"),
-        ("stretch --factor nan", "0.05 to 50"),
+        ("stretch --factor 0", "from 0.05"),
+        ("stretch --factor nan", "from 0.05"),
         ("stretch --factor 0:1,2", "two values"),
         ("shift --semitones up", "does not exist"),
     ],
@@ -208,8 +208,9 @@ def test_formants_move_alone():
 
 
 @pytest.mark.parametrize("hit", [instruments.drums([0], 1).samples, instruments.bell(1, start=0).samples])
-def test_a_hit_on_the_first_sample_is_kept(hit):
-    assert ratio_db(hit[:300], additive.time_stretch(hit, RATE, 2)[:300]) > 10
+@pytest.mark.parametrize("factor", [2, 8, 30])
+def test_a_hit_on_the_first_sample_is_kept(hit, factor):
+    assert ratio_db(hit[:300], additive.time_stretch(hit[: RATE // 2], RATE, factor)[:300]) > 10
 
 
 def test_noise_keeps_its_place_in_each_band(tmp_path):
@@ -229,3 +230,52 @@ def test_a_saved_model_keeps_the_samples_of_an_attack(tmp_path):
     drum, attack = instruments.drums([0.25], 1).samples, slice(RATE // 4, RATE // 4 + 220)
     additive.analyze(drum, RATE, noise=True).save(tmp_path / "drum.npz")
     assert ratio_db(drum[attack], additive.load(tmp_path / "drum.npz").synthesize(noise=True)[attack]) > 20
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds", "attack"),
+    [
+        ("--to 0:03", 3, 1.5),
+        ("--tempo 120:96", 2.5, 1.25),
+        ("--times 1:1.6,2:2.2", 2.2, 1.6),
+        ("--hold 0.5:3", 5, 4),
+    ],
+)
+def test_a_length_a_tempo_rows_of_times_and_a_hold(cli, options, seconds, attack):
+    sf.write("bell.wav", instruments.bell(2, start=1).samples, RATE)
+    assert cli("stretch", "bell.wav", *options.split(), "-o", "out.wav").status == 0
+    out = sf.read("out.wav")[0]
+    assert (len(out) / RATE, np.argmax(abs(out) > 0.02) / RATE) == pytest.approx((seconds, attack), abs=0.003)
+
+
+def test_a_held_moment_keeps_its_tone_and_its_noise_lives():
+    sound = tone(440, amplitude=0.2) + noise(RATE, 0.01)
+    held = additive.time_stretch(sound, RATE, times=[(0.5, 0.5), (0.51, 8.51), (1, 9)])[RATE : 8 * RATE]
+    for second in np.split(held, 7):
+        assert band_db(second, 400, 480) == pytest.approx(band_db(sound, 400, 480), abs=0.5)
+        assert band_db(second, 2000, 16000) == pytest.approx(band_db(sound, 2000, 16000), abs=2)
+    power = abs(np.fft.rfft(held[:RATE] * np.hanning(RATE)))[2000:16000] ** 2
+    assert power.max() < 30 * power.mean()  # no line whistles
+
+
+@pytest.mark.parametrize("semitones", [-5, 4])
+def test_a_shift_keeps_the_claps_of_applause_in_their_places(semitones):
+    applause = instruments.patter(2, per_second=40).samples
+    before, after = (
+        np.log(np.square(each).reshape(-1, 441).sum(axis=1) + 1e-3)
+        for each in (applause, additive.pitch_shift(applause, RATE, semitones))
+    )
+    assert np.corrcoef(before, after)[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("semitones", [2, 5])
+def test_a_shifted_drum_gains_no_thump(semitones):
+    hits = sosfilt(butter(8, 110, "high", fs=RATE, output="sos"), instruments.struck(
+        [(0.2 + 0.3 * n, hz, 0.3, 0.03) for n in range(5) for hz in (160, 290, 470)], 2, RATE, 0).samples)  # fmt: skip
+    assert band_db(additive.pitch_shift(hits, RATE, semitones), 0, 50) < level_db(hits) - 50
+
+
+@pytest.mark.parametrize("quality", ["fast", "best"])
+def test_a_shift_takes_a_quality(quality):
+    out = additive.pitch_shift(tone(400), RATE, 12, quality=quality)
+    assert amplitude_at(out, 800) == pytest.approx(0.5, rel=0.01)

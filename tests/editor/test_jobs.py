@@ -1,0 +1,137 @@
+"""The three jobs, from Open to Export."""
+
+import http.client
+import signal
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+import soundfile as sf
+
+import additive
+from sounds import pieces
+from tests.editor.driving import (
+    complete,
+    downloaded,
+    drag,
+    editor,
+    enter,
+    exported,
+    listed,
+    open_files,
+    strip,
+    tab,
+)
+from tests.scores import midi_of
+from tests.signals import RATE, SOUNDS, band_db, gains_db, hum, level_db, noise, ratio_db
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with editor(tmp_path_factory.mktemp("state")) as (found, _):
+        yield found
+
+
+@pytest.fixture
+def page(address, chromium):
+    with tab(chromium) as opened:
+        opened.goto(address)
+        opened.wait_for_selector("#welcome:visible, body[data-complete]")
+        yield opened
+
+
+def assert_the_edits_file_gives(page, cli, recording, samples):
+    downloaded(page, "#save", "edits.json")
+    assert cli("mix", recording, "--edits", "edits.json", "-o", "again.wav").status == 0
+    np.testing.assert_array_equal(sf.read("again.wav")[0], samples)
+
+
+def test_resynthesize(page, tmp_path):
+    assert page.is_visible("#choose")
+    open_files(page, SOUNDS / "sung-phrase.flac")
+    played = additive.load(exported(page, "npz", tmp_path / "phrase.npz")).synthesize()
+    assert ratio_db(pieces.sung_phrase().samples, played) > 25
+    open_files(page, tmp_path / "phrase.npz")
+    assert "Singer" in page.text_content("#voices")
+    assert ratio_db(played, sf.read(exported(page, "wav", tmp_path / "played.wav"))[0]) > 25
+
+
+def test_restore_a_tape(page, cli):
+    music = np.pad(pieces.sung_phrase(breath=0).samples, (2 * RATE, RATE))
+    worn = music + hum(50, 6) / 4 + noise(len(music), 0.003)
+    worn[RATE + 777 :: 21_000] += 0.4
+    sf.write("tape.wav", worn, RATE, "FLOAT")
+    open_files(page, "tape.wav")
+    page.click("[data-panel=restoring]")
+    page.click("#mend")
+    assert [page.is_checked(f"#fault-{name}") for name in ("clicks", "hum", "hiss", "wow")] == 3 * [True] + [
+        False
+    ]
+    mended = sf.read(exported(page, "wav", "mended.wav"))[0]
+    assert ratio_db(music, mended) > ratio_db(music, worn) + 12
+
+    page.uncheck("#fault-hum")
+    drag(page, (0.2, 22000), (0.9, 22000), 6)
+    page.click("#learn")
+    enter(page.locator("#reduction"), 10)
+    page.wait_for_selector("#command:has-text('--reduction 10')")
+    assert "0:00.2–0:00.9" in page.text_content("#noise")
+    gentle = sf.read(exported(page, "wav", "gentle.wav"))[0]
+    assert band_db(gentle[:RATE], 3000, 15000) == pytest.approx(band_db(worn[:RATE], 3000, 15000) - 10, abs=1)
+    assert_the_edits_file_gives(page, cli, "tape.wav", gentle)
+
+
+def test_a_model_is_exported_with_the_strength_of_the_hiss_removal(page, tmp_path):
+    open_files(page, SOUNDS / "hissy-tape.flac")
+    page.click("[data-panel=restoring]")
+    levels = []
+    for reduction in (3, 30):
+        enter(page.locator("#reduction"), reduction)
+        model = additive.load(exported(page, "npz", tmp_path / "clean.npz"))
+        levels.append(band_db(model.synthesize(noise=True), 12000, 18000))
+    assert levels[0] > levels[1] + 12
+
+
+def test_boost_the_alto_of_a_score(page, cli):
+    Path("hymn.mid").write_bytes(midi_of(pieces.chorale_score(beat=0.5)))
+    open_files(page, SOUNDS / "chorale.flac", "hymn.mid")
+    assert page.locator("#voices .name span").all_text_contents() == ["Soprano", "Alto", "Tenor", "Bass"]
+    enter(strip(page, "Alto").locator("[type=text]"), 6)
+    raised = sf.read(exported(page, "wav", "alto.wav"))[0]
+    assert gains_db(pieces.chorale(), raised) == pytest.approx([0, 6, 0, 0], abs=1.2)
+    assert_the_edits_file_gives(page, cli, SOUNDS / "chorale.flac", raised)
+    strip(page, "Bass").locator(".solo").click()
+    gains = gains_db(pieces.chorale(), sf.read(exported(page, "wav", "bass.wav"))[0])
+    assert gains[3] > gains[:3].max() + 9
+
+
+def test_what_cannot_be_opened_is_named_and_leaves_the_rest_open(page, address, tmp_path):
+    open_files(page, SOUNDS / "bell.flac")
+    (tmp_path / "notes.wav").write_text("not a sound")
+    page.set_input_files("#file", tmp_path / "notes.wav")
+    assert "notes.wav" in page.wait_for_selector("#message").text_content()
+    assert level_db(sf.read(exported(page, "wav", tmp_path / "bell.wav"))[0]) > -40
+    parts = urlsplit(address)
+    connection = http.client.HTTPConnection(parts.netloc)
+    connection.request("POST", parts.path + "open", headers={"Content-Length": str(5 * 10**9)})
+    answer = connection.getresponse()
+    assert (answer.status, b"4 GB at most" in answer.read()) == (400, True)
+    connection.close()
+
+
+def test_edits_outlast_ctrl_c(chromium, tmp_path):
+    with editor(tmp_path, SOUNDS / "duet.flac", stop=signal.SIGINT) as (address, _), tab(chromium) as page:
+        page.goto(address)
+        complete(page)
+        assert page.is_hidden("#offer")
+        with page.expect_request_finished(
+            lambda sent: sent.url.endswith("remember") and "mute" in sent.post_data
+        ):
+            page.click("#voices li:last-child .mute")
+    with editor(tmp_path, SOUNDS / "duet.flac") as (address, _), tab(chromium) as page:
+        page.goto(address)
+        complete(page)
+        page.click("#resume")
+        page.wait_for_selector("#edits small")
+        assert listed(page) == ["muted"]
