@@ -15,10 +15,12 @@ from .tracking import DROPPED, chains
 
 _RUN = 8  # peaks
 _LONGEST_WINDOWS = 12.0
-_STRAIGHT_BINS, _CLEAN = 0.12, 0.25  # how far a run's next peak may lie off its line, and its sharpness off 1
+_STRAIGHT_BINS = 0.12  # how far a run's next peak may lie off its line
+_CLEAN = 0.25  # and its sharpness off 1
 _FURTHEST_BINS = 24  # that a bridge spans
-# A bridge may miss the line by so many bins, plus this share of its rise; and the level by so many nepers.
-_MISS_BINS, _MISS_SHARE, _MISS_NEPERS = 0.3, 0.1, 0.5
+_MISS_BINS = 0.3  # by which a bridge may miss the line
+_MISS_SHARE = 0.1  # and this share of its rise more
+_MISS_NEPERS = 0.5  # by which it may miss the level
 
 
 @kernel

@@ -21,13 +21,19 @@ from .fades import ATTACK_SECONDS
 from .periodicity import Contour, Narrowed
 
 _KNOT_SECONDS = 0.008  # an envelope then holds what lies within about 60 Hz of its harmonic
-_MOST_HARMONICS, _HIGHEST_HZ, _HIGHEST_CYCLES = 64, 14_000, 0.48  # the last is per sample
-_TUNING_HARMONICS, _TUNING_CYCLES, _TUNING_ROUNDS = 12, 0.27, 2  # in the narrowed sound
+_MOST_HARMONICS = 64  # higher ones are left to the tracker
+_HIGHEST_HZ = 14_000  # above which a voice is mostly noise
+_HIGHEST_CYCLES = 0.48  # per sample: just under Nyquist
+_TUNING_HARMONICS = 12  # whose phases correct the pitch
+_TUNING_CYCLES = 0.27  # per sample of the narrowed sound, up to which they may lie
+_TUNING_ROUNDS = 2  # of that correction
 _COHERENT = 0.3  # correlation from knot to knot: 1 for a harmonic, under 0 for noise
 _NEIGHBOURS = 6  # harmonics that vouch for one another
-_LEAST_HARMONICS, _HEARD = 3, 1e-4  # fewer within 40 dB of the strongest may be any sinusoids
+_LEAST_HARMONICS = 3  # fewer may be any sinusoids
+_HEARD = 1e-4  # power against the strongest, from which one counts
 _SNAP_SECONDS = (-0.015, 0.03)  # a contour begins at an attack that lies so far into it
-_BREATH_HARMONICS, _BREATH_SECONDS = 16, 0.25  # between so many, what lasts less than this is noise
+_BREATH_HARMONICS = 16  # between which a brief partial is noise
+_BREATH_SECONDS = 0.25  # what is brief there
 _LEAST_KNOTS = 5
 _ODD_SHARE = 0.01  # of the even harmonics' power, that the odd ones of a true series have
 _SERIES = 0.5  # the mean coherence of the low harmonics

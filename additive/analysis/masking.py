@@ -18,13 +18,15 @@ from .survey import Layer, band_edges
 
 _POWER = 0.65
 _MEMORY_SECONDS = 0.08
-_UPWARD_DB, _DOWNWARD_DB = 12, 20  # per band: sound masks what lies above it more than what lies below
-_BELOW_FRAME, _BELOW_BLOCK = 1e-6, 2e-9  # floors, against the loudest band of each
+_UPWARD_DB = 12  # per band: sound masks what lies above it
+_DOWNWARD_DB = 20  # more than what lies below
+_BELOW_FRAME = 1e-6  # a floor, against the frame's loudest band
+_BELOW_BLOCK = 2e-9  # and against the block's
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 _STEP_SECONDS = 0.012  # between weights
-# Against noise, in mono: the weighted error that a point must save, and the energy that a peak must stand for.
-_NOISE_PER_POINT, _NOISE_PER_PEAK = 12, 2.5
+_NOISE_PER_POINT = 12  # against noise, in mono: the weighted error that a point must save
+_NOISE_PER_PEAK = 2.5  # and the energy that a peak must stand for
 
 
 class Masking(NamedTuple):

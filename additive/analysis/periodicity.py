@@ -21,21 +21,26 @@ from ..spectrum.smoothing import smooth
 _BAND_RATE = 11_025  # Hz: about what the narrowed sound is sampled at
 _BAND_SHARE = 0.33  # of its Nyquist frequency; a parabola fits no peak of the lags above that
 _PRE_EMPHASIS = 0.9  # a zero that tilts the spectrum up from about 180 Hz, so that no bass note dominates
-_LOWEST_HZ, _OCTAVES, _COLUMNS_PER_OCTAVE = 55.0, 4.7, 36
-_STEP_SECONDS, _CHUNKS_PER_STEP = 0.01, 2
-_WINDOW_PERIODS, _LEAST_WINDOW_CHUNKS = 1.5, 4
+_LOWEST_HZ = 55.0  # of a pitch
+_OCTAVES = 4.7  # above that, up to 1.4 kHz
+_COLUMNS_PER_OCTAVE = 36  # three to a semitone
+_STEP_SECONDS = 0.01  # between readings of the pitch
+_CHUNKS_PER_STEP = 2  # over which lagged products are summed once, for every window
+_WINDOW_PERIODS = 1.5  # of the lag, that the window holds
+_LEAST_WINDOW_CHUNKS = 4  # however high the pitch
 _VOICED = 0.45  # clarity from which a path gains by going on
 _CLEAR = 0.88  # median clarity of a contour that is kept: all else then lies 9 dB under it
-# Speech is less clear than that, but a chord cannot be taken for it, since chords do not glide.
-_CLEAR_IF_MOVING, _LOWEST_VOICE_HZ = 0.6, 75.0
-_MOVING, _GLIDE_STEPS = 0.002, 6  # change of log pitch in a step, once smoothed over so many
-# A struck string, whose overtones are no exact multiples, moves less than this and keeps less than so much
-# of its power from one quarter of its time to the next.
-_STILL, _DECAY = 5e-4, 0.7
+_CLEAR_IF_MOVING = 0.6  # speech is less clear than that, but cannot be a chord, since chords do not glide
+_LOWEST_VOICE_HZ = 75.0  # from which that holds
+_MOVING = 0.002  # change of log pitch in a step
+_GLIDE_STEPS = 6  # over which that is smoothed
+_STILL = 5e-4  # a struck string, whose overtones are no exact multiples, moves less than this
+_DECAY = 0.7  # and keeps less of its power from one quarter of its time to the next
 _REACH_SECONDS = 0.03  # by which speech outlasts its clear part, at both ends
 _GAP_SECONDS = 0.009  # left between two contours, for one to fade into the other
 _OCTAVE_PRICE = 0.03  # of clarity: every multiple of a period is as clear as the period
-_GLIDE_PRICE, _ENTRY_PRICE = 0.02, 0.6  # of clarity, for a column in a step and for a new contour
+_GLIDE_PRICE = 0.02  # of clarity, for a column in a step
+_ENTRY_PRICE = 0.6  # and for a new contour
 _RESTART = 10.0  # power after an attack over that before it
 _LEAST_STEPS = 4
 _SILENT = 1e-7  # power against the highest sample's

@@ -33,8 +33,8 @@ def _phase_gram() -> Array:
 _GRAM = _phase_gram()
 _SWEEPS = 2
 _FREQUENCY_DAMPING = 1.3
-# In radians: how far one step may turn a point, and bend a segment by its frequency. The model is not linear beyond.
-_MOST_PHASE, _MOST_BEND = 0.8, 0.25
+_MOST_PHASE = 0.8  # radians that one step may turn a point: the model is not linear beyond
+_MOST_BEND = 0.25  # and bend a segment by its frequency
 
 
 @inline

@@ -21,16 +21,19 @@ _ZONE_EDGES_HZ = (400, 1100, 2500, 5500)
 _RELUCTANCE = np.array([0.066, 0.1, 0.1, 0.1, 0.1])
 # Octaves by which a zone's window is usually longer: a bass's partials lie close.
 _TILT = np.array([1.0, 0, 0, 0, 0])
-# The weight of the other zones, and the power of their energy that shares it out.
-_LEANING, _LOUDNESS = 0.6, 0.2
-# A long window would split a tremolo into side bands. The ear hears one tone there, and two from about 10 Hz apart.
-_TREMOLO_HZ, _TREMOLO_SECONDS = (5.2, 6.9), 0.65
-# The swing that any rhythm has, and the price of more for each octave of window.
-_RHYTHM, _TREMOLO_PRICE = 0.04, 6.0
+_LEANING = 0.6  # the weight of the other zones' choice
+_LOUDNESS = 0.2  # the exponent of their energy, that shares it out
+_TREMOLO_HZ = (5.2, 6.9)  # a long window would split a tremolo into side bands, where the ear hears one tone
+_TREMOLO_SECONDS = 0.65  # over which it is measured
+_RHYTHM = 0.04  # the swing that any rhythm has
+_TREMOLO_PRICE = 6.0  # of more, for each octave of window
 _FULL_GAIN = np.log(2) / 2  # in log spread, from doubling the window on a steady line
-_MERGED, _STEADY = (0.05, 0.13), (0.1, 0.2)  # ramps: of the gain missed so far, and of the last doubling's
-_FEW_LINES, _LINE_BINS = (3.5, 7.5), 3.88  # a ramp of lines in a zone; and the bins that one is as good as
-_NEEDLESS, _REBATE = 0.35, 0.85  # the price and the rebate, for each doubling
+_MERGED = (0.05, 0.13)  # a ramp of the gain that shorter windows have missed
+_STEADY = (0.1, 0.2)  # a ramp of the last doubling's gain
+_FEW_LINES = (3.5, 7.5)  # a ramp of the lines in a zone
+_LINE_BINS = 3.88  # that one line is as good as
+_NEEDLESS = 0.35  # the price of a doubling that resolves nothing
+_REBATE = 0.85  # for one that does
 _SMOOTHING_SECONDS = 0.15
 _SWITCH_SECONDS = 0.004  # the price of a change of window: a cost of 1, kept up for this long
 _LONG_OCTAVES = 1.5  # past the usual window, from which only steady lines earn a rebate

@@ -14,8 +14,8 @@ from ..model.partials import Partials, concatenate, wrap
 from .assignment import best_pairs
 
 HALF_SEAM_SECONDS = 0.001
-# Two blocks' readings of one partial differ by so many Hz plus this share of it.
-_NEAR_HZ, _NEAR_SHARE = 15, 0.005
+_NEAR_HZ = 15  # by which two blocks' readings of one partial may differ
+_NEAR_SHARE = 0.005  # and this share of its frequency more
 _MOST_UNLIKE = 0.5  # their squared complex difference, against the louder one's power
 
 

@@ -13,9 +13,9 @@ from ..synthesis.cutting import insert
 from ..synthesis.segment import TURN, fraction, phase_cubic
 from .budget import ONCE, threshold
 
-# The phase cubic can hide a bend in frequency that edits and other programs would then miss, so
-# detuning counts as error too: relative to the frequency above a knee (in cycles per sample).
-_TUNING, _KNEE = 40.0, 0.02
+# The weight of detuning: the phase cubic can hide a bend that edits and other programs would miss.
+_TUNING = 40.0
+_KNEE = 0.02  # cycles per sample, above which detuning is relative to the frequency
 
 
 @inline

@@ -13,9 +13,12 @@ from .assignment import assign
 
 DROPPED = -2  # in place of the following peak: this peak belongs to no chain
 _LONGEST_GAP = 0.26  # in window lengths
-_CANDIDATES, _REACH_BINS = 8, 2.5  # for each peak, and how far off they may lie
-# Costs, against 1 for a birth: of a squared bin missed by the prediction, or jumped; a squared neper; a window's gap.
-_MISS, _JUMP, _SWELL, _GAP = 0.4, 0.05, 0.2, 1.5
+_CANDIDATES = 8  # successors that each peak is offered
+_REACH_BINS = 2.5  # how far off they may lie
+_MISS = 0.4  # cost, against 1 for a birth, of a squared bin missed by the prediction
+_JUMP = 0.05  # of a squared bin jumped
+_SWELL = 0.2  # of a squared neper
+_GAP = 1.5  # of a window's gap
 _LURE = 0.04  # of a squared bin of the longer window, where the window changes
 
 

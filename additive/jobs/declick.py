@@ -15,9 +15,11 @@ from ..restoration.clicks import clicks_in
 from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
 from .report import Blocks, Report
 
-_BLOCK_SECONDS, _BLOCK_MEGABYTES = 8.0, 110
+_BLOCK_SECONDS = 8.0  # that one thread works on
+_BLOCK_MEGABYTES = 110  # that it takes meanwhile
 _CLICK_CONTEXT_SECONDS = 0.5
-_PROBES, _PROBE_SECONDS = 3, 0.5
+_PROBES = 3  # stretches that show whether there are clicks
+_PROBE_SECONDS = 0.5  # the length of each
 _ODDS_RANGE = 10.0  # log odds from the least sensitivity to the most
 _SAME_SECONDS = 0.001  # between two channels' repairs of one fault
 _LONGEST_CLICK_SECONDS = 0.15

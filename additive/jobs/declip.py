@@ -10,7 +10,8 @@ from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels
 
 _BLOCK = Size(seconds=6.0, megabytes=60)
-_JUDGED_SECONDS, _MOST_JUDGED = 3.0, 4  # of the loudest stretches, that show a saturation's curve
+_JUDGED_SECONDS = 3.0  # of each stretch that shows a saturation's curve
+_MOST_JUDGED = 4  # of the loudest such stretches
 
 
 def clipped_share(rails: Rails) -> float:

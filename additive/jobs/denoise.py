@@ -29,12 +29,15 @@ from .blocks import Size, crossfaded
 from .declick import clicks_per_second, declick
 from .report import Blocks, Report, decibels
 
-_BLOCK, _MARGIN_SECONDS = Size(seconds=8.0, megabytes=100), 0.4
+_BLOCK = Size(seconds=8.0, megabytes=100)  # that one thread works on
+_MARGIN_SECONDS = 0.4  # read beyond it: more than the longest window
 _REDUCTION_DB = 30.0
-_RUMBLE_MARGIN_DB, _RUMBLE_HZ = 5.0, 400  # lumps of rumble look like short bass notes
+_RUMBLE_MARGIN_DB = 5.0  # lumps of rumble look like short bass notes, so those must stand out further
+_RUMBLE_HZ = 400  # under which that holds
 _GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
 _HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
-LEAST_SECONDS_FOR_HUM, LEAST_SECONDS_FOR_TONES = 1.0, 2.0
+LEAST_SECONDS_FOR_HUM = 1.0  # to resolve its lines
+LEAST_SECONDS_FOR_TONES = 2.0  # to tell one from a note
 _CRACKLE = 4.0  # clicks in a second
 _LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
 _SAME_TONE = 0.005  # of its frequency

@@ -20,9 +20,11 @@ from ..spectrum.resampling import read_at
 from ..spectrum.smoothing import smooth_widely
 from .report import Blocks, Report
 
-_WINDOW_STEPS, _WINDOW_MEGABYTES = 600, 120  # 12 s: several turns of a disc, in which its rate holds
+_WINDOW_STEPS = 600  # 12 s: several turns of a disc, in which its rate holds
+_WINDOW_MEGABYTES = 120  # that the work on one takes
 _RESOLUTION_HZ = 44.0  # resolves most chords, and still follows a flutter
-_BLOCK_SECONDS, _TAPS = 5.0, 128  # the last is what the interpolator reads beyond a block, at most
+_BLOCK_SECONDS = 5.0  # that one thread works on
+_TAPS = 128  # that the interpolator reads beyond a block, at most
 _MAINS_WANDER = 2 * CENT  # RMS, that hum may show on a steady tape
 _DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 _FULL_BAND_FROM = 0.95  # the least speed at which nothing audible aliases

@@ -25,7 +25,8 @@ from .report import Report
 
 Result = TypeVar("Result")
 
-_BLOCK_SECONDS, _BLOCK_MEGABYTES = 14.0, 130
+_BLOCK_SECONDS = 14.0  # that one thread works on
+_BLOCK_MEGABYTES = 130  # that it takes meanwhile
 _MARGIN_SECONDS = 0.6
 _UNHALVED_SECONDS = 10.0  # a singer's range shows only over several phrases
 _LEAST_MATCHED = 0.25  # of the recording or of the score, under which that is another piece's

@@ -17,9 +17,11 @@ from ..spectrum.qifft import WINDOW
 from ..spectrum.resampling import read_at
 
 _CURVATURE_TOLERANCE = 0.25
-_USUAL_HZ, _SHARE_OF_PITCH = 30.0, 0.25
-# So much of its pitch within so long of the moment.
-_AROUND_SECONDS, _GLIDE_SECONDS, _GLIDING = 0.25, 0.06, 0.004
+_USUAL_HZ = 30.0  # the resolution, unless one is given
+_SHARE_OF_PITCH = 0.25  # the resolution along a glide
+_AROUND_SECONDS = 0.25  # of sound in which a glide is sought
+_GLIDE_SECONDS = 0.06  # from the moment, within which it must move
+_GLIDING = 0.004  # by this share of its pitch
 _ON_SERIES = 0.06  # of the fundamental
 _RANGE = 1e-3  # amplitude against the highest peak
 _FALSE_ALARM = 0.01  # the chance that noise alone shows a peak

@@ -18,7 +18,8 @@ from ..synthesis import bank
 from ..synthesis.residual import envelope_of, take_strokes
 from .report import Blocks, Report, decibels
 
-_RESIDUAL_SECONDS, _MARGIN_SECONDS = 30.0, 0.15
+_RESIDUAL_SECONDS = 30.0  # whose residual is measured at once
+_MARGIN_SECONDS = 0.15  # read beyond them, for frames and grains at the edge
 
 
 def _pieces(source: Source, settings: Settings, report: Report) -> Iterator[Piece]:

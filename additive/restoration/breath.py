@@ -20,7 +20,8 @@ from ..spectrum import stft
 from ..spectrum.smoothing import regridded, smooth, smooth_widely
 
 _FRAMES_IN_A_STEP = 4
-_BAND_CORNER_HZ, _BAND_STEP = 670, 0.1  # bands lie a tenth of (frequency + corner) apart
+_BAND_CORNER_HZ = 670  # under which the bands stop getting narrower
+_BAND_STEP = 0.1  # of (frequency + corner), from one band to the next
 _SPELLS = (3, 10, 40)  # steps over which the excess is also averaged: a consonant, a syllable, a phrase
 _EXCESS_UNIT = 0.1  # of the noise's power: about what chance gives a band in a syllable
 _EMPTY = 1e-3  # of the noise's power: as good as nothing

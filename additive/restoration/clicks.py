@@ -25,18 +25,21 @@ from ..spectrum.smoothing import smooth
 from . import pops
 
 _ORDER = 48
-_HOP_SECONDS, _OVERLAP = 0.0116, 4  # of the predictors
+_HOP_SECONDS = 0.0116  # from one linear predictor to the next
+_OVERLAP = 4  # hops in the window that each is fitted to
 _LEAST_NOISE = 1e-9  # power against a frame's, which keeps a predictor stable
 _THRESHOLD = 4.5  # deviations of the prediction error, at which a click may begin
 _LEAD = 2  # frames before that
 _DECAYS_SECONDS = np.array([3e-5, 8e-5, 2e-4, 4e-4, 7e-4])  # in which a click falls by 1/e
-_DECAYS_LONG, _LONGEST = 5, 256  # a click lasts so many of those, and at most so many frames
+_DECAYS_LONG = 5  # time constants that a click lasts
+_LONGEST = 256  # frames that a click lasts at most
 _SPANS_SECONDS = np.array([0.001, 0.004, 0.015, 0.04])  # before and after a click, that the cues describe
 _CLUSTER_SECONDS = 1.0
 _GROWTH = 0.7  # of a fitted click's peak, that a longer one is then expected to have
 _LEAST_DECAYS = 0.5 + 0.2 * np.arange(5)  # samples: they stay apart at a low sample rate
 _ECHO_CELLS = 28  # milliseconds, in which the lowest note's edge recurs
-_HIGHEST_RATE, _WORKING_RATE = 50_000, 44_100
+_HIGHEST_RATE = 50_000  # Hz past which clicks are sought in a copy at the working rate
+_WORKING_RATE = 44_100  # Hz at which the network was fitted
 _MARGIN_SECONDS = 3e-4  # by which resampling widens a click
 _NEAR_SECONDS = 0.02  # within which other candidates may be the same event
 

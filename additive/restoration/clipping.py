@@ -14,16 +14,16 @@ from ..model.source import Source
 
 _BLOCK_SECONDS = 10.0
 _BINS = 4000  # of the values on one side, up to the peak
-_NARROW, _WIDE = 4, 64  # bins in which a plateau is sought, and that it is compared with
+_NARROW = 4  # bins of the histogram in which a plateau is sought
+_WIDE = 64  # bins that it is compared with
 _PLATEAU = 0.5  # the share of the wide span's samples in the narrow one. A sine's top has a quarter
 _LEAST_SAMPLES = 12  # on a plateau
 _LEAST_RAIL = 0.5  # of the peak: clicks and lossy coding may overshoot the rail
 _LEAP = 0.9  # of the rail, in the step that reaches it, from which that is a waveform's edge
-_SHOULDER, _BODY = (0.9, 1.0), (0.45, 0.75)  # heights of crests against the peak, whose sharpness is compared
-_PILED, _PILED_AND_FLAT = (
-    0.55,
-    1.8,
-)  # the shoulder's density against that just under it; and over its sharpness
+_SHOULDER = (0.9, 1.0)  # heights against the peak of the crests that saturation flattens
+_BODY = (0.45, 0.75)  # and of those that it leaves sharp
+_PILED = 0.55  # the shoulder's density against that just under it, from which it may be saturated
+_PILED_AND_FLAT = 1.8  # the same density over the crests' sharpness
 # The shoulder's sharpness against the body's, under which it may be saturated. Clean sound has about 1.
 _FLATTENED = 0.7
 _LEAST_CRESTS = 25

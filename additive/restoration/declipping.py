@@ -24,8 +24,8 @@ _PER_SECOND = (
 _MOMENTUM = 0.9
 _NEIGHBOUR = np.float32(0.6)  # the weight of the frames before and after, against 0.8 for the cell's own
 _EMPHASIS = 0.12  # exponent by which the threshold rises where the sound's long-term spectrum is weak
-# A value that the spectrum puts near the rail is likelier beyond it than on it. This is how far, against the threshold's root.
-_DOUBT, _MOST_DOUBT = 0.5, 0.12
+_DOUBT = 0.5  # how far beyond the rail a value near it is likely to lie, against the threshold's root
+_MOST_DOUBT = 0.12  # and at most
 _KNEES = (0.0, 0.2, 0.35, 0.5, 0.65, 0.8)  # of the ceiling, at which a saturation may begin
 _CEILINGS = (1.0, 1.02)  # against the peak, which may not have come close
 _JUDGED_SECONDS = 0.046

@@ -19,11 +19,14 @@ from ..spectrum.ridges import runs_of
 from ..spectrum.smoothing import smooth
 
 _CELL_SECONDS = 0.001
-_SHORTEST_CELLS, _LONGEST_CELLS = 3, 64
+_SHORTEST_CELLS = 3  # of a dropout; briefer dips are the waveform's own
+_LONGEST_CELLS = 64  # past which partials cannot be carried across
 _SIDE_CELLS = 40  # on each side, that set the level to dip from
-_DIP, _EDGE = 0.1, 0.5  # power against that level: in a dropout, and where it has ended
+_DIP = 0.1  # power against that level, in a dropout
+_EDGE = 0.5  # and where it has ended
 _MARGIN_CELLS = 3
-_HISTORY_SECONDS, _PROOF_SECONDS = 0.15, 0.015
+_HISTORY_SECONDS = 0.15  # on each side, from which the partials are predicted
+_PROOF_SECONDS = 0.015  # beyond the gap, in which the prediction must hold
 _IN_PHASE = 0.7  # correlation of a continuation with the far side
 _SAME_PARTIALS = 0.8  # correlation of the magnitude spectra on the two sides
 _SAME_LEVEL_DB = 6.0

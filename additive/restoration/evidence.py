@@ -5,9 +5,8 @@ import numpy as np
 from ..model.noise import Noise
 from ..model.partials import Partials
 
-# Evidence is a likelihood-ratio statistic: the partial's energy over the noise's, in its own bandwidth.
-# Noise alone earns a little for each point that was fitted to it, and now and then a lucky run.
-_PER_POINT, _PER_PARTIAL = 6.0, 40.0
+_PER_POINT = 6.0  # the likelihood ratio that noise alone earns for each point that was fitted to it
+_PER_PARTIAL = 40.0  # and now and then by a lucky run
 
 
 def evident(partials: Partials, noise: Noise, caution: float = 1.0) -> Partials:

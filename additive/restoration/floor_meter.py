@@ -5,7 +5,8 @@ import numpy as np
 from ..model.arrays import Array, Places, Samples
 from ..spectrum import stft
 
-_FRAME_SECONDS, _EVERY_SECONDS = 0.046, 0.15
+_FRAME_SECONDS = 0.046  # the window
+_EVERY_SECONDS = 0.15  # between readings: a floor changes slowly
 _LOWEST_HZ = 500
 _FLOOR_PERCENTILE = 25
 _LIVE = 1e-3  # of the midrange's floor: a bin below this lies past the recording's bandwidth

@@ -11,8 +11,8 @@ _STEP_SECONDS = 0.005
 _MEMORY_SECONDS = 2.5  # over which the clock returns to its usual speed
 _FURTHEST = 0.3  # that its log speed strays
 _AGREEMENT = 0.001  # of log frequency in a step, between partials that move together
-# Of one reading of a partial, and the SNR at which it is half trusted.
-_READING_SECONDS, _CLEAR_SNR = 0.02, 3000
+_READING_SECONDS = 0.02  # that one reading of a partial stands for
+_CLEAR_SNR = 3000  # at which a reading is half trusted
 _STILLNESS = 0.003  # the weight of no glide, which holds where no partial is heard
 
 

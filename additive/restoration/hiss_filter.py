@@ -22,19 +22,21 @@ from ..spectrum.smoothing import blur
 from .breath import Filtered, hiss_of
 from .noise_spectrogram import whitening
 
-_SECONDS, _WEIGHTS = np.array([0.0217, 0.087, 0.348]), np.array([1, 2, 1])
+_SECONDS = np.array([0.0217, 0.087, 0.348])  # the windows: for attacks, for notes and for held tones
+_WEIGHTS = np.array([1, 2, 1])  # of each window's result
 _OVERLAP = 3  # the least at which squared Hann windows sum to a constant
 _RESAMPLED_BAND = (0.35, 0.4)  # of the sample rate; here the longer windows hand over to the shortest
 _RESOLVED_CYCLES = 7  # a window has little weight at frequencies of which it holds fewer cycles
-# How many times the noise's power a region must hold to pass the gate, where it is otherwise empty.
-# Rumble is less steady than hiss, and needs more; so does a window that has most of the weight, whose
-# mistakes the others do not dilute. Amid music the factor falls to 1.
-_GATE, _BASS_GATE, _BASS_HZ, _LONE_GATE = 3.5, 0.3, 400, 7.0
+_GATE = 3.5  # times the noise's power that an otherwise empty region must hold. Amid music it falls to 1
+_BASS_GATE = 0.3  # more for rumble, which is less steady than hiss
+_BASS_HZ = 400  # under which that holds
+_LONE_GATE = 7.0  # more for a window with all the weight, whose mistakes the others do not dilute
 _PARTIALS_WEIGHT = 0.8  # of what they hold beyond the pilot, in the a priori SNR
 
 Whitener = Callable[[Array, int, Array], Array]  # from frames' centres, bins and clock speeds to `whitening`
-# Frames and bins over which power is smoothed: the pilot's; a region's, for the gate; and its surroundings'.
-_PILOT_BLUR, _NEAR_BLUR, _AROUND_BLUR = (1, 2.5), (3.8, 4), (18, 10)
+_PILOT_BLUR = (1, 2.5)  # frames and bins over which the pilot's power is smoothed
+_NEAR_BLUR = (3.8, 4)  # and a region's, for the gate
+_AROUND_BLUR = (18, 10)  # and its surroundings'
 
 
 @dataclass(frozen=True)

@@ -23,15 +23,16 @@ _CELL_CYCLES = 5
 _LEAST_CYCLES = 8 * _CELL_CYCLES
 _MARGIN_SECONDS = 4.0
 _FOLLOWED_LINES = 48
-_SIDE_CYCLES, _ABRUPT_CYCLES = 20, 6  # averaged on each side of a possible splice
+_SIDE_CYCLES = 20  # averaged on each side of a possible splice, to find it
+_ABRUPT_CYCLES = 6  # the same, to place it
 _JUMP_AGREEMENT = 0.25  # of the lines, on a jump of phase, beyond their agreement on none
 _HIGHEST_CYCLES = 0.45  # per sample
 _NOTE_SECONDS = 0.6  # over which a line is averaged to see whether a note lies on it
 _STRAY_NEPERS = 0.4  # from a line's usual level, at which its weight has fallen to 1/e
 _PRIOR = 0.02  # the weight of the course so far, against a clear line's
 _COURSE_SECONDS = (8.0, 3.0, 1.5)  # it is followed ever more closely
-# A line's own error against its power; and the usual errors from which one is music.
-_OWN_WAVER, _OUTLIER = 0.1, 3
+_OWN_WAVER = 0.1  # a line's own error against its power
+_OUTLIER = 3  # times the usual error, from which it is music
 _ABSENT = 1.5  # a course's power over what noise alone would leave, under which there is no line
 
 

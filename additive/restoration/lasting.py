@@ -11,9 +11,11 @@ from ..model.source import Source
 from ..spectrum import stft
 
 DRIFT = 0.003  # of a line's frequency, over a recording
-_PROBES, _PROBE_SECONDS = 24, 1.5
+_PROBES = 24  # spread over the recording, so that time does not grow with its length
+_PROBE_SECONDS = 1.5  # resolves the lines of hum
 _LASTING_PERCENTILE = 20
-_FLOOR_REACH_HZ, _FLOOR_BINS = 12.0, 8
+_FLOOR_REACH_HZ = 12.0  # to each side, over which the floor is the median
+_FLOOR_BINS = 8  # the half width of a line
 
 
 class Lasting(NamedTuple):

@@ -18,15 +18,17 @@ from ..spectrum.smoothing import smooth
 
 _STEP_SECONDS = 0.0928  # also the window's length: follows a swish, and resolves the harmonics of most notes
 _LONG = 4  # steps in a second window, under which the floor of dense music falls and that of noise does not
-_BAND_CORNER_HZ, _BAND_WIDTH = 150.0, 0.1  # bands are a tenth of (frequency + corner) wide
+_BAND_CORNER_HZ = 150.0  # under which the bands stop getting narrower
+_BAND_WIDTH = 0.1  # of (frequency + corner)
 _PARTIAL_RATIO = 2.5  # power over the floor, from which a bin counts as part of a partial
 _RANGE_DB = 130.0  # under the loudest cell lies only rounding
 _DEAD_DB = 35.0  # under the midrange: a band past the recording's bandwidth
 _MIDRANGE_HZ = (300, 3000)
 _SIDE_STEPS = 32  # looked back and ahead, so that each side of a splice has a floor of its own
 _UNIT_DB = 10.0
-# Quantiles, that music seldom reaches down to: over time, over time once the level is taken out, and over bands.
-_LOWEST, _LOW, _LOW_BANDS = 0.1, 0.15, 0.2
+_LOWEST = 0.1  # the quantile over time that music seldom reaches down to
+_LOW = 0.15  # the same, once the level is taken out
+_LOW_BANDS = 0.2  # the same over bands
 
 
 class Grid(NamedTuple):

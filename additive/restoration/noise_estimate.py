@@ -19,7 +19,8 @@ from .noise_cues import Grid, Levels, cues_of, grid_for, levels_of, sounding_ste
 from .textures import BAND_HZ, graininess, plausible_share, without_textures
 
 OFFSET_DB = 10.0  # for each unit of the network's correction
-_SPAN_STEPS, _OVERLAP_STEPS = 160, 40
+_SPAN_STEPS = 160  # that the network sees at once
+_OVERLAP_STEPS = 40  # over which one span fades into the next
 _SPAN_MEGABYTES = 30
 _LEAST_STEPS = 3
 _SAMPLE_SECONDS = 0.5

@@ -21,11 +21,13 @@ from .noise_estimate import estimate_noise
 from .tones import tones_among, without_tones
 
 _BATCH_STEPS = 128
-_MUSIC_RISE_DB, _MUSIC_BANDS = 10.0, 3  # over the quiet steps, in so many bands at once; a swish rises less
+_MUSIC_RISE_DB = 10.0  # over the quiet steps; a swish rises less
+_MUSIC_BANDS = 3  # that must rise so far at once
 _MUSIC_FROM_HZ = 120  # below it, rumble comes in lumps as high
 _STRAY_SHARE = 0.06  # of the steps: so many may be thumps, and need no warning
 _UNLIKE_NOISE_DB = 6.0  # of a whole sample, over the noise that is found in it blind
-_BAND_OCTAVES, _BAND_VALUES = 1 / 12, 60  # a band is this wide, and holds at least so many bins and frames
+_BAND_OCTAVES = 1 / 12  # a band's width
+_BAND_VALUES = 60  # bins and frames that a band holds at least, so that its mean is steady
 _STEEP_RATIO = 2.0  # of power between a band's halves, beyond what chance gives
 
 

@@ -11,8 +11,8 @@ from ..spectrum.smoothing import smooth
 
 _FINE = 4  # points of the noise's spectrum in a bin
 _LEAKAGE_BINS = 64  # past these a Hann window's side lobes lie 118 dB down
-# Beside a cliff all the bins rise and fall together, so that averaging them steadies nothing. A skirt allows for that.
-_SKIRT, _SKIRT_BINS = 0.03, 3.0
+_SKIRT = 0.03  # power of the leakage that allows for a cliff, beside which all bins rise and fall together
+_SKIRT_BINS = 3.0  # its width
 _VARIANCE_RANGE = (1e-20, 1e10)  # for samples with a peak of 1, so that float32 holds the inverse
 
 

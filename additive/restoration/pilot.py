@@ -21,13 +21,17 @@ from .hum_search import MAINS_HZ
 from .wow import CENT, STEP_SECONDS
 
 LEAST_SECONDS = 6.0
-_FRAME_SECONDS, _TONE_SECONDS = 1.0, 0.05  # the windows for hum and for a tone
+_FRAME_SECONDS = 1.0  # the window for hum
+_TONE_SECONDS = 0.05  # and for a high tone, which wow moves by more Hz
 _HOP_SECONDS = 0.5
-_HUM_RATE, _HUM_LINES = 2000, 10
+_HUM_RATE = 2000  # Hz to which the sound is decimated for hum
+_HUM_LINES = 10  # harmonics that are followed
 _HUM_GRID = np.exp(np.arange(np.log(42), np.log(70), 0.002))
-_LOWEST_TONE_HZ, _TONE_STEP = 6000.0, 0.002
+_LOWEST_TONE_HZ = 6000.0  # under which a steady line may as well be a note
+_TONE_STEP = 0.002  # of log frequency, between the places at which a tone is sought
 _FLOOR_BINS = (40, 60)  # over which the level around a line is taken, for hum and for a tone
-_LINE_DB, _MOST_DB = 7.0, 10.0  # over that floor: from which a line counts, and past which it counts no more
+_LINE_DB = 7.0  # over that floor, from which a line counts
+_MOST_DB = 10.0  # further rise past which it counts no more
 _GLIDE_PRICE = 5.0  # in dB, for a column in a hop
 _ENTRY_PRICE = 1e4  # so that there is one path throughout
 _MOST_BEND = 0.012  # of a track from its smoothed course: a bass line leaps further

@@ -29,7 +29,8 @@ _TAIL_EVIDENCE = 40.0  # that a thump must add: a bass note that begins there ad
 _SAME_LEVEL = 3.0  # the most by which the power after a thump differs from that before it
 _UNLIKE = 1.3  # its energy against its best match with the sound around it
 _LEAST_COMPARED = 3000  # frames of that sound, on each side
-_GLIDE, _GLIDE_HZ = 0.15, 10.0  # of a partial's frequency, and more
+_GLIDE = 0.15  # of a partial's frequency, by which it may move
+_GLIDE_HZ = 10.0  # and so much more
 _LEAST_NOISE = 1e-9  # power against the strongest bin's
 
 

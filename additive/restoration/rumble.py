@@ -23,7 +23,8 @@ _INAUDIBLE_HZ = 13.0  # under which nothing is music: an organ's lowest pipe is 
 _HIGHEST_HZ = (28.0, 40.0)  # over which the filter fades out
 _FLOOR_HZ = 5.0  # either side of a bin, over which the median is the noise's and not a line's
 _OVERESTIMATE = 6.0  # of the noise's power, which few of its cells pass
-_BLOCK_SECONDS, _MOST_BLOCKS = 20.0, 30
+_BLOCK_SECONDS = 20.0  # that are measured at once
+_MOST_BLOCKS = 30  # spread over the recording, so that time does not grow with its length
 
 
 class Rumble(NamedTuple):

@@ -13,21 +13,24 @@ from ..spectrum import stft
 from .hum import Subtracting, smooth_complex, steady_part
 from .lasting import DRIFT, Lasting
 
-_RISE_DB, _LONE_RISE_DB = 12.0, 15.0  # over the floor; blind, a tone must be plainer
+_RISE_DB = 12.0  # over the floor, in a sample of noise
+_LONE_RISE_DB = 15.0  # blind, a tone must be plainer
 _MOST_TONES = 200
 _LONE_STEADY_DB = 2.0
 _DYING_DB = 1.0  # a fall through the recording that shows a struck note
 _IN_TUNE = 0.002  # of a ratio
 _LOWEST_LONE_HZ = 200  # lower lines are hum's or the music's
 _HEADROOM_DB = 6.0
-_REACH_HZ, _WOBBLE = 24.0, 0.006  # the band that is followed: so many Hz, and this share of the frequency
+_REACH_HZ = 24.0  # the band that is followed
+_WOBBLE = 0.006  # and this share of the frequency more, for wow
 _FOLLOWING_SECONDS = (0.5, 0.12, 0.03)
 _WORTH_FOLLOWING = 0.25  # faster following must leave this share of the error; fitting noise would leave half
 _PADDING_SECONDS = 0.5
 _LOBE_BINS = 3.3  # the noise bandwidth of the lasting spectrum's window
-_OFF_HUM, _HUM_LINES = 0.1, 100  # of the hum's frequency, from its harmonics; and how many it may have
-# Of two lines that may be one chord's; and the fainter's share.
-_INTERVALS, _WITNESS_POWER = (1.02, 6.5), 0.003
+_OFF_HUM = 0.1  # of the hum's frequency, within which a tone is one of its harmonics
+_HUM_LINES = 100  # harmonics that hum may have
+_INTERVALS = (1.02, 6.5)  # ratios between two lines that may be one chord's
+_WITNESS_POWER = 0.003  # the fainter one's least share
 _SLACK_HZ = 0.3  # besides its drift, by which a tone's measured frequency may be off
 
 

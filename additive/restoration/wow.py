@@ -21,31 +21,39 @@ from ..synthesis.cutting import split_at
 
 STEP_SECONDS = 0.02
 CENT = np.log(2) / 1200
-_SEGMENT_STEPS, _LEAST_STEPS, _TRIMMED_STEPS = 70, 6, 2  # a partial's ends are the window's, not its own
-_LEAST_PARTIALS, _LEAST_SECONDS = 3, 1.5  # steady ones at a time, and of sound, to judge by
+_SEGMENT_STEPS = 70  # over which a partial's own frequency is taken as constant
+_LEAST_STEPS = 6  # of a partial that says anything
+_TRIMMED_STEPS = 2  # a partial's ends are the window's, not its own
+_LEAST_PARTIALS = 3  # steady ones at a time, to judge by
+_LEAST_SECONDS = 1.5  # of sound, to judge by
 _LOWEST_HZ = 70.0
 _LOCAL_STEPS = 14  # over which a point's scatter is judged
 _LEAST_SCATTER = 0.7 * CENT  # so that no one partial has all the weight
 _RATES_HZ = (0.35, 12.0)
-_MOST_SINUSOIDS, _ROUNDS = 5, 5
-_SIGNIFICANT, _BACKGROUND_HZ = 22.0, 2.5  # a sinusoid's score over the median of those so near its rate
-# Of any sinusoid, and of the deepest: music alone shows less.
-_LEAST_DEPTH, _LEAST_WOW = 1.0 * CENT, 2.8 * CENT
+_MOST_SINUSOIDS = 5  # wheels and their harmonics
+_ROUNDS = 5  # of reweighting
+_SIGNIFICANT = 22.0  # a sinusoid's score over the median of its neighbours'
+_BACKGROUND_HZ = 2.5  # within which rates are neighbours
+_LEAST_DEPTH = 1.0 * CENT  # of any sinusoid
+_LEAST_WOW = 2.8 * CENT  # of the deepest: music alone shows less
 _LEAST_TURNS = 2.0  # of a wheel, to call it periodic
-_VIBRATO_HZ, _DEEPEST_FLUTTER = 3.5, 8 * CENT  # faster and deeper than this, only witnesses can vouch for it
+_VIBRATO_HZ = 3.5  # faster than this
+_DEEPEST_FLUTTER = 8 * CENT  # and deeper than this, only witnesses can vouch for it
 _VIBRATO_STEPS = 4
-# Nepers a second and correlation with time; a tone's length and spread.
-_DYING, _TONE_SECONDS, _EVEN = (0.3, 0.9), 3.0, 0.12
+_DYING = (0.3, 0.9)  # a struck note's fall in nepers a second, and its correlation with time
+_TONE_SECONDS = 3.0  # that a tone lasts at least
+_EVEN = 0.12  # nepers by which its level may spread
 _WITNESS_SECONDS = 0.25
 _LEAD_HARMONICS = 5  # that the loudest partial may be
-_OFF_HARMONIC, _OFF_PER_HARMONIC = 0.06, 0.008  # of the pitch
+_OFF_HARMONIC = 0.06  # of the pitch, within which a partial is a harmonic
+_OFF_PER_HARMONIC = 0.008  # and so much more for each number
 _SUBHARMONIC_DISCOUNT = 0.88  # for each step down, since a low enough pitch explains anything
 _LEAST_FREE = 1.0  # segments at a time that are not the lead's
 _BORNE_OUT = 0.75  # the share of their votes that a curve needs
 _TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
 _AGREEMENT = (0.6, 0.85)  # ramp of the correlation between the witnesses' halves
-# Priors: on the curve, and on its second difference.
-_RESTRAINT, _STIFFNESS = 1 / (60 * CENT) ** 2, 1 / (2 * CENT) ** 2
+_RESTRAINT = 1 / (60 * CENT) ** 2  # the prior's precision on the curve
+_STIFFNESS = 1 / (2 * CENT) ** 2  # and on its second difference
 
 
 class Points(NamedTuple):

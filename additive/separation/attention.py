@@ -13,7 +13,10 @@ from ..model.arrays import Array, Indices
 from .salience import TIMBRE_SIZE
 from .tracking import Found
 
-LAYERS, WIDTH, HEADS, EMBEDDING = 3, 64, 4, 24
+LAYERS = 3  # of the transformer
+WIDTH = 64  # of each note's state
+HEADS = 4  # of attention in each layer
+EMBEDDING = 24  # values that describe a note's player
 CONTEXT_SECONDS = 4.0  # the longest gap across which a note attends to another
 _GAPS_SECONDS = (0.06, 0.4, 2.5)  # scales on which the time between two notes is judged
 _TOGETHER_SECONDS = 0.05  # within which two notes begin or end together

@@ -18,7 +18,8 @@ from .tracking import Found, means_of
 _LEAST_REAL = 0.25  # the chance from which a note is kept
 _SAME_SEMITONES = 1.25  # between two curves that follow one sound
 _SONG_SHARE = 0.3  # of what is surely sung, that the streams' network must take for a soloist's
-_LEAST_SUNG_SHARE, _LEAST_SUNG_SECONDS = 0.05, 12.0  # of the time in which anything sounds, or in all
+_LEAST_SUNG_SHARE = 0.05  # of the time in which anything sounds
+_LEAST_SUNG_SECONDS = 12.0  # or so long in all
 _PHRASE_GAP_SECONDS = 0.25
 BASS_HZ = 140.0  # under which the lowest voice's usual pitch makes it the bass
 _CHORDAL = 1.4  # notes at once, on average, from which a voice plays chords

@@ -20,13 +20,16 @@ _HIGHEST_HZ = 11_000
 _MEAN_TO_POWER = 4 / np.pi  # from the squared mean magnitude of noise to its power
 _MOST_OVER_NEIGHBOURS = 20.0  # power: 13 dB, which a formant seldom passes
 _LOBE_CURVATURE = 1.4  # of a Hann window's main lobe, in log power over bins squared
-# Jitter: its power, its width, and the harmonic at which it has doubled.
-_SKIRT, _SKIRT_HZ, _SKIRT_DOUBLES = 0.012, 25.0, 4
-_EDGE_SECONDS, _CONTEXT_SECONDS = 0.02, 0.12  # of the fade at a phrase's end, and of what is heard beyond it
+_SKIRT = 0.012  # the power that jitter spreads beside a harmonic
+_SKIRT_HZ = 25.0  # its width
+_SKIRT_DOUBLES = 4  # the harmonic at which it has doubled
+_EDGE_SECONDS = 0.02  # of the fade at a phrase's end
+_CONTEXT_SECONDS = 0.12  # that are heard beyond it
 _HIGHEST_CYCLES = 0.47  # per sample
 _SHORTENING = 0.9  # of a window's length, since rounding to a fast size lengthens it
 _BETWEEN = 0.35  # of the spacing: this far from a harmonic lies only the background
-_BACKGROUND_FRAMES, _VOICE_FRAMES = 4, 2.5  # over which their powers are smoothed
+_BACKGROUND_FRAMES = 4  # over which the background's power is smoothed
+_VOICE_FRAMES = 2.5  # and the voice's
 _FADE_EDGES = 1.3  # the gate's ramp begins one edge outside a phrase, and is so many long
 
 

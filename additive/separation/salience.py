@@ -16,13 +16,16 @@ from ..spectrum.smoothing import blur
 from . import logspectrum
 from .logspectrum import COLUMNS_PER_OCTAVE
 
-LOWEST_KEY, KEYS = 24, 72  # as MIDI numbers them: C1 to B6
+LOWEST_KEY = 24  # C1, as MIDI numbers it
+KEYS = 72  # up to B6
 PER_KEY = COLUMNS_PER_OCTAVE // 12
 FAMILIES = ("sung", "spoken", "keys", "guitar", "bass", "bowed", "reed", "brass", "flute", "organ")
 TIMBRE_SIZE = 8
 OUTPUTS = PER_KEY + 2 + len(FAMILIES) + TIMBRE_SIZE
 _LOWEST_HZ = 440 * 2 ** ((LOWEST_KEY - 1 / PER_KEY - 69) / 12)  # of the salience's first column
-_SHORT, _MIDDLE, _LONG = 512, 1280, 2560  # samples: for speech and attacks, for notes, and for a bass
+_SHORT = 512  # samples in the window for speech and attacks
+_MIDDLE = 1280  # for notes
+_LONG = 2560  # for a bass
 _COLUMNS = 304  # from an octave under the lowest pitch up to Nyquist
 _HARMONICS = np.array(
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 0.5, 1.5]

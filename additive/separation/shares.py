@@ -20,13 +20,17 @@ from . import lobes
 from .lobes import CLAIM_SIZE, COLUMNS, FIRST_HARMONICS, PEAK, TILT, WIDTH, Rows
 
 ROUNDS = 2
-_MUSIC_SECONDS, _SPEECH_SECONDS = 0.128, 0.064  # the window: speech glides too fast for a long one
-_BEFORE_SECONDS, _AFTER_SECONDS = 0.16, 0.45  # that a note's attack precedes it, and its reverb outlasts it
+_MUSIC_SECONDS = 0.128  # the window
+_SPEECH_SECONDS = 0.064  # speech glides too fast for a long one
+_BEFORE_SECONDS = 0.16  # by which a note's attack precedes it
+_AFTER_SECONDS = 0.45  # by which its reverb outlasts it
 _SPOKEN_SECONDS = 0.3  # the same on both sides, for a syllable's consonants
 HEARD_HZ = 7500.0  # up to which the network listens
 _FLOOR = 1e-7  # power against the loud cells'
 _FLOOR_BINS = 21  # over which the level around a harmonic is averaged
-_BANDS_PER_OCTAVE, _LOWEST_BAND_HZ, _BANDS = 3, 25.0, 26  # in which a voice's formants and place are averaged
+_BANDS_PER_OCTAVE = 3  # in which a voice's formants and place are averaged
+_LOWEST_BAND_HZ = 25.0  # under any fundamental
+_BANDS = 26  # up to what is heard
 # From the network's outputs to a claim's values: their limits, and which are logarithms.
 LIMITS = np.array([14, 14, 2, 2, 3], np.float32)
 GAINS = np.array([3, 3, 0.5, 0.5, 0.5], np.float32)

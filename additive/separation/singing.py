@@ -13,8 +13,10 @@ from ..model.arrays import Array, Hz, Planar, Power
 from ..spectrum.smoothing import blur, smooth
 from .logspectrum import COLUMNS_PER_OCTAVE, power_in_columns, silent_steps
 
-LOWEST_HZ, PITCHES = 70.0, 144  # up to 1120 Hz
-_SHORT, _LONG = 640, 2560  # samples in each window
+LOWEST_HZ = 70.0  # of a sung pitch
+PITCHES = 144  # up to 1120 Hz
+_SHORT = 640  # samples in the window under which a voice stands out
+_LONG = 2560  # and an instrument
 _HARMONICS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 13])  # the halves tell a pitch from its octave
 _SHIFTS = np.rint(COLUMNS_PER_OCTAVE * np.log2(2 * _HARMONICS)).astype(int)
 _HELD_STEPS = 40  # over which a held note is its own background

@@ -16,7 +16,8 @@ from .salience import FAMILIES, KEYS, PER_KEY, Salience
 from .tuning import Tuned, tuned
 
 _LEAST_ODDS = -1.6  # log odds of a peak. It errs towards too many: the streams' network knows the false notes
-_REACH_COLUMNS, _REACH_STEPS = 3, 2  # over which one peak continues another
+_REACH_COLUMNS = 3  # over which one peak continues another
+_REACH_STEPS = 2  # the same in time
 _LEAST_CHANCES = 1.8  # summed over the steps of a note
 _SETTLING_POINTS = 16  # about one cycle of a vibrato, which then averages out
 _SHORTEST_POINTS = 10  # between two cuts

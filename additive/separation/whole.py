@@ -19,20 +19,24 @@ from ..spectrum.resampling import decimated
 from ..spectrum.smoothing import blur, regridded, smooth
 from .comb import Phrase, along
 
-_HOP_SECONDS, _OVERLAP = 0.0232, 4
-_COMB_RATE, _COMB_SECONDS = 11_025, (0.09, 0.28)  # about the rate that the combs run at, and their windows
-# Bands are bins up to 1.2 kHz, and then widen up to 11 kHz.
-_SINGLE_BINS, _BAND_GROWTH, _BANDS = 112, 1.035, 176
+_HOP_SECONDS = 0.0232  # between frames
+_OVERLAP = 4  # hops in a window
+_COMB_RATE = 11_025  # about the Hz that the combs run at
+_COMB_SECONDS = (0.09, 0.28)  # their windows
+_SINGLE_BINS = 112  # up to 1.2 kHz, each band is one bin
+_BAND_GROWTH = 1.035  # from each band to the next, above that
+_BANDS = 176  # up to 11 kHz
 BAND_EDGES = np.r_[
     np.arange(_SINGLE_BINS), np.rint(_SINGLE_BINS * _BAND_GROWTH ** np.arange(_BANDS - _SINGLE_BINS + 1))
 ]
 _FLOOR = 1e-7  # power against the loud cells'
 _TAIL = 0.85  # of a room's power that stays from frame to frame
-_HELD_FRAMES, _STRUCK_BANDS = 36, 14
-# The likest frames that are compared, and how far from the frame they must lie.
-_REPEATS, _APART_FRAMES = 5, 25
-# The fit saw few singers, so its weights are shrunk so far towards the plain combs; further if the user vouches for the pitch.
-_SHRINKAGE, _GUIDED_SHRINKAGE = 0.15, 0.5
+_HELD_FRAMES = 36  # over which a sound counts as held
+_STRUCK_BANDS = 14  # and across which it counts as struck
+_REPEATS = 5  # the likest frames, that are compared
+_APART_FRAMES = 25  # how far from the frame they must lie
+_SHRINKAGE = 0.15  # towards the plain combs, since the fit saw few singers
+_GUIDED_SHRINKAGE = 0.5  # further, if the user vouches for the pitch
 _ALONE = (0.75, 0.9)  # ramp of the comb's share of the power
 _SURE = 1.5  # times a chance of being sung, for the combs to count in full
 REACH_SECONDS = (0.6, 1.0)  # by which the voice may precede and outlast its pitch: a shout has none
