@@ -11,8 +11,8 @@ from additive.model.arrays import Array
 from additive.model.notes import STEP_SECONDS, Notes, notes_along
 from additive.model.pitches import key_hz
 from additive.separation import logspectrum
-from additive.separation.casting import cast
 from additive.separation.following import chances_of, refined
+from additive.separation.grouping import into_voices
 from additive.separation.guides import as_written
 from additive.separation.hearing import Hearing, hearing_of
 from additive.separation.salience import salience_of
@@ -110,7 +110,7 @@ def as_found(path: Path, rng: Generator) -> tuple[Notes, Array]:
     if all(np.isfinite(each.notes[0].key) for each in piece.players) and rng.random() < 0.35:
         return _as_told(piece, rng)
     found = hearing(path)
-    notes = cast(found._replace(sung=found.sung.take(np.zeros(0, int))), len(piece.players))
+    notes = into_voices(found._replace(sung=found.sung.take(np.zeros(0, int))), len(piece.players))
     player, table = players_of(notes, piece), np.zeros((len(piece.players) + 1, len(piece.players) + 1))
     np.add.at(table, (notes.voice, player), weights_of(notes))
     return notes, np.r_[-1, linear_sum_assignment(-table[1:, :-1])[1]]

@@ -24,7 +24,7 @@ from . import thinning, tracking
 from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
 from .fades import ATTACK_SECONDS, shape
-from .harmonics import breath, harmonics_along, tuned
+from .harmonics import harmonics_along, interharmonic, tuned
 from .masking import Masking, masking_by_noise, masking_of, weigh_points
 from .maxima import pick
 from .onsets import NO_ONSETS, Onsets, find_onsets
@@ -107,7 +107,7 @@ def _track(
         samples, layers, rate, settings, masking, onsets, max(most - len(harmonic.time), most // 2)
     )
     if harmonic.size:
-        free = BlockPartials(concatenate([harmonic, free.take(~breath(free, harmonic, rate))]))
+        free = BlockPartials(concatenate([harmonic, free.take(~interharmonic(free, harmonic, rate))]))
     return free, masking, onsets.time
 
 

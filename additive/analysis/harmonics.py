@@ -32,8 +32,8 @@ _NEIGHBOURS = 6  # harmonics that vouch for one another
 _LEAST_HARMONICS = 3  # fewer may be any sinusoids
 _HEARD = 1e-4  # power against the strongest, from which one counts
 _SNAP_SECONDS = (-0.015, 0.03)  # a contour begins at an attack that lies so far into it
-_BREATH_HARMONICS = 16  # between which a brief partial is noise
-_BREATH_SECONDS = 0.25  # what is brief there
+_NOISY_HARMONICS = 16  # between which a brief partial is noise
+_NOISY_SECONDS = 0.25  # what is brief there
 _LEAST_KNOTS = 5
 _ODD_SHARE = 0.01  # of the even harmonics' power, that the odd ones of a true series have
 _SERIES = 0.5  # the mean coherence of the low harmonics
@@ -216,13 +216,13 @@ def harmonics_along(
     ), numbers[kept]
 
 
-def breath(free: BlockPartials, harmonic: BlockPartials, rate: int) -> Mask:
+def interharmonic(free: BlockPartials, harmonic: BlockPartials, rate: int) -> Mask:
     """A mask of the free partials that are only the noise between a note's harmonics: brief, and under its top."""
     born, dies = free.time[free.first], free.time[free.last]
     hz, mask = free.sum(free.frequency) / free.lengths, np.zeros(free.size, bool)
     begins, ends = harmonic.time[harmonic.first + 1], harmonic.time[harmonic.last - 1]
     means = harmonic.sum(harmonic.frequency) / harmonic.lengths
     for begin in np.unique(begins):
-        own = np.flatnonzero(begins == begin)[:_BREATH_HARMONICS]
+        own = np.flatnonzero(begins == begin)[:_NOISY_HARMONICS]
         mask |= (born > begin) & (dies < ends[own[0]]) & (hz > means[own[0]] / 2) & (hz < means[own[-1]])
-    return mask & (dies - born < _BREATH_SECONDS * rate)
+    return mask & (dies - born < _NOISY_SECONDS * rate)

@@ -20,7 +20,7 @@ from ..restoration.floor_meter import FloorMeter
 from ..restoration.glide import shared_clock
 from ..restoration.hum import without_hum
 from ..restoration.hum_search import Hum, find_hum
-from ..restoration.lasting import Lasting, lasting_spectrum
+from ..restoration.long_term import LongTermSpectrum, long_term_spectrum
 from ..restoration.noise_estimate import Estimate, estimate_noise
 from ..restoration.noise_sample import measure_noise
 from ..restoration.tones import lone_tones, without_tones
@@ -91,7 +91,7 @@ def profile_of(source: Source, region: tuple[float, float] | None, report: Repor
     return profile
 
 
-def _hum(spectrum: Lasting | None, report: Report, options: Options) -> Hum | None:
+def _hum(spectrum: LongTermSpectrum | None, report: Report, options: Options) -> Hum | None:
     found, asked = spectrum and find_hum(spectrum, options.hum_hz), options.hum is not None
     hum = None if found is None or found.doubtful else found
     report.facts.update(
@@ -183,7 +183,7 @@ def _first_pass(
     report.progress("Finding the noise", 0.0)
     seconds = source.frames / source.rate
     wanted = report.advises or options.hum is not None or options.tones
-    spectrum = lasting_spectrum(source) if wanted and seconds >= LEAST_SECONDS_FOR_HUM else None
+    spectrum = long_term_spectrum(source) if wanted and seconds >= LEAST_SECONDS_FOR_HUM else None
     hum, given = _hum(spectrum, report, options), options.noise
     if hum and options.hum is not None:
         source = without_hum(source, hum.hz)

@@ -16,7 +16,7 @@ from ..model.selections import Pitch
 from ..model.source import Source
 from ..model.tracks import Tracks
 from ..separation import following, guides, hearing
-from ..separation.casting import cast
+from ..separation.grouping import into_voices
 from ..separation.logspectrum import STEP_SECONDS, Narrow, narrowed
 from ..separation.salience import Salience, salience_of
 from ..separation.tracking import points_between, without_seams
@@ -104,7 +104,7 @@ def find_notes(source: Source, report: Report, ensemble: Ensemble = None) -> Not
         return hearing.hearing_of(sound, salience).between(start, stop)
 
     blocks = list(_listening(source, report, "Finding voices", block))
-    return cast(hearing.joined(blocks, np.array(_edges(source)[1:-1])), ensemble)
+    return into_voices(hearing.joined(blocks, np.array(_edges(source)[1:-1])), ensemble)
 
 
 def notes_along_curves(source: Source, report: Report, curves: list[Pitch]) -> Notes:

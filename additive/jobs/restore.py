@@ -19,7 +19,7 @@ from ..model.source import Scratch, Source
 from ..restoration.clipping import find_rails
 from ..restoration.hum import without_hum
 from ..restoration.hum_search import find_hum
-from ..restoration.lasting import lasting_spectrum
+from ..restoration.long_term import long_term_spectrum
 from ..restoration.noise_estimate import Estimate, estimate_noise
 from ..restoration.pilot import NOTABLE_SPEED, speed_error
 from ..restoration.rumble import find_rumble, rumble_between
@@ -170,7 +170,7 @@ def _lines(state: Restoration) -> None:
     """Hum, and lone tones."""
     source, seconds = state.source, state.source.frames / state.source.rate
     spectrum = (
-        lasting_spectrum(source)
+        long_term_spectrum(source)
         if seconds >= denoise.LEAST_SECONDS_FOR_HUM and not is_oscillator(source)
         else None
     )

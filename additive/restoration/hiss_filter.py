@@ -19,8 +19,8 @@ from ..model.noise import Noise
 from ..spectrum import stft
 from ..spectrum.resampling import inverse_of, read_at
 from ..spectrum.smoothing import blur
-from .breath import Filtered, hiss_of
 from .noise_spectrogram import whitening
+from .post_filter import Filtered, hiss_of
 
 _SECONDS = np.array([0.0217, 0.087, 0.348])  # the windows: for attacks, for notes and for held tones
 _WEIGHTS = np.array([1, 2, 1])  # of each window's result

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..spectrum.smoothing import smooth
-from .lasting import DRIFT, Lasting
+from .long_term import DRIFT, LongTermSpectrum
 
 MAINS_HZ = (50.0, 60.0)
 _OFF_SPEED = 0.042  # how far a tape may run from the speed at which it was recorded
@@ -34,7 +34,7 @@ class Hum(NamedTuple):
     doubtful: bool  # it may as well be a held note or a drone
 
 
-def _best_comb(spectrum: Lasting, centre: float, reach: float) -> tuple[float, float, Array]:
+def _best_comb(spectrum: LongTermSpectrum, centre: float, reach: float) -> tuple[float, float, Array]:
     """Its score, its fundamental, and the numbers of its lines."""
     grid = centre * (1 + np.arange(-reach - DRIFT, reach + DRIFT, _GRID_STEP))
     top = min(max(_HIGHEST_HZ, 5 * centre), _USABLE_BAND * len(spectrum.power) * spectrum.bin_hz)
@@ -53,7 +53,7 @@ def _best_comb(spectrum: Lasting, centre: float, reach: float) -> tuple[float, f
     return float(score[best]), float(grid[exact]), numbers[lines]
 
 
-def _off_comb(spectrum: Lasting, hz: float) -> float:
+def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:
     """The mean square of the lasting lines that are no harmonics."""
     bins = spectrum.lines(_LINE_DB)
     ratio = bins * spectrum.bin_hz / hz
@@ -61,7 +61,7 @@ def _off_comb(spectrum: Lasting, hz: float) -> float:
     return float(spectrum.power[bins[beside & (ratio * hz < _HIGHEST_HZ)]].sum())
 
 
-def _judged(spectrum: Lasting, nominal: float, hz: float, numbers: Array) -> Hum | None:
+def _judged(spectrum: LongTermSpectrum, nominal: float, hz: float, numbers: Array) -> Hum | None:
     bins = np.rint(numbers * hz / spectrum.bin_hz).astype(int)
     mean_square, exact = float(spectrum.power[bins].sum()), abs(hz / nominal - 1) < DRIFT
     root = np.gcd.reduce(numbers)  # 2 for a rectifier's buzz
@@ -83,7 +83,7 @@ def _judged(spectrum: Lasting, nominal: float, hz: float, numbers: Array) -> Hum
     return Hum(hz, mean_square, bool(doubtful))
 
 
-def find_hum(spectrum: Lasting, named_hz: float | None = None) -> Hum | None:
+def find_hum(spectrum: LongTermSpectrum, named_hz: float | None = None) -> Hum | None:
     """Lines at a named frequency are hum by the user's word. Naming 50 or 60 also allows for a tape off speed."""
     if named_hz is not None:
         _, hz, numbers = _best_comb(spectrum, named_hz, _NAMED)

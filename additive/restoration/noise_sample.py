@@ -15,7 +15,7 @@ from ..model.noise import Profile, noise_from_density
 from ..model.source import Excerpt, Source
 from ..spectrum import stft
 from ..spectrum.smoothing import smooth
-from .lasting import lasting_spectrum
+from .long_term import long_term_spectrum
 from .noise_cues import grid_for, levels_of, sounding_steps
 from .noise_estimate import estimate_noise
 from .tones import tones_among, without_tones
@@ -93,7 +93,7 @@ def measure_noise(source: Source, start: int, stop: int) -> tuple[Profile, list[
     steps, warnings = np.flatnonzero(sounding & ~music), []
     longest = max(np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
     quiet = Excerpt(sample, int(longest[0]) * step, int(longest[-1] + 1) * step)
-    tones = tones_among(lasting_spectrum(quiet))
+    tones = tones_among(long_term_spectrum(quiet))
     power, frames = _welch(without_tones(sample, tones), steps)
     starts = _bands(power.sum(axis=0), frames)
     widths = np.diff(starts, append=power.shape[1])

@@ -11,7 +11,7 @@ from ..model.arrays import Array, Indices, Samples
 from ..model.source import Source
 from ..spectrum import stft
 from .hum import Subtracting, smooth_complex, steady_part
-from .lasting import DRIFT, Lasting
+from .long_term import DRIFT, LongTermSpectrum
 
 _RISE_DB = 12.0  # over the floor, in a sample of noise
 _LONE_RISE_DB = 15.0  # blind, a tone must be plainer
@@ -34,7 +34,7 @@ _WITNESS_POWER = 0.003  # the fainter one's least share
 _SLACK_HZ = 0.3  # besides its drift, by which a tone's measured frequency may be off
 
 
-def _rows(spectrum: Lasting, bins: Indices) -> Array:
+def _rows(spectrum: LongTermSpectrum, bins: Indices) -> Array:
     """Rows of (Hz, dB). A wobbling tone is spread over the bins around its peak."""
     rows = np.zeros((len(bins), 2))
     for row, k in zip(rows, bins):
@@ -48,13 +48,13 @@ def _rows(spectrum: Lasting, bins: Indices) -> Array:
     return rows
 
 
-def tones_among(spectrum: Lasting) -> Array:
+def tones_among(spectrum: LongTermSpectrum) -> Array:
     """Every lasting line, as rows of (Hz, dB against full scale)."""
     bins = spectrum.lines(_RISE_DB)
     return _rows(spectrum, np.sort(bins[np.argsort(-spectrum.power[bins])[:_MOST_TONES]]))
 
 
-def lone_tones(spectrum: Lasting, hum_hz: float | None) -> Array:
+def lone_tones(spectrum: LongTermSpectrum, hum_hz: float | None) -> Array:
     """The lasting lines that hold their level and are no harmonics of anything else that lasts."""
     bins = spectrum.lines(_RISE_DB)
     hz, power = bins * spectrum.bin_hz, spectrum.power[bins]

@@ -1,6 +1,6 @@
 """One stretch of a mix, divided among its voices.
 
-A soloist's whole voice is drawn out first (`whole`). All the other notes share what is left (`shares`), and what
+A soloist's whole voice is drawn out first (`vocal_mask`). All the other notes share what is left (`shares`), and what
 none of them takes is the remainder. So the parts sum to the mix.
 """
 
@@ -14,7 +14,7 @@ from ..spectrum import stft
 from ..spectrum.smoothing import blur, smooth
 from .comb import phrases_of_notes
 from .shares import Shares
-from .whole import whole_voice_in
+from .vocal_mask import vocal_in
 
 _CHANGE_SECONDS = 0.012  # over which a soloist's sound passes from one note to the next
 _TRACE_SECONDS = 0.128  # the window under which a sound's trace is taken
@@ -46,9 +46,7 @@ class Division:
         voices, rest = [], self._samples
         for number in self._soloists:
             own, guided = self._notes.take(self._notes.voice == number), number in self._vouched
-            voices.append(
-                whole_voice_in(rest, self._rate, self._origin, phrases_of_notes(own, own.sung), guided)
-            )
+            voices.append(vocal_in(rest, self._rate, self._origin, phrases_of_notes(own, own.sung), guided))
             rest = rest - voices[-1]
         return voices
 

@@ -12,7 +12,7 @@ from ..model.score import Score
 from ..model.selections import Pitch
 from ..spectrum.ridges import best_path, runs_of
 from . import logspectrum, salience
-from .casting import BASS_HZ
+from .grouping import BASS_HZ
 from .logspectrum import Narrow, chance_of
 from .salience import Salience
 from .tracking import Found, boundaries, cells_of, curves_of, exact_columns, measured, points_between

@@ -11,8 +11,8 @@ from ..model.selections import Band, Pan, Pitch, Place, Selection
 from ..model.source import Source
 from ..spectrum import stft
 from ..spectrum.smoothing import blur
-from .casting import cast, nearest_on, share_on
 from .dividing import Division, overlooked
+from .grouping import into_voices, nearest_on, share_on
 from .guides import along_curve
 from .hearing import hearing_of
 from .logspectrum import narrowed
@@ -111,7 +111,7 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
     """The notes of a stretch, where those along each curve replace the known ones or the ones that are found."""
     sound = narrowed(samples, rate, origin)
     salience, time = salience_of(sound.samples), points_between(max(origin, 0), origin + len(samples) / rate)
-    notes = cast(hearing_of(sound, salience)) if known is None else known
+    notes = into_voices(hearing_of(sound, salience)) if known is None else known
     counts_as, followed = notes.voice * (known is not None), np.full(notes.curves.size, -1)
     for index, curve in enumerate(curves):
         own = along_curve(sound, salience, time, curve).notes

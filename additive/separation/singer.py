@@ -50,7 +50,7 @@ def chance_sung(curves: Partials, odds: Array, origin: float) -> Array:
 
 
 def sung_notes(sound: Narrow, odds: Array) -> Notes:
-    """Whether anyone does sing is for `casting` to say."""
+    """Whether anyone does sing is for `grouping` to say."""
     path, phrases = _path(odds), []
     for run in runs_of(path >= 0):
         if len(run) >= _LEAST_STEPS:

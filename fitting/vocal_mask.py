@@ -15,7 +15,7 @@ from additive.separation.comb import Phrase, phrases_of_notes
 from additive.separation.logspectrum import narrowed
 from additive.separation.singer import sung_notes
 from additive.separation.singing import sung_odds
-from additive.separation.whole import BAND_EDGES, Estimates, shared
+from additive.separation.vocal_mask import BAND_EDGES, Estimates, shared
 
 from . import songs
 from .network import Network, fit
@@ -87,7 +87,7 @@ def main() -> None:
         help="keep the cases in this file, or take them from these",
     )
     parser.add_argument(
-        "--weights", type=Path, default=weights.WEIGHTS, help="holds singing.npz, and gets whole.npz"
+        "--weights", type=Path, default=weights.WEIGHTS, help="holds singing.npz, and gets vocal_mask.npz"
     )
     given = parser.parse_args()
     weights.WEIGHTS = given.weights
@@ -109,7 +109,7 @@ def main() -> None:
         return loss_of(network(cues), products, weight)
 
     fit(network, loss_of_batch, given.steps)
-    network.save(given.weights / "whole.npz")
+    network.save(given.weights / "vocal_mask.npz")
 
 
 if __name__ == "__main__":

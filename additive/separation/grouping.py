@@ -118,7 +118,7 @@ def _in_voices(found: Found, heard: Described, weight: Array, count: int | None,
     )
 
 
-def cast(hearing: Hearing, count: int | None = None) -> Notes:
+def into_voices(hearing: Hearing, count: int | None = None) -> Notes:
     """All the notes in order of time, with their voices. `count` is their number, where that is known."""
     found, sung = hearing
     if not found.notes.curves.size:

@@ -1,4 +1,4 @@
-"""The part of a recording's spectrum that never stops: hum, whistles, and notes that are held throughout."""
+"""The long-term spectrum: the part that never stops, such as hum, whistles and notes that are held throughout."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ from ..spectrum import stft
 DRIFT = 0.003  # of a line's frequency, over a recording
 _PROBES = 24  # spread over the recording, so that time does not grow with its length
 _PROBE_SECONDS = 1.5  # resolves the lines of hum
-_LASTING_PERCENTILE = 20
+_STEADY_PERCENTILE = 20
 _FLOOR_REACH_HZ = 12.0  # to each side, over which the floor is the median
 _FLOOR_BINS = 8  # the half width of a line
 
 
-class Lasting(NamedTuple):
+class LongTermSpectrum(NamedTuple):
     """Mean squares of sinusoids, bin by bin. But for `sharp`, each bin has the highest within a line's drift."""
 
     power: Array  # that most of the recording reaches
@@ -72,7 +72,7 @@ def _floor(power: Array, bin_hz: float) -> Array:
     return np.exp(np.interp(np.arange(len(power)), centres, np.log(np.array(medians, float) + 1e-60)))
 
 
-def lasting_spectrum(source: Source) -> Lasting:
+def long_term_spectrum(source: Source) -> LongTermSpectrum:
     """From probes spread over the whole recording."""
     size = stft.even_fast_size(max(min(_PROBE_SECONDS * source.rate, source.frames / 2), 64))
     window = np.kaiser(size, 8)
@@ -95,11 +95,11 @@ def lasting_spectrum(source: Source) -> Lasting:
     early, late = (
         np.median(part, axis=0).astype(float) + 1e-60 for part in (highest[:third], highest[-third:])
     )
-    power, usual = ordered[round((len(powers) - 1) * _LASTING_PERCENTILE / 100)], ordered[len(powers) // 2]
+    power, usual = ordered[round((len(powers) - 1) * _STEADY_PERCENTILE / 100)], ordered[len(powers) // 2]
     bin_hz = source.rate / (2 * size)
     floor = _floor(power, bin_hz) + 1e-9 * power.max() + 1e-60
     sharp = np.sort(powers, axis=0)[len(powers) // 2].astype(float) + 1e-60
-    return Lasting(
+    return LongTermSpectrum(
         power,
         usual,
         floor,

@@ -1,10 +1,10 @@
-"""Giving back the breath, bow noise and room that a Wiener filter takes with the hiss.
+"""A post-filter that gives back the breath, bow noise and room that a Wiener filter takes with the hiss.
 
 They lie under the hiss bin by bin, yet show over a whole band and a longer time.
 
 1. The sound, and what the filter kept and removed of it, are pooled into cells of 30 ms by one band.
 2. Cues say how far each cell exceeds the noise, and whether that excess comes and goes with the music.
-3. A fitted network (`fitting/breath.py`) says how much of the removed part to give back, and how much of a faint
+3. A fitted network (`fitting/post_filter.py`) says how much of the removed part to give back, and how much of a faint
    kept part to drop as a blip. It was fitted to leave a band without music at an even floor.
 """
 
@@ -152,7 +152,7 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
 def hiss_of(filtered: Filtered) -> Spectra:
     """What the filter removed, less the breath, and with the blips."""
     cells, hz = cells_of(filtered), filtered.frames.frequencies
-    shares, to_bins = (1 + np.tanh(network("breath")(cells.cues))) / 2, _bands(len(hz), hz[1]).to_bins
+    shares, to_bins = (1 + np.tanh(network("post_filter")(cells.cues))) / 2, _bands(len(hz), hz[1]).to_bins
     breath, blips = shares[..., 0].copy(), shares[..., 1] * cells.faintness
     return _corrected(
         filtered.spectra, filtered.removed, regridded(breath, to_bins), regridded(blips, to_bins)

@@ -8,7 +8,7 @@ from torch.nn.functional import avg_pool2d
 
 from additive.model.arrays import Array
 from additive.model.source import ArraySource
-from additive.restoration import breath, hiss_filter
+from additive.restoration import hiss_filter, post_filter
 from additive.restoration.noise_estimate import estimate_noise
 from additive.restoration.noise_spectrogram import whitening
 from additive.spectrum.smoothing import smooth
@@ -68,10 +68,15 @@ def case(seed: int, folders: list[list[Recording]]) -> Case:
     hiss, music = (result.frames.forward(each[None])[0] for each in (hiss, music))
     error = kept - music
     pairs = ((kept, kept), (gone, gone), (kept, gone), (error, error), (error, kept), (error, gone), (music, music), (hiss, hiss))  # fmt: skip
-    products = np.stack([breath.pooled((a * b.conj()).real, hz) for a, b in pairs])
+    products = np.stack([post_filter.pooled((a * b.conj()).real, hz) for a, b in pairs])
     products /= products[-1].mean() + 1e-8 * products[-2].mean()
-    cues, faintness = breath.cells_of(result)
-    return rate, (cues.astype(np.float16), faintness.astype(np.float16), breath.bins_in_bands(hz), products)
+    cues, faintness = post_filter.cells_of(result)
+    return rate, (
+        cues.astype(np.float16),
+        faintness.astype(np.float16),
+        post_filter.bins_in_bands(hz),
+        products,
+    )
 
 
 def _blurred(cells: Tensor, steps: int, bands: int = 1) -> Tensor:
@@ -129,7 +134,7 @@ def fitted(cases: list[Case], steps: int) -> Network:
 
 
 def main() -> None:
-    given = parser_for(__doc__, "breath", cases=4000, steps=8000).parse_args()
+    given = parser_for(__doc__, "post_filter", cases=4000, steps=8000).parse_args()
     folders = [recordings_in(folder) for folder in given.folders]
     fitted([case(seed, folders) for seed in range(given.cases)], given.steps).save(given.out)
 

@@ -4,7 +4,7 @@
    mix itself, and the mix as heard from the voice's place.
 2. Cues describe each cell of time and frequency: how much the combs hold there and held just before, what
    repeats elsewhere in the song (REPET-SIM, Rafii and Pardo 2012), what is held or struck, and the stereo field.
-3. A fitted network (`fitting/whole.py`) gives each estimate a weight in each cell.
+3. A fitted network (`fitting/vocal_mask.py`) gives each estimate a weight in each cell.
 """
 
 from functools import cache
@@ -183,7 +183,7 @@ class Estimates:
         return self.frames.inverse(total)
 
 
-def whole_voice_in(
+def vocal_in(
     samples: Samples, rate: int, origin: float, phrases: list[Phrase], guided: bool = False
 ) -> Samples:
     """In samples shaped (frames, channels) that begin at `origin` seconds. A phrase's weight is its chance of being sung."""
@@ -198,7 +198,9 @@ def whole_voice_in(
             near, (2 - 2 * np.maximum(before / REACH_SECONDS[0], after / REACH_SECONDS[1])).clip(0, 1)
         )
     shrinkage = _GUIDED_SHRINKAGE if guided else _SHRINKAGE
-    weights = network("whole")(estimates.cues()) * ((1 - shrinkage) * near[:, None, None]).astype(np.float32)
+    weights = network("vocal_mask")(estimates.cues()) * ((1 - shrinkage) * near[:, None, None]).astype(
+        np.float32
+    )
     weights[..., 1:3] += (shrinkage / 2 * np.minimum(_SURE * estimates.pitch()[1], 1))[:, None, None]
     # What sounds on the pitch with nothing beside it is the voice, however unlike a singer it holds its notes.
     missing = (1 - weights[..., : len(estimates.spectra)].sum(axis=2)).clip(0, 1)
