@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.network import WEIGHTS, product
+from ..machine import network
+from ..machine.network import product
 from ..model.arrays import Array, Indices
 from .salience import TIMBRE_SIZE
 from .tracking import Found
+from .voiceprint import phrase_prints
 
 LAYERS = 3  # of the transformer
 WIDTH = 64  # of each note's state
@@ -95,13 +97,13 @@ SYMMETRIC = 12  # of the relations
 
 
 @cache
-def _weights() -> dict[str, Array]:
-    with np.load(WEIGHTS / "streams.npz") as file:
+def _weights(file_name: str) -> dict[str, Array]:
+    with np.load(network.WEIGHTS / f"{file_name}.npz") as file:
         return {name: file[name].astype(np.float32) for name in file.files}
 
 
 def _linear(name: str, values: Array) -> Array:
-    weights = _weights()
+    weights = _weights("speakers" if name.startswith("speakers") else "streams")
     out = product(values.reshape(-1, values.shape[-1]), weights[f"{name}.weight"].T) + weights[f"{name}.bias"]
     return out.reshape(*values.shape[:-1], -1)
 
@@ -140,9 +142,11 @@ class Described(NamedTuple):
     real: Array  # log odds that the note was played at all
     lead: Array  # log odds that it is sung by one who sings alone
     embedding: Array
+    voiceprint: Array
+    phrase_print: Array
 
     def take(self, which: Array) -> "Described":
-        return Described(self.outline.take(which), self.real[which], self.lead[which], self.embedding[which])
+        return Described(self.outline.take(which), *(column[which] for column in self[1:]))
 
 
 def described(found: Found) -> Described:
@@ -156,13 +160,36 @@ def described(found: Found) -> Described:
         )
         around = np.arange(max(min(low, first), first - _CHUNK), min(max(high, last), last + _CHUNK))
         out[first:last] = _encoded(inputs[around], outline.take(around))[first - around[0] : last - around[0]]
-    return Described(outline, out[:, 0], out[:, 1], out[:, 2:])
+    phrases = phrase_prints(found.voiceprint, outline.start, outline.end)
+    return Described(outline, out[:, 0], out[:, 1], out[:, 2:], found.voiceprint, phrases)
+
+
+def _by_context(notes: Described, a: Indices, b: Indices, related: Array) -> Array:
+    ours, theirs = notes.embedding[a, None], notes.embedding[b]
+    pairs = np.concatenate(
+        [np.square(ours - theirs), (ours + theirs)[..., : EMBEDDING // 2], related], axis=2
+    )
+    return _two_layers("pair", pairs)[..., 0]
+
+
+def speaker_cues(notes: Described, a: Indices, b: Indices) -> Array:
+    """Shaped (a, b, cues). The first is the log odds for any two notes; the others are for two syllables."""
+    related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
+    odds = _by_context(notes, a, b, related)
+    own, phrase = notes.voiceprint, notes.phrase_print
+    cues = {
+        "voiceprints agree": product(own[a], own[b].T),
+        "phrases agree": product(phrase[a], phrase[b].T),
+        "each fits the other's phrase": product(own[a], phrase[b].T) + product(phrase[a], own[b].T),
+        "phrases are of one voice": np.add.outer(*(np.square(phrase[each]).sum(axis=1) for each in (a, b))),
+    }
+    return np.dstack([odds, *cues.values(), related]).astype(np.float32)
 
 
 def same_player(notes: Described, a: Indices, b: Indices) -> Array:
-    """Log odds, shaped (a, b)."""
-    ours, theirs = notes.embedding[a, None], notes.embedding[b]
-    half = EMBEDDING // 2
-    related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
-    pairs = np.concatenate([np.square(ours - theirs), (ours + theirs)[..., :half], related], axis=2)
-    return _two_layers("pair", pairs)[..., 0]
+    """Log odds, shaped (a, b). For two spoken notes, their voiceprints are weighed in (`fitting/speakers.py`)."""
+    cues, spoken = speaker_cues(notes, a, b), notes.voiceprint.any(axis=1)
+    odds, both = cues[..., 0], np.outer(spoken[a], spoken[b])
+    if both.any():
+        odds[both] = _two_layers("speakers", cues[both])[:, 0]
+    return odds

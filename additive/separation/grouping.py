@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Indices, Seconds
+from ..model.arrays import Array, Hz, Indices, Mask, Seconds
 from ..model.notes import QUARTET, STEP_SECONDS, Notes, joined_notes
 from ..model.partials import Partials
 from . import attention
@@ -16,6 +16,7 @@ from .streams import streams_of, weights_of
 from .tracking import Found, means_of
 
 _LEAST_REAL = 0.25  # the chance from which a note is kept
+_VOUCHED_SECONDS = 1.0  # from a sure note, within which a doubtful one may be kept
 _SAME_SEMITONES = 1.25  # between two curves that follow one sound
 _SONG_SHARE = 0.3  # of what is surely sung, that the streams' network must take for a soloist's
 _LEAST_SUNG_SHARE = 0.05  # of the time in which anything sounds
@@ -118,13 +119,21 @@ def _in_voices(found: Found, heard: Described, weight: Array, count: int | None,
     )
 
 
+def _near_a_sure_note(found: Found) -> Mask:
+    """Noise alone has faint pitches too. The streams' network judges them only against music."""
+    notes, sure = found.notes, found.salience > 0
+    latest_end = np.r_[-np.inf, np.maximum.accumulate(notes.end[sure])]
+    before = np.searchsorted(notes.start[sure], notes.end + _VOUCHED_SECONDS)
+    return latest_end[before] > notes.start - _VOUCHED_SECONDS
+
+
 def into_voices(hearing: Hearing, count: int | None = None) -> Notes:
     """All the notes in order of time, with their voices. `count` is their number, where that is known."""
     found, sung = hearing
     if not found.notes.curves.size:
         return found.notes
     heard = attention.described(found)
-    real, lead = chance_of(heard.real), chance_of(heard.lead)
+    real, lead = chance_of(heard.real) * _near_a_sure_note(found), chance_of(heard.lead)
     weight, played, soloists = (
         weights_of(found.notes) * real,
         real > _LEAST_REAL,

@@ -34,7 +34,7 @@ def hearing_of(sound: Narrow, salience: Salience) -> Hearing:
 def joined(parts: Sequence[Hearing], seams: Seconds) -> Hearing:
     """From consecutive stretches that meet at these times."""
     notes, heads = without_seams(joined_notes([part.found.notes for part in parts]), seams)
-    traits, cues = (np.concatenate([part.found[k] for part in parts])[heads] for k in (1, 2))
+    columns = (np.concatenate(each)[heads] for each in zip(*(part.found[1:] for part in parts)))
     return Hearing(
-        Found(notes, traits, cues), without_seams(joined_notes([part.sung for part in parts]), seams)[0]
+        Found(notes, *columns), without_seams(joined_notes([part.sung for part in parts]), seams)[0]
     )

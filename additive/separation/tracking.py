@@ -10,7 +10,7 @@ from ..machine.jit import kernel
 from ..model.arrays import Array, Hz, Indices, Mask, Seconds
 from ..model.notes import STEP_SECONDS, Notes, notes_along
 from ..model.partials import Partials, make_partials, offsets_of
-from . import logspectrum, salience
+from . import logspectrum, salience, voiceprint
 from .logspectrum import Narrow, chance_of
 from .salience import FAMILIES, KEYS, PER_KEY, Salience
 from .tuning import Tuned, tuned
@@ -26,6 +26,7 @@ _NEW_CHANCE = 0.4  # of an onset, that does
 _SEAM_SEMITONES = 0.6  # between the two halves of a note that a block's edge has cut
 _FORMANT_HZ = np.geomspace(250, 4000, 9)  # at which a note's spectral envelope is read
 _STRUCK = [FAMILIES.index(name) for name in ("keys", "guitar", "bass")]
+_LEAST_SPOKEN = 0.3  # the chance from which a note gets a voiceprint
 
 
 class Found(NamedTuple):
@@ -34,9 +35,15 @@ class Found(NamedTuple):
     notes: Notes
     traits: Array  # (notes, values): the means of the salience's traits
     cues: Array  # (notes, values)
+    voiceprint: Array  # (notes, voiceprint.SIZE): of unit length where the note is spoken, else 0
 
     def take(self, which: Array) -> "Found":
-        return Found(self.notes.take(which), self.traits[which], self.cues[which])
+        return Found(self.notes.take(which), self.traits[which], self.cues[which], self.voiceprint[which])
+
+    @property
+    def salience(self) -> Array:
+        """Each note's mean log odds of sounding."""
+        return 2 * self.cues[:, 2]
 
     @property
     def families(self) -> Array:
@@ -170,11 +177,15 @@ def measured(sound: Narrow, heard: Salience, rough: Partials, exact: bool = Fals
     """Notes along pitch curves, which are tuned to the sound unless they are `exact`."""
     steps, columns = cells_of(rough, heard, sound.origin)
     traits = means_of(rough, heard.traits[steps, columns // PER_KEY]).astype(np.float32)
-    struck = _softmax(traits[:, 1 : 1 + len(FAMILIES)])[:, _STRUCK].sum(axis=1) > 0.5
+    families = _softmax(traits[:, 1 : 1 + len(FAMILIES)])
+    struck = families[:, _STRUCK].sum(axis=1) > 0.5
     fine = tuned(sound.samples, sound.origin, rough, struck, fixed=exact)
     loud = 2 * float(np.square(sound.samples).sum(axis=0).mean()) + 1e-12
     notes = notes_along(fine.curves.scaled(np.full(len(rough.time), sound.scale)), stiffness=fine.stiffness)
-    return Found(notes, traits, _cues(fine, heard, steps, columns, loud))
+    prints = np.zeros((rough.size, voiceprint.SIZE), np.float32)
+    if (spoken := families[:, FAMILIES.index("spoken")] > _LEAST_SPOKEN).any():
+        prints[spoken] = voiceprint.voiceprints(sound, notes.take(spoken).curves)
+    return Found(notes, traits, _cues(fine, heard, steps, columns, loud), prints)
 
 
 def notes_in(sound: Narrow, heard: Salience) -> Found:
