@@ -56,10 +56,9 @@ def as_played(path: Path, rng: Generator) -> tuple[Notes, Array]:
 
 
 def hearing(path: Path) -> Hearing:
-    """Kept beside the piece, until the weights that heard it change."""
+    """Kept beside the piece, until the salience's weights change."""
     kept = path.with_suffix(".heard")
-    fitted = max((WEIGHTS / f"{name}.npz").stat().st_mtime for name in ("salience", "voiceprint"))
-    if not kept.exists() or kept.stat().st_mtime < fitted:
+    if not kept.exists() or kept.stat().st_mtime < (WEIGHTS / "salience.npz").stat().st_mtime:
         sound = logspectrum.narrowed(load(path).mix.T, RATE)
         kept.write_bytes(pickle.dumps(hearing_of(sound, salience_of(sound.samples))))
     return pickle.loads(kept.read_bytes())

@@ -1,6 +1,6 @@
 """Fit the weights that tell whether two syllables are one person's, to generated conversations.
 
-It needs the voiceprint's and the streams' weights.
+It needs the salience's and the streams' weights.
 """
 
 import argparse
@@ -21,8 +21,7 @@ from .network import fit
 from .players import pieces
 
 PAIRS, BATCH, HIDDEN = 3000, 2048, 16  # from each piece; in a step; of the network
-# Added to the odds and to each voiceprint cue. Both were fitted to these voices, and know a stranger's less well.
-_NOISE = (1.5, 0.05, 0.05, 0.1, 0.05)
+_NOISE = 0.15  # added to each cue: real people vary more than these voices
 
 
 def pairs_in(path: Path, rng: np.random.Generator) -> Array:
@@ -57,7 +56,7 @@ def main() -> None:
 
     def loss_of_batch() -> Tensor:
         batch = rows[torch.randint(len(rows), (BATCH,))]
-        batch[:, : len(_NOISE)] += torch.tensor(_NOISE) * torch.randn(BATCH, len(_NOISE))
+        batch[:, :-1] += _NOISE * torch.randn_like(batch[:, :-1])
         return functional.binary_cross_entropy_with_logits(network(batch[:, :-1])[:, 0], batch[:, -1])
 
     fit(network, loss_of_batch, given.steps, 1e-2)

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..machine import network
 from ..machine.network import product
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Indices, Mask
+from ..model.notes import STEP_SECONDS, Notes
+from ..spectrum.smoothing import smooth
 from .salience import TIMBRE_SIZE
-from .tracking import Found
+from .tracking import Found, means_of
 from .voiceprint import phrase_prints
 
 LAYERS = 3  # of the transformer
@@ -22,6 +24,8 @@ EMBEDDING = 24  # values that describe a note's player
 CONTEXT_SECONDS = 4.0  # the longest gap across which a note attends to another
 _GAPS_SECONDS = (0.06, 0.4, 2.5)  # scales on which the time between two notes is judged
 _TOGETHER_SECONDS = 0.05  # within which two notes begin or end together
+_PHRASES_SECONDS = (0.01, 0.25, 0.7)  # scales over which voiceprints are averaged
+_CROWD_SECONDS = 3.0  # over which speaking at once is judged
 _CHUNK = 256  # notes that are described at once
 
 
@@ -69,11 +73,6 @@ def relations(a: Outline, b: Outline) -> Array:
         0, 1
     )
     near = [np.exp(-gap.clip(0) / seconds) for seconds in _GAPS_SECONDS]
-    distance = (
-        np.square(a.timbre).sum(axis=1)[:, None]
-        + np.square(b.timbre).sum(axis=1)
-        - 2 * product(a.timbre, b.timbre.T)
-    )
     cues = {
         "overlap": overlap,
         **{f"near {n}": each for n, each in enumerate(near)},
@@ -84,7 +83,7 @@ def relations(a: Outline, b: Outline) -> Array:
         "a step on": np.exp(-size / 3) * near[0] * (1 - overlap),
         "on a harmonic": overlap * ((abs(size - 12) < 0.4) | (abs(size - 19) < 0.4) | (abs(size - 24) < 0.4)),
         "apart": 2 * abs(b.pan - a.pan[:, None]),
-        "unlike": np.sqrt(distance.clip(0)) / 2,
+        "unlike": np.sqrt(_distances(a.timbre, b.timbre).clip(0)) / 2,
         # The last three change sign with the order of the two.
         "above": np.tanh(interval / 4),
         "sounds above": np.sign(interval) * overlap,
@@ -142,11 +141,19 @@ class Described(NamedTuple):
     real: Array  # log odds that the note was played at all
     lead: Array  # log odds that it is sung by one who sings alone
     embedding: Array
-    voiceprint: Array
-    phrase_print: Array
+    spoken: Mask
+    crowded: Array  # the share of the voiced time around each note in which several sound
+    prints: Array  # (notes, scales, values): each note's voiceprint, and its phrase's
 
     def take(self, which: Array) -> "Described":
         return Described(self.outline.take(which), *(column[which] for column in self[1:]))
+
+
+def _crowded(notes: Notes) -> Array:
+    steps = np.rint(notes.curves.time / STEP_SECONDS).astype(np.int64)
+    count = np.bincount(steps - steps.min())
+    several, some = (smooth(count > least, _CROWD_SECONDS / STEP_SECONDS) for least in (1, 0))
+    return means_of(notes.curves, (several / (some + 1e-6))[steps - steps.min()]).astype(np.float32)
 
 
 def described(found: Found) -> Described:
@@ -160,11 +167,22 @@ def described(found: Found) -> Described:
         )
         around = np.arange(max(min(low, first), first - _CHUNK), min(max(high, last), last + _CHUNK))
         out[first:last] = _encoded(inputs[around], outline.take(around))[first - around[0] : last - around[0]]
-    phrases = phrase_prints(found.voiceprint, outline.start, outline.end)
-    return Described(outline, out[:, 0], out[:, 1], out[:, 2:], found.voiceprint, phrases)
+    prints = [
+        phrase_prints(found.voiceprint, outline.start, outline.end, reach) for reach in _PHRASES_SECONDS
+    ]
+    return Described(
+        outline,
+        out[:, 0],
+        out[:, 1],
+        out[:, 2:],
+        found.voiceprint.any(axis=1),
+        _crowded(found.notes),
+        np.stack(prints, axis=1),
+    )
 
 
-def _by_context(notes: Described, a: Indices, b: Indices, related: Array) -> Array:
+def _by_context(notes: Described, a: Indices, b: Indices) -> Array:
+    related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
     ours, theirs = notes.embedding[a, None], notes.embedding[b]
     pairs = np.concatenate(
         [np.square(ours - theirs), (ours + theirs)[..., : EMBEDDING // 2], related], axis=2
@@ -172,24 +190,33 @@ def _by_context(notes: Described, a: Indices, b: Indices, related: Array) -> Arr
     return _two_layers("pair", pairs)[..., 0]
 
 
+def _distances(ours: Array, theirs: Array) -> Array:
+    """Squared, between each of two sets of rows."""
+    return np.add.outer(*(np.square(each).sum(axis=1) for each in (ours, theirs))) - 2 * product(
+        ours, theirs.T
+    )
+
+
 def speaker_cues(notes: Described, a: Indices, b: Indices) -> Array:
-    """Shaped (a, b, cues). The first is the log odds for any two notes; the others are for two syllables."""
+    """Shaped (a, b, cues), for two syllables.
+
+    The odds by context lean on pitch, and a person's wanders. So they count only where the two lie near in time,
+    or where others speak at once and blur the voiceprints.
+    """
     related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
-    odds = _by_context(notes, a, b, related)
-    own, phrase = notes.voiceprint, notes.phrase_print
-    cues = {
-        "voiceprints agree": product(own[a], own[b].T),
-        "phrases agree": product(phrase[a], phrase[b].T),
-        "each fits the other's phrase": product(own[a], phrase[b].T) + product(phrase[a], own[b].T),
-        "phrases are of one voice": np.add.outer(*(np.square(phrase[each]).sum(axis=1) for each in (a, b))),
-    }
-    return np.dstack([odds, *cues.values(), related]).astype(np.float32)
+    overlap, *near = np.moveaxis(related[..., : 1 + len(_GAPS_SECONDS)], 2, 0)
+    odds = _by_context(notes, a, b)
+    crowded = np.add.outer(notes.crowded[a], notes.crowded[b]) / 2
+    cues = [odds * near[0], odds * near[1], odds * crowded, crowded, overlap, *near]
+    for ours, theirs in zip(*(notes.prints[each].swapaxes(0, 1) for each in (a, b))):
+        cues.append(np.log(_distances(ours[:, :-1], theirs[:, :-1]).clip(0) + 0.01))
+        cues.append(np.add.outer(ours[:, -1], theirs[:, -1]) / 2)
+    return np.stack(cues, axis=2, dtype=np.float32)
 
 
 def same_player(notes: Described, a: Indices, b: Indices) -> Array:
-    """Log odds, shaped (a, b). For two spoken notes, their voiceprints are weighed in (`fitting/speakers.py`)."""
-    cues, spoken = speaker_cues(notes, a, b), notes.voiceprint.any(axis=1)
-    odds, both = cues[..., 0], np.outer(spoken[a], spoken[b])
+    """Log odds, shaped (a, b). Two spoken notes are judged by their voiceprints (`fitting/speakers.py`)."""
+    odds, both = _by_context(notes, a, b), np.outer(notes.spoken[a], notes.spoken[b])
     if both.any():
-        odds[both] = _two_layers("speakers", cues[both])[:, 0]
+        odds[both] = _two_layers("speakers", speaker_cues(notes, a, b)[both])[:, 0]
     return odds

@@ -35,7 +35,7 @@ class Found(NamedTuple):
     notes: Notes
     traits: Array  # (notes, values): the means of the salience's traits
     cues: Array  # (notes, values)
-    voiceprint: Array  # (notes, voiceprint.SIZE): of unit length where the note is spoken, else 0
+    voiceprint: Array  # (notes, voiceprint.SIZE): 0 unless the note is spoken
 
     def take(self, which: Array) -> "Found":
         return Found(self.notes.take(which), self.traits[which], self.cues[which], self.voiceprint[which])
