@@ -13,6 +13,7 @@ from ..model.selections import Span
 from ..model.source import Source
 from ..restoration.clicks import clicks_in
 from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
+from ..restoration.patter import patter_in
 from .report import Blocks, Report
 
 _BLOCK_SECONDS = 8.0  # that one thread works on
@@ -80,12 +81,14 @@ def _repaired(source: Source, start: int, stop: int, options: Options) -> tuple[
     )
     samples, spans = source.read(low, high), {"click": [np.zeros((0, 2))], "dropout": [np.zeros((0, 2))]}
     change, time = np.zeros(samples.shape), np.arange(start, stop)[:, None] / rate
-    for channel, own in zip(samples.T, change.T):
+    for number, (channel, own) in enumerate(zip(samples.T, change.T)):
         if options.dropouts:
             own[:], gaps = bridges_in(channel, rate)
             spans["dropout"].append(gaps)
         if options.clicks:
             clicks, starts = clicks_in((channel + own)[near], rate, _ODDS_RANGE * (0.5 - options.sensitivity))
+            if options.time is None and (leave := patter_in(channel[near], starts, source, number)).any():
+                clicks, starts = clicks * ~leave, starts[~leave[starts]]
             own[near] -= clicks
             spans["click"].append(_click_spans(clicks, starts, rate) + near.start)
     repairs = [

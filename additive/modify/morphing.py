@@ -16,6 +16,7 @@ from ..model.amounts import Curve
 from ..model.arrays import Array, Gain, Mask, Seconds
 from ..model.checks import MAX_HZ
 from ..model.noise import Noise, noise_from_density
+from ..model.notes import STEP_SECONDS
 from ..model.partials import Partials, concatenate, make_partials
 from ..model.residual import Coherence
 from ..model.tracks import Tracks
@@ -26,8 +27,10 @@ from .montage import correlation_at, joined_strokes, with_channels
 _STEP_SECONDS = 0.005
 _AUDIBLE = 0.01  # power against the peak's, at which a sound has begun
 _HARMONIC_SHARE = 0.7  # of a model's energy in its lead's harmonics, for it to count as pitched
-# Of other partials: how many, how long and how loud.
-_MOST_PAIRS, _PAIRED_SECONDS, _PAIRED_DB = 80, 0.08, -55.0
+_MOST_AT_ONCE = 1.4  # notes of that lead, on average
+_MOST_PAIRS = 80  # of other partials
+_PAIRED_SECONDS = 0.08  # that those must last
+_PAIRED_DB = -55.0  # and reach, against the loudest
 _FURTHEST_OCTAVES = 1.0  # between partners, once the shift that they all share is taken out
 _FLOOR = 1e-3  # amplitude against the loudest: a logarithmic scale must end somewhere
 _COHERENCE_STEPS = 40
@@ -50,8 +53,12 @@ def _lead(tracks: Tracks) -> Mask:
 
 
 def is_pitched(tracks: Tracks) -> bool:
+    """Whether it is mostly the harmonics of one note at a time. A bell, like a chord, is several."""
     energy = tracks.partials.energy
-    return bool(energy[_lead(tracks)].sum() > _HARMONIC_SHARE * energy.sum())
+    if tracks.notes is None or energy[_lead(tracks)].sum() <= _HARMONIC_SHARE * energy.sum():
+        return False
+    time = tracks.notes.curves.take(tracks.notes.voice == 1).time
+    return len(time) < _MOST_AT_ONCE * len(np.unique(np.rint(time / STEP_SECONDS)))
 
 
 def _attack(tracks: Tracks) -> float:

@@ -28,6 +28,7 @@ _PILED_AND_FLAT = 1.8  # the same density over the crests' sharpness
 _FLATTENED = 0.7
 _LEAST_CRESTS = 25
 _SOFT_RAIL = 0.97  # of a saturated peak, past which too little is left of the slope to undo it
+_SAME_CEILING = 0.02  # within which two sides have met one saturation
 _CREST_SECONDS = 2e-4  # either side of a crest, over which its sharpness is measured
 
 
@@ -61,8 +62,8 @@ def _tally(side: Samples, peak: float, reach: int) -> Array:
     return np.array([np.bincount(height, np.broadcast_to(each, len(high)), _BINS) for each in columns])
 
 
-def _rail(tally: Array, peak: float, frames: int, suspect: bool) -> Rail:
-    """`suspect` says that another side is saturated."""
+def _rail(tally: Array, peak: float, frames: int, ceiling: float = 0.0) -> Rail:
+    """`ceiling` is that of another side which is saturated."""
     counts, arrivals, leaps, crests, sharpness = tally
     narrow, wide = (np.convolve(counts, np.ones(width))[:_BINS] for width in (_NARROW, _WIDE))
     top = int(np.argmax(narrow * (narrow > _PLATEAU * wide) * (np.arange(_BINS) > _LEAST_RAIL * _BINS)))
@@ -81,7 +82,8 @@ def _rail(tally: Array, peak: float, frames: int, suspect: bool) -> Rail:
         sharpness[shoulder].sum() / crests[shoulder].sum() - sharpness[body].sum() / crests[body].sum()
     )
     pile = counts[shoulder].mean() / (counts[body.stop : shoulder.start].mean() + 1e-9)
-    saturated = pile > _PILED and (suspect or flattening < min(_FLATTENED, pile / _PILED_AND_FLAT))
+    flat = flattening < min(_FLATTENED, pile / _PILED_AND_FLAT)
+    saturated = (pile > _PILED and (flat or ceiling > 0)) or abs(peak - ceiling) < _SAME_CEILING * ceiling
     return Rail(_SOFT_RAIL * peak, float(counts[shoulder].sum() / frames), peak) if saturated else NO_RAIL
 
 
@@ -102,7 +104,7 @@ def find_rails(source: Source) -> Rails:
         lambda span: np.array([_tally(*each, reach) for each in zip(sides(span), peaks)]), spans
     )
     totals = sum(tallies, np.zeros((len(peaks), 5, _BINS)))
-    rails = [_rail(tally, float(peak), source.frames, False) for tally, peak in zip(totals, peaks)]
-    if any(rail.ceiling for rail in rails):
-        rails = [_rail(tally, float(peak), source.frames, True) for tally, peak in zip(totals, peaks)]
+    rails = [_rail(tally, float(peak), source.frames) for tally, peak in zip(totals, peaks)]
+    if ceiling := max(rail.ceiling for rail in rails):
+        rails = [_rail(tally, float(peak), source.frames, ceiling) for tally, peak in zip(totals, peaks)]
     return list(zip(rails[: source.channels], rails[source.channels :]))

@@ -48,6 +48,7 @@ _LEAD_HARMONICS = 5  # that the loudest partial may be
 _OFF_HARMONIC = 0.06  # of the pitch, within which a partial is a harmonic
 _OFF_PER_HARMONIC = 0.008  # and so much more for each number
 _SUBHARMONIC_DISCOUNT = 0.88  # for each step down, since a low enough pitch explains anything
+_TONE_ON_LEAD = 0.9  # of its time; a high tone lies near some harmonic by chance half of the time
 _LEAST_FREE = 1.0  # segments at a time that are not the lead's
 _BORNE_OUT = 0.75  # the share of their votes that a curve needs
 _TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
@@ -118,7 +119,8 @@ def points_of(partials: Partials, times: Seconds, drift: Array) -> Points:
     ] // count[owner]
     weight = np.where(tone[owner], 1, np.exp(0.25 * level))
     log_hz = np.log(read.frequency + 1e-3) - drift[step]
-    free = np.bincount(segment, _of_the_lead(step, log_hz, level)) < np.bincount(segment) / 2
+    on_lead = np.bincount(segment, _of_the_lead(step, log_hz, level)) / np.bincount(segment)
+    free = on_lead < np.where(np.bincount(segment, tone[owner]) > 0, _TONE_ON_LEAD, 0.5)
     # A second difference over this many steps has a gain of about 4 at the rate of a vibrato, and little at a wheel's.
     ahead, behind = (
         np.clip(np.arange(len(owner)) + by, read.first[owner], read.last[owner])
@@ -300,9 +302,9 @@ def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
         and not (points.tone & points.free).sum() > len(times) / 2
     ):
         return Found(none, False, one_voice=True)
-    if len(points.step) <= _LEAST_PARTIALS * len(times) and points.tone.sum() <= len(times) / 2:
-        return Found(none, False)
     for judged in (points, witnesses):
+        if len(judged.step) <= _LEAST_PARTIALS * len(times) and judged.tone.sum() <= len(times) / 2:
+            break
         curve = _curve_of(judged, len(times))
         if (
             curve.any()

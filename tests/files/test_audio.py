@@ -74,7 +74,7 @@ def test_m4a_with_and_without_pyav(cli, monkeypatch):
     assert cli("info", "in.m4a").refused("PyAV")
 
 
-def test_archivists_chunks_stay_while_timing_does(cli):
+def test_archivists_chunks_stay(cli):
     extra = {b"bext": b"b" * 602, b"iXML": b"<BWFXML/>", b"cue ": struct.pack("<I", 0)}
     sf.write("in.wav", tone(440), RATE)
     content = Path("in.wav").read_bytes() + b"".join(
@@ -84,7 +84,7 @@ def test_archivists_chunks_stay_while_timing_does(cli):
     cli("denoise", "in.wav", "-o", "same.wav")
     cli("stretch", "in.wav", "--factor", 2, "-o", "longer.wav")
     assert chunks_of("same.wav").items() >= extra.items()
-    assert not chunks_of("longer.wav").keys() & extra.keys()
+    assert chunks_of("longer.wav").keys() >= extra.keys()
 
 
 def test_sixteen_bits_are_dithered(cli):

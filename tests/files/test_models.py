@@ -217,7 +217,7 @@ def test_damage_gives_a_clear_error_or_a_valid_model(tmp_path_factory, kind, len
 
 @pytest.mark.parametrize(
     ("member", "value", "cause"),
-    [("version", 3, "upgrade"), ("offsets", [0, 9, 5], "offsets"), ("time", [0.3, 0.2, 0.1, 0, 1], "backward"), ("frequency", [np.nan] * 5, "frequency"),
+    [("version", 4, "upgrade"), ("offsets", [0, 9, 5], "offsets"), ("time", [0.3, 0.2, 0.1, 0, 1], "backward"), ("frequency", [np.nan] * 5, "frequency"),
      ("duration", 1e12, "duration"), ("phase", np.array([None], object), "wrong type"), ("note_of", [0, 0], "lacks")],
 )  # fmt: skip
 def test_a_forged_model_is_refused(tmp_path, member, value, cause):

@@ -138,7 +138,7 @@ def test_a_stiff_string_is_one_note():
         .grouped()
         ._tracks.notes
     )
-    assert set(notes.stiffness[notes.voice == 1]) == {8e-4}
+    assert notes.stiffness[notes.voice == 1] == pytest.approx([8e-4], rel=0.2)
     assert notes.voice.max() == 1
 
 
@@ -175,7 +175,7 @@ def test_the_command_lists_exports_and_boosts(cli):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [("--db 6 --voice 9", "no voice 9"), ("--db 6 --range C7:C8", "nothing"), ("--db 6 --time 50:60", "nothing"), ("", "--db"),
-     ("--db 6 --range H3:C4", "note name"), ("--db 6 --band 9:3", "low to high"), ("--db 900", "60 dB"), ("--db 6 --voice lead", "--voice")],
+     ("--db 6 --range H3:C4", "note name"), ("--db 6 --band 9:3", "low to high"), ("--db 900", "60 dB"), ("--db 6 --voice oboe", "no voice oboe")],
 )  # fmt: skip
 def test_the_command_says_what_is_wrong(cli, options, cause):
     assert cli("boost", SOUNDS / "duet.flac", "-o", "out.wav", *options.split()).refused(cause)

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import additive
 from additive.jobs.choice import Choice
-from additive.jobs.mix import Edit, Plan, mix, mixed_model
+from additive.jobs.edits import Edit, Plan
+from additive.jobs.mix import mix, mixed_model, prepared
 from additive.jobs.report import Report
 from additive.model.source import ArraySource
 from tests.signals import SOUNDS, amplitude_at, level_db, tone
@@ -51,7 +52,8 @@ def by_formula(edits, second):
 
 def on_the_recording(edits):
     source = ArraySource(SOUND, RATE)
-    return source.gather(block["out"] for block in mix(source, Report(), plan=Plan(edits)))
+    with mix(source, Report(), Plan(edits), grouped()._tracks.notes) as (_, blocks):
+        return source.gather(block["out"] for block in blocks)
 
 
 @cache
@@ -60,7 +62,9 @@ def grouped():
 
 
 def on_the_model(edits):
-    return mixed_model(grouped()._tracks, edits, None, RATE)
+    tracks = grouped()._tracks
+    todo = prepared(ArraySource(SOUND, RATE), Report(), edits, tracks.notes, None)
+    return mixed_model(tracks, todo, Plan(edits), None)
 
 
 @pytest.mark.parametrize("way", ["recording", "model"])

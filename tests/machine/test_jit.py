@@ -42,6 +42,6 @@ def test_the_entry_of_other_argument_types_is_not_taken(tmp_path):
 
 
 def test_it_runs_where_numba_has_lost_its_private_parts(tmp_path):
-    changed = "import numba.core.caching as c; del c.FunctionCache; "
+    changed = "import numba.core.caching as c; c.FunctionCache.__init__ = lambda self: None; "
     assert run(tmp_path, changed + SCRIPT) == "[[25.]]\n"
     assert not list(tmp_path.rglob("*.nbc"))

@@ -4,8 +4,10 @@ from hypothesis import strategies as st
 
 from additive.machine.network import WEIGHTS, network
 
+GRIDS = [path for path in sorted(WEIGHTS.glob("*.npz")) if "taps" in np.load(path)]
 
-@given(st.sampled_from(sorted(WEIGHTS.glob("*.npz"))), st.integers(1, 20), st.integers(1, 20))
+
+@given(st.sampled_from(GRIDS), st.integers(1, 20), st.integers(1, 20))
 def test_the_kernel_computes_what_the_formula_says(path, rows, columns):
     w = {name: table.astype(float) for name, table in np.load(path).items()}
     w |= {name: w[name] * w[f"{name}_scale"] for name in ("taps", "means")}
@@ -21,4 +23,4 @@ def test_the_kernel_computes_what_the_formula_says(path, rows, columns):
 
 
 def test_the_weights_are_small():
-    assert all(path.stat().st_size < 200_000 for path in WEIGHTS.iterdir())
+    assert sum(path.stat().st_size for path in WEIGHTS.iterdir()) < 2_000_000

@@ -114,3 +114,10 @@ def test_the_span_the_sensitivity_and_the_list(cli):
     faint = MUSIC + clicked(0 * MUSIC) * np.geomspace(0.003, 0.1, len(MUSIC))[:, None]
     counts = [np.count_nonzero(additive.declick(faint, RATE, sensitivity=each) - faint) for each in (0, 1)]
     assert counts[0] < counts[1]
+
+
+def test_crackle_goes_from_an_empty_groove_if_it_lies_under_the_music_too():
+    music = np.pad(pieces.sung_phrase(breath=0).samples, (2 * RATE, 0)) + noise(5 * RATE, 3e-4)
+    crackle = np.convolve((noise(len(music), seed=1) > 3.1) * 0.1, np.exp(-np.arange(20) / 3))[: len(music)]
+    groove = slice(0, 2 * RATE)
+    assert ratio_db(crackle[groove], (music + crackle - additive.declick(music + crackle, RATE))[groove]) > 10

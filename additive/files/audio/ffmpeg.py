@@ -29,6 +29,9 @@ _STATING_LENGTH = (
     "FLAC",
 )
 _SLACK_FRAMES = 8192  # by which a stated length may pass the real one, for the codec's delay
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")  # the GUID of its File Properties Object
+_ASF_FLAGS_AT = 88  # in that object
+_ASF_HEAD_BYTES = 1 << 16
 
 
 class UnknownFormat(InputError):
@@ -43,12 +46,20 @@ def _explained(av: Any) -> Iterator[None]:
         raise InputError(f"the audio is damaged or truncated ({error.strerror})") from None
 
 
+def _is_asf_broadcast(head: bytes) -> bool:
+    """Such a file, as one that was piped, states no length."""
+    at = head.find(_ASF_PROPERTIES)
+    return 0 <= at < len(head) - _ASF_FLAGS_AT and bool(head[at + _ASF_FLAGS_AT] & 1)
+
+
 class Decoder:
     """The first audio stream of a file. Raises ImportError without PyAV."""
 
     def __init__(self, file: BinaryIO, stack: ExitStack) -> None:
         import av
 
+        head = file.read(_ASF_HEAD_BYTES)
+        file.seek(0)
         options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
         try:
             opened = av.open(file, "r", container_options=options, metadata_errors="replace")
@@ -63,6 +74,7 @@ class Decoder:
         self.streams, kind = len(opened.streams.audio), opened.format.name
         self.rate, self.channels = self._stream.rate, self._stream.channels
         self.format = "M4A" if "m4a" in kind else kind.split(",")[0].upper()
+        self._states_length = self.format in _STATING_LENGTH and not _is_asf_broadcast(head)
         self.sample_type = self._stream.codec_context.name.upper()
         names, speakers = [channel.name for channel in self._stream.layout.channels], _SPEAKERS.split()
         known = len(names) > 2 and set(names) <= set(speakers) and names == sorted(names, key=speakers.index)
@@ -86,7 +98,7 @@ class Decoder:
                     frames += part.samples
                     yield part.to_ndarray().reshape(-1, self.channels)
         stated = (stream.duration or 0) * stream.time_base
-        if self.format in _STATING_LENGTH and frames < stated * self.rate - _SLACK_FRAMES:
+        if self._states_length and frames < stated * self.rate - _SLACK_FRAMES:
             raise InputError(
                 f"truncated: its header claims {float(stated):.2f} s, and {frames / self.rate:.2f} s follow"
             )
