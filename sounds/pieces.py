@@ -80,10 +80,12 @@ def chorale_score(beat: float) -> dict[str, list[tuple[float, float, int]]]:
 def chorale(rate: int = RATE) -> Sound:
     """Soprano, alto, tenor and bass in close harmony, so that most harmonics are shared."""
     parts = [
-        singer(line(midis, 0.7), 5.2, rate=rate, vibrato_hz=4.8 + 0.4 * i, vibrato_cents=25, seed=i)
+        singer(
+            line(midis, 0.7), 5.2, rate=rate, formants=OH, vibrato_hz=6 - 0.4 * i, vibrato_cents=25, seed=i
+        )
         for i, midis in enumerate(CHORALE.values())
     ]
-    return mix(parts, pans=[-0.45, -0.15, 0.15, 0.45], gains=[0.5] * 4)
+    return mix(parts, pans=[-0.6, -0.2, 0.2, 0.6], gains=[0.8, 0.6, 0.5, 0.4])
 
 
 @cache

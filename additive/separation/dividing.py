@@ -38,7 +38,9 @@ class Division:
             notes,
             vouched,
         )
-        self._soloists = np.unique(notes.voice[notes.solo]).tolist()
+        self._soloists = sorted(
+            np.unique(notes.voice[notes.solo]).tolist(), key=lambda each: each not in vouched
+        )
         self._shared = ~np.isin(notes.voice, self._soloists)
 
     @cached_property

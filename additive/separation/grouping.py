@@ -18,9 +18,10 @@ from .tracking import Found, means_of
 _LEAST_REAL = 0.25  # the chance from which a note is kept
 _VOUCHED_SECONDS = 1.0  # from a sure note, within which a doubtful one may be kept
 _SAME_SEMITONES = 1.25  # between two curves that follow one sound
-_SONG_SHARE = 0.3  # of what is surely sung, that the streams' network must take for a soloist's
-_LEAST_SUNG_SHARE = 0.05  # of the time in which anything sounds
-_LEAST_SUNG_SECONDS = 12.0  # or so long in all
+_LEAST_SUNG = 0.008  # of the sounding time, that the singing's network must be sure of
+_SOLO_SHARE = 0.2  # of that, which the streams' network must take for a soloist's
+_PLAINLY_SUNG = 0.3  # of the sounding time, past which only a firm no from the streams' network counts
+_FIRM_NO = 0.01  # as it gives for a choir, a quartet or speech
 _PHRASE_GAP_SECONDS = 0.25
 BASS_HZ = 140.0  # under which the lowest voice's usual pitch makes it the bass
 _CHORDAL = 1.4  # notes at once, on average, from which a voice plays chords
@@ -48,8 +49,10 @@ def _sounding_seconds(notes: Notes) -> float:
 def is_song(notes: Notes, lead: Array) -> bool:
     """Whether one sings alone, or several in turn: from each note's chance of being sung, and of being a soloist's."""
     sure = notes.curves.lengths * STEP_SECONDS * notes.sung**2
-    enough = sure.sum() > min(_LEAST_SUNG_SHARE * _sounding_seconds(notes), _LEAST_SUNG_SECONDS)
-    return bool(enough and sure @ lead > _SONG_SHARE * sure.sum())
+    sung = sure.sum() / _sounding_seconds(notes)
+    return bool(
+        sung > _LEAST_SUNG and sure @ lead > (_FIRM_NO if sung > _PLAINLY_SUNG else _SOLO_SHARE) * sure.sum()
+    )
 
 
 def _soloists(sung: Notes, found: Notes, heard: Described, weight: Array, most: int) -> Notes:
@@ -143,7 +146,8 @@ def into_voices(hearing: Hearing, count: int | None = None) -> Notes:
         theirs = share_on(found.notes, sung.curves) > 0.5
         sure = np.flatnonzero(theirs & played & (lead > 0.5))
         soloists = _soloists(sung, found.notes.take(sure), heard.take(sure), weight[sure], min(count or 2, 2))
-        played &= ~(theirs & (found.notes.sung > 1 - lead)) & (lead < 0.5)
+        spoken = found.families[:, FAMILIES.index("spoken")] > 0.5
+        played &= ~(theirs & (found.notes.sung > np.minimum(1 - lead, 0.5))) & ~spoken & (lead < 0.5)
     singers = int(soloists.voice.max(initial=0))
     others = _in_voices(
         found.take(played), heard.take(played), weight[played], count and count - singers, singers

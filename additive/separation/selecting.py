@@ -128,7 +128,10 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         if solo:
             replaced |= notes.solo & (followed < 0) & np.isin(notes.voice, notes.voice[replaced])
         kinds = notes.kind[replaced & ~notes.solo]
-        kind = "singer" if solo else "speaker" if np.sum(kinds == "speaker") > len(kinds) / 2 else "other"
+        spoken = np.sum(kinds == "speaker") > len(kinds) / 2
+        # A line over one accompanist is drawn out as a soloist is. In an ensemble, the parts must share.
+        solo |= not spoken and not notes.solo.any() and len(np.unique(notes.voice)) <= 2
+        kind = "singer" if solo else "speaker" if spoken else "other"
         size = own.curves.size
         own = own._replace(
             voice=np.full(size, _FIRST_GUIDE + index),

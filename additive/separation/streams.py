@@ -1,7 +1,8 @@
 """Streaming notes into voices, from the odds that two notes have one player.
 
 1. Landmarks are drawn from the whole recording, so that a voice is the same one throughout.
-2. How many others each landmark shares a player with tells the number of voices.
+2. How many others each landmark shares a player with tells the number of voices. Doubt raises that number,
+   so it is lowered again while two of the clusters are hardly distinct.
 3. The landmarks are clustered by kernel k-means. Every note joins the cluster that it is likest, and then
    moves to wherever its neighbours in time say that it belongs.
 """
@@ -22,6 +23,8 @@ _LANDMARKS = 300
 _LONGEST_SECONDS = 1.5  # past which a note weighs no more
 _LOUDNESS = 0.25  # the exponent of power in a note's weight
 _LEAST_SHARE = 0.05  # of the notes' weight, that counts as a whole voice
+_MOST_ALIKE = 0.4  # two clusters that are liker than this, against their own likeness, are one player
+_AT_ONCE = 0.1  # the share of speech that overlaps, from which there are two speakers at least
 _STARTS = 8  # of the clustering, of which the best is kept
 _ROUNDS = 12  # from each
 _NEIGHBOURS = 40  # on each side, in order of time
@@ -81,6 +84,20 @@ def _clustered(same: Array, share: Array, count: int) -> Array:
     return best
 
 
+def _closest(same: Array, members: Array) -> float:
+    """The likeness of the two likest clusters, against their own."""
+    between = product((members / (members.sum(axis=0) + 1e-12)).T, _likeness(same, members))
+    within = np.sqrt(np.diag(between)) + 1e-9
+    return float((between / np.outer(within, within) - np.eye(len(within))).max())
+
+
+def _distinct_clusters(same: Array, share: Array, least: int, most: int) -> Array:
+    count = int(np.clip(round(expected_voices(same, share)), least, most))
+    while _closest(same, members := _clustered(same, share, count)) > _MOST_ALIKE and count > least:
+        count -= 1
+    return members
+
+
 def _chunks(count: int) -> list[Indices]:
     return np.array_split(np.arange(count), -(-count // _LANDMARKS))
 
@@ -106,8 +123,11 @@ def streams_of(notes: Described, weight: Array, count: int | None = None, most: 
     """For notes in order of time. By default the number of voices is found too."""
     landmarks, share = _landmarks(weight)
     same = chance_of(attention.same_player(notes, landmarks, landmarks))
-    count = count or min(max(round(expected_voices(same, share)), 1), most)
-    members = _clustered(same, share, count)
+    if count:
+        members = _clustered(same, share, count)
+    else:
+        at_once = share @ (notes.crowded * notes.spoken)[landmarks] > _AT_ONCE
+        members = _distinct_clusters(same, share, min(1 + at_once, most), most)
     likeness = np.concatenate(
         [
             _likeness(chance_of(attention.same_player(notes, run, landmarks)), members)
