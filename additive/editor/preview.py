@@ -106,4 +106,7 @@ class Preview:
         """The cleaned recording and then each voice of it, before any edit. The page's faders mix these."""
         (start, stop), notes, cleaned = self.frames_of(index), self._prepared(plan).notes, self._cleaned(plan)
         stems = stems_between(cleaned, start, stop, notes, notes.voice - 1) if notes.voice.any() else []
-        return [cleaned.read(start, stop), *stems]
+        return [
+            cleaned.read(start, stop),
+            *(np.pad(each, ((0, stop - start - len(each)), (0, 0))) for each in stems),
+        ]

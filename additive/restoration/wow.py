@@ -36,6 +36,7 @@ _SIGNIFICANT = 22.0  # a sinusoid's score over the median of its neighbours'
 _BACKGROUND_HZ = 2.5  # within which rates are neighbours
 _LEAST_DEPTH = 1.0 * CENT  # of any sinusoid
 _LEAST_WOW = 2.8 * CENT  # of the deepest: music alone shows less
+_LEAST_BY_TONES = 2.0 * CENT  # RMS: music that crosses a line of hum bends it less
 _LEAST_TURNS = 2.0  # of a wheel, to call it periodic
 _VIBRATO_HZ = 3.5  # faster than this
 _DEEPEST_FLUTTER = 8 * CENT  # and deeper than this, only witnesses can vouch for it
@@ -252,7 +253,7 @@ def _irregular(witnesses: Points, periodic: Array) -> Array:
         return np.zeros(len(periodic))
     if witnesses.tone.sum() > len(periodic) / 2:
         extra = _free_curve(witnesses.take(witnesses.tone), periodic)[0]
-        return extra * (extra.std() > _LEAST_DEPTH)
+        return extra * (extra.std() > _LEAST_BY_TONES)
     extra = _free_curve(witnesses, periodic)[0]
     # Halves by frequency, so that a note's own start, which all its partials share, is in both less often.
     high = witnesses.log_hz > np.median(witnesses.log_hz)

@@ -18,7 +18,7 @@ from .vocal_mask import vocal_in
 
 _CHANGE_SECONDS = 0.012  # over which a soloist's sound passes from one note to the next
 _TRACE_SECONDS = 0.128  # the window under which a sound's trace is taken
-_TRACE_ODDS = 1.0  # how many times its power a sound counts against the rest there
+_TRACE_ODDS = 0.5  # how many times its power a sound counts against the rest there
 _TRACE_BLUR = (2, 2)  # frames and bins
 
 

@@ -23,6 +23,7 @@ _MARGIN_SECONDS = 0.6
 _LEAST_HEARD_SECONDS = 7.0  # a voice is told from the rest by what goes on around
 _RINGING_SECONDS = 1.0  # after its end, in which a note still has a part in the sound
 _FILTER_SECONDS = 0.046  # the window under which bands and pans are selected
+_STRAY_SHARE = 0.1  # of all the notes, under which a voice is no part of an ensemble
 _FIRST_GUIDE = 2000  # the number that a pitch curve's voice has while the mix is divided
 
 
@@ -130,7 +131,10 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         kinds = notes.kind[replaced & ~notes.solo]
         spoken = np.sum(kinds == "speaker") > len(kinds) / 2
         # A line over one accompanist is drawn out as a soloist is. In an ensemble, the parts must share.
-        solo |= not spoken and not notes.solo.any() and len(np.unique(notes.voice)) <= 2
+        points = np.bincount(notes.voice, notes.curves.lengths)
+        solo |= (
+            not spoken and not notes.solo.any() and np.sum(points > _STRAY_SHARE * points.sum()).item() <= 2
+        )
         kind = "singer" if solo else "speaker" if spoken else "other"
         size = own.curves.size
         own = own._replace(

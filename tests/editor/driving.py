@@ -42,11 +42,12 @@ def browser():
 
 @contextlib.contextmanager
 def tab(chromium, width=1360, height=860):
-    """A page whose scripts must raise no error."""
+    """A page whose scripts and server must raise no error."""
     with contextlib.closing(chromium.new_page(viewport={"width": width, "height": height})) as page:
         errors = []
         page.set_default_timeout(1000 * float(os.environ.get("ADDITIVE_TEST_PATIENCE", 240)))
         page.on("pageerror", lambda error: errors.append(error))
+        page.on("response", lambda answer: answer.status == 500 and errors.append(answer.url))
         yield page
         assert errors == []
 

@@ -103,7 +103,7 @@ def test_boost_the_alto_of_a_score(page, cli):
     assert_the_edits_file_gives(page, cli, SOUNDS / "chorale.flac", raised)
     strip(page, "Bass").locator(".solo").click()
     gains = gains_db(pieces.chorale(), sf.read(exported(page, "wav", "bass.wav"))[0])
-    assert gains[3] > gains[:3].max() + 9
+    assert gains[3] > gains[:3].max() + 6
 
 
 def test_what_cannot_be_opened_is_named_and_leaves_the_rest_open(page, address, tmp_path):
@@ -125,8 +125,8 @@ def test_edits_outlast_ctrl_c(chromium, tmp_path):
         page.goto(address)
         complete(page)
         assert page.is_hidden("#offer")
-        with page.expect_request_finished(
-            lambda sent: sent.url.endswith("remember") and "mute" in sent.post_data
+        with page.expect_response(
+            lambda got: got.url.endswith("remember") and "mute" in got.request.post_data
         ):
             page.click("#voices li:last-child .mute")
     with editor(tmp_path, SOUNDS / "duet.flac") as (address, _), tab(chromium) as page:

@@ -8,7 +8,8 @@ const POLL = 150; // milliseconds
 const waits = new Map(); // each promise that is being waited for, with its label
 
 export function say(text, isError = false) {
-  Object.assign($("message"), { textContent: capital(text), hidden: !text, className: isError ? "error" : "" });
+  const beginsWithFile = /^[^:]*\.\w+\b/.test(text);
+  Object.assign($("message"), { textContent: beginsWithFile ? text : capital(text), hidden: !text, className: isError ? "error" : "" });
 }
 
 export function complain(error) {
