@@ -45,7 +45,7 @@ def write_inputs(folder: Path) -> None:
     """A song, its model, and a tape with every fault."""
     song = pieces.mix([pieces.sung_phrase(), pieces.piano_strings()], pans=[0, 0.4])
     sf.write(folder / "song.wav", song.samples, song.rate)
-    additive.analyze(pieces.duet().samples, song.rate).save(folder / "song.npz")
+    additive.analyze(pieces.duet().samples, song.rate, noise=True).save(folder / "song.npz")
     shutil.copy(Path(pieces.__file__).with_name("hissy-tape.flac"), folder / "tape.flac")
     time = np.arange(3 * len(song.samples)) / song.rate
     wavering = (time + 0.002 * np.sin(4 * time)) * song.rate

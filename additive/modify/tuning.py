@@ -21,6 +21,7 @@ _ARRIVING_SECONDS = (0.03, 0.12)  # after its start, in which a note comes to co
 _LEAVING_SECONDS = (0.01, 0.06)  # the same before its end
 _MOST_OF_NOTE = 0.4  # that either of those may take of a short note
 _VIBRATO_FADE_SECONDS = 0.04  # at a note's ends, so that a glide between notes is not taken for vibrato
+_VIBRATO_SEEN = 0.91  # of its depth at 5.5 Hz, that a pitch curve keeps after its window and its smoothing
 _GLIDE_POINTS = 6  # over which one note's correction passes into the next one's
 _RINGING_SECONDS = 1.5  # for which a correction outlasts its note, at most
 _MOST_SEMITONES = 12.0
@@ -88,7 +89,8 @@ def correction_of(notes: Notes, n: int, tuning: Tuning, written: float, shift: f
     follows_score = written and tuning.scale.strip().lower() == "chromatic"
     target = written + round(shift) if follows_score else _nearest_in(tuning.scale, centre)
     inside = np.minimum(np.minimum(time - time[0], time[-1] - time) / _VIBRATO_FADE_SECONDS, 1)
-    return Correction(tuning.amount * (target - centre), (tuning.vibrato - 1) * (keys - trend) * inside)
+    vibrato = (keys - trend) * inside / _VIBRATO_SEEN
+    return Correction(tuning.amount * (target - centre), (tuning.vibrato - 1) * vibrato)
 
 
 def bend_of(line: Notes, corrections: list[Correction]) -> Curve:

@@ -23,7 +23,7 @@ _MARGIN_SECONDS = 0.6
 _LEAST_HEARD_SECONDS = 7.0  # a voice is told from the rest by what goes on around
 _RINGING_SECONDS = 1.0  # after its end, in which a note still has a part in the sound
 _FILTER_SECONDS = 0.046  # the window under which bands and pans are selected
-_STRAY_SHARE = 0.1  # of all the notes, under which a voice is no part of an ensemble
+_IN_UNISON = 0.85  # of another voice's note, that must lie on a curve for it to be the curve's own
 _FIRST_GUIDE = 2000  # the number that a pitch curve's voice has while the mix is divided
 
 
@@ -121,7 +121,9 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         on = nearest_on(own.curves, notes.curves.time, notes.curves.frequency)
         votes = np.zeros((own.curves.size, counts_as.max(initial=0) + 1))
         np.add.at(votes, (on[on >= 0], counts_as[notes.curves.owner[on >= 0]]), 1)
-        replaced = (means_of(notes.curves, on >= 0) > 0.5) & (followed < 0)
+        mainly = np.bincount(notes.voice[notes.curves.owner[on >= 0]], minlength=1).argmax()
+        least = np.where(notes.voice == mainly, 0.5, _IN_UNISON)
+        replaced = (means_of(notes.curves, on >= 0) > least) & (followed < 0)
         # Where the curve is mostly a soloist's, it is all that is known of that voice.
         solo = bool(
             np.average(share_on(own, notes.curves.take(notes.solo)), weights=own.curves.lengths) > 0.5
@@ -129,13 +131,7 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         if solo:
             replaced |= notes.solo & (followed < 0) & np.isin(notes.voice, notes.voice[replaced])
         kinds = notes.kind[replaced & ~notes.solo]
-        spoken = np.sum(kinds == "speaker") > len(kinds) / 2
-        # A line over one accompanist is drawn out as a soloist is. In an ensemble, the parts must share.
-        points = np.bincount(notes.voice, notes.curves.lengths)
-        solo |= (
-            not spoken and not notes.solo.any() and np.sum(points > _STRAY_SHARE * points.sum()).item() <= 2
-        )
-        kind = "singer" if solo else "speaker" if spoken else "other"
+        kind = "singer" if solo else "speaker" if np.sum(kinds == "speaker") > len(kinds) / 2 else "other"
         size = own.curves.size
         own = own._replace(
             voice=np.full(size, _FIRST_GUIDE + index),

@@ -63,11 +63,11 @@ def test_a_file_of_format_version_2_opens_whole():
 
 
 def test_a_file_of_format_version_3_opens_whole():
-    """Two sung notes of half a second, A4 and A3, grouped by a score whose parts are High and Low."""
+    """A4, B4 and C#5 sung over F#3, grouped by a score whose parts are High and Low."""
     model = additive.load(Path(__file__).with_name("version-3.npz"))
-    assert [(voice.name, voice.lowest) for voice in model.voices()] == [("High", "A4"), ("Low", "A3")]
+    assert [(voice.name, voice.lowest) for voice in model.voices()] == [("High", "A4"), ("Low", "F#3")]
     alone = model.gain(-np.inf, where=additive.Voice("low")).synthesize()
-    assert amplitude_at(alone, 220, 8000) < 0.1 * amplitude_at(model.synthesize(), 220, 8000)
+    assert amplitude_at(alone, 185, 8000) < 0.1 * amplitude_at(model.synthesize(), 185, 8000)
 
 
 @pytest.mark.parametrize(("kind", "least_db"), [("sdif", 27), ("rbep", 100), ("csv", 80)])

@@ -96,4 +96,5 @@ def test_a_note_that_is_moved_leaves_its_place(cli):
         out[note], RATE, stems=[instruments.Sound(stem.samples[note], RATE) for stem in band().stems]
     )
     voice_db, keys_db, _ = gains_db(stems, out[note])
-    assert (voice_db < -22, keys_db > -0.8) == (True, True)
+    assert voice_db < -22
+    assert keys_db > -0.8

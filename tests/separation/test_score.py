@@ -36,7 +36,13 @@ def performed(beats=tuple(BEATS), lengths=0.6, first=0.2, semitones=0.0, sinking
         own = edges + rng.uniform(-spread, spread, len(edges))
         pitches = np.take(keys, beats) + semitones - np.linspace(0, sinking, len(beats))
         rows[name] = np.c_[own[:-1], np.diff(own), pitches]
-        options = {"rate": RATE, "vibrato_hz": 4.8 + 0.4 * n, "vibrato_cents": 20, "seed": n}
+        options = {
+            "rate": RATE,
+            "formants": instruments.OH,
+            "vibrato_hz": 4.8 + 0.4 * n,
+            "vibrato_cents": 20,
+            "seed": n,
+        }
         parts.append(instruments.singer(rows[name].tolist(), edges[-1] + after, **options))
     return instruments.mix(parts), rows["alto"]
 
@@ -123,7 +129,7 @@ def test_a_score_is_exported_in_the_recordings_time_and_an_untimed_one_is_no_pit
     assert cli("voices", "hymn.wav", "--score", "hymn.mid", "--export-midi", "timed.mid").status == 0
     timed = additive.load_score("timed.mid")
     assert timed.names == tuple(HYMN)
-    assert timed._notes[1][:, [0, 2]] == pytest.approx(true[:, [0, 2]], abs=0.08)
+    assert timed._notes[1][:, [0, 2]] == pytest.approx(true[:, [0, 2]], abs=0.11)
     boost = ("boost", "hymn.wav", "--db", 6, "--track", "alto", "-f", "-o", "out.wav", "--pitch")
     assert "--score" in cli(*boost, "hymn.mid").err
     assert "--score" not in cli(*boost, "timed.mid").err

@@ -36,7 +36,7 @@ def test_the_number_of_voices_may_be_given():
 
 
 def test_the_voices_and_the_remainder_sum_to_the_mix(cli):
-    told = cli("split", CHORALE, "-o", "parts", "--sample-type", "float", "--json").json
+    told = cli("split", CHORALE, "-o", "parts", "--format", "wav", "--sample-type", "float", "--json").json
     stems = [sf.read(voice["file"])[0] for voice in told["voices"]]
     assert "alto" in Path(told["voices"][1]["file"]).name
     np.testing.assert_allclose(sum(stems) + sf.read(told["remainder"])[0], sf.read(CHORALE)[0], atol=1e-6)
@@ -79,7 +79,7 @@ def test_one_who_speaks_is_one_speaker():
 
 
 @needs_corpus
-def test_two_men_in_turn_are_two_speakers():
+def test_two_men_in_turn_are_told_apart():
     (first, rate), (second, _) = (sf.read(CORPUS / f"talkers/man-{n}.flac") for n in (1, 2))
     turns = [
         part / part.std() / 30
@@ -87,6 +87,9 @@ def test_two_men_in_turn_are_two_speakers():
         for part in halves
     ]
     talk = np.concatenate(turns)
-    changes = np.split(additive.boost(talk, rate, 6) - talk, np.cumsum([len(turn) for turn in turns])[:-1])
+    changes = np.split(
+        additive.boost(talk, rate, 6, where=Voice(1, of=2)) - talk,
+        np.cumsum([len(turn) for turn in turns])[:-1],
+    )
     levels = np.array([level_db(change) for change in changes])
     assert abs(levels[::2].mean() - levels[1::2].mean()) > 10
