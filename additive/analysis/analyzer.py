@@ -36,7 +36,6 @@ from .settings import Settings
 from .survey import Layer, framings, survey
 
 _BLOCK_SECONDS = 7.5
-_STAGE_SURPLUS = 1.4  # each thinning before the last keeps this many times the next one's points
 _CONTEXT_SECONDS = 0.25  # tracked beyond a seam: enough to see two partials cross there
 _MIDPOINT_SECONDS = 0.008
 _SHORTEST_BUDGET_SECONDS = 0.1
@@ -92,7 +91,7 @@ def _track(
     ladder = framings(settings, rate)
     layers = [survey(samples, framing, settings, rate, margin) for framing in ladder[:2]]
     masking = hiss or masking_of(layers[-1], rate)
-    onsets = find_onsets(samples, layers[0], rate) if settings.stages else NO_ONSETS
+    onsets = NO_ONSETS if settings.plain else find_onsets(samples, layers[0], rate)
     harmonic = (
         _harmonic(samples, rate, onsets.time)
         if settings.harmonic
@@ -122,17 +121,13 @@ def _fit(
     trusted: slice,
 ) -> BlockPartials:
     """Spend the budget between the cuts, and refine what it buys."""
-    floor = masking.least
-    if not settings.stages:
-        worth = thinning.rank_whole(partials, weigh_points(masking, partials))
-        return within_budget(partials, worth, floor, budget, *cuts)
-    for stage, shares in enumerate(settings.stages, start=1):
-        room = budget * _STAGE_SURPLUS ** (len(settings.stages) - stage)
-        weight = weigh_points(masking, partials)
-        worth = thinning.rank(partials, weight, max(threshold(weight * partials.power, ONCE, room), floor))
-        partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, room)
-        partials = within_budget(partials, worth, floor, room, *cuts)
-        refine(partials, samples, shares, trusted)
+    floor, weight = masking.least, weigh_points(masking, partials)
+    if settings.plain:
+        return within_budget(partials, thinning.rank_whole(partials, weight), floor, budget, *cuts)
+    worth = thinning.rank(partials, weight, max(threshold(weight * partials.power, ONCE, budget), floor))
+    partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, budget)
+    partials = within_budget(partials, worth, floor, budget, *cuts)
+    refine(partials, samples, settings.rounds, trusted)
     return partials
 
 

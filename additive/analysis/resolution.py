@@ -152,7 +152,7 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
 
 def choose(layers: list[Layer], rate: int, settings: Settings) -> Choice:
     edges, cell = band_edges(rate), layers[-1].step
-    inner = [hz / rate for hz in _ZONE_EDGES_HZ if settings.stages and hz < _HIGHEST_EDGE * rate]
+    inner = [hz / rate for hz in _ZONE_EDGES_HZ if not settings.plain and hz < _HIGHEST_EDGE * rate]
     zone_starts = np.searchsorted(edges, [0, *inner])
     path = _choose(layers, zone_starts, rate, settings)
     middle = layers[len(layers) // 2]

@@ -14,9 +14,7 @@ class Settings:
     overlap: int  # frames per window length
     cell: int  # hops of the longest window between choices of window
     surplus: float  # peaks that are tracked, for each point of the budget
-    # After each thinning, the share of the partials (loudest first) that each round refines.
-    # With none, the analysis is the plain one: one window at a time, no attacks, no thinning.
-    stages: tuple[tuple[float, ...], ...]
+    rounds: tuple[float, ...]  # of refinement: the share of the partials, loudest first, that each one takes
     usual: float = 0.023  # the window in seconds, unless the sound asks for another
     reluctance: float = 1.0  # to leave it
     fade: float = 0.3  # of a birth or a death, in window lengths
@@ -24,6 +22,11 @@ class Settings:
     resolving: bool = False  # take the shortest window that resolves, rather than the sparsest
     harmonic: bool = False  # first follow the harmonics of a pitch that dominates
     points_per_second: float = POINTS_PER_SECOND
+
+    @property
+    def plain(self) -> bool:
+        """One window at a time, and no attacks, thinning or refinement."""
+        return not self.rounds
 
 
 def _ladder(shortest: int, longest: int) -> tuple[float, ...]:
@@ -36,7 +39,7 @@ _DEFAULT = Settings(
     overlap=8,
     cell=1,
     surplus=1.45,
-    stages=((0.45, 0.1),),
+    rounds=(0.45, 0.1),
     usual=0.052,
     reluctance=3.2,
     fade=0.16,
@@ -49,27 +52,27 @@ QUALITIES = {
         overlap=8,
         cell=8,
         surplus=0.9,  # enough for thirty harmonics under the shortest window
-        stages=(),
+        rounds=(),
         fade=0.18,
         stride=2,
         points_per_second=6000,
     ),
     "default": _DEFAULT,
-    "best": replace(_DEFAULT, surplus=4.0, stages=((1,) * 10,)),
+    "best": replace(_DEFAULT, surplus=4.0, rounds=(1,) * 10),
 }
 # In noise, long windows find what short ones cannot, and the noise sets the number of points.
 IN_NOISE = Settings(
-    _ladder(10, 13), 8, cell=2, surplus=2.0, stages=((1, 1),), usual=0.06, reluctance=0.2, fade=0.4
+    _ladder(10, 13), 8, cell=2, surplus=2.0, rounds=(1, 1), usual=0.06, reluctance=0.2, fade=0.4
 )
 # A second look at what that leaves, for steady partials and ends of decays that no usual frame shows.
-FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, stages=((1,),), fade=0.4)
+FAINT = Settings(_ladder(14, 14), 8, cell=2, surplus=0.5, rounds=(1,), fade=0.4)
 # For guiding the hiss filter, which gains nothing from attacks, thinning, refinement or the longest windows.
 FOR_FILTER = Settings(
     _ladder(10, 12),
     4,
     cell=2,
     surplus=1.0,
-    stages=(),
+    rounds=(),
     usual=0.035,
     reluctance=0.2,
     fade=0.4,

@@ -86,7 +86,7 @@ def _band_sums(power: Power, edges: Array) -> tuple[Array, Array]:
 def survey(samples: Planar, framing: Framing, settings: Settings, rate: int, margin: int) -> Layer:
     """Frames are centred from `margin` samples after the start to as many before the end."""
     cell = settings.cell * framings(settings, rate)[-1].hop
-    step = min(framing.length // 2, cell) if settings.stages else cell
+    step = cell if settings.plain else min(framing.length // 2, cell)
     centres = np.arange(margin, samples.shape[1] - margin + 1, step)
     power = stft.spectrogram(samples, centres, framing.window, framing.size)
     energy, spread = _band_sums(power, framing.edges)

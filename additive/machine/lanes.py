@@ -1,4 +1,4 @@
-"""Sixteen float32 values as one numba type, so that a loop is vectorized by construction.
+"""A vector of float32 values as one numba type, so that a loop is vectorized by construction.
 
 The auto-vectorizer leaves a scalar remainder on every loop, which doubles the cost of the short
 segments that partials are made of. LLVM lowers this type to whatever the processor has.
@@ -10,11 +10,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 16
+
+def _has_avx512() -> bool:
+    if config.CPU_FEATURES is not None:  # numba has been told what to compile for
+        return "+avx512f" in config.CPU_FEATURES
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+# One register of AVX-512 or of AVX2, or two of NEON. Wider vectors would not all stay in registers.
+WIDTH = 16 if _has_avx512() else 8
 Lanes = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
@@ -70,7 +81,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _sum(builder: Any, vector: Any) -> Any:
-    for step in (8, 4, 2, 1):
+    for step in (WIDTH >> halvings for halvings in range(1, WIDTH.bit_length())):
         swapped = builder.shuffle_vector(vector, vector, _INDICES([i ^ step for i in range(WIDTH)]))
         vector = builder.fadd(vector, swapped)
     return builder.extract_element(vector, ir.IntType(32)(0))

@@ -1,4 +1,4 @@
-"""Real Fourier transforms of sixteen frames at once, one in each lane of a vector.
+"""Real Fourier transforms of many frames at once, one in each lane of a vector.
 
 SciPy's transform takes four frames at a time, and its input and output each cross the memory once more.
 Here a frame is cut, windowed, transformed and squared while it lies in the cache.
@@ -21,7 +21,7 @@ from ..model.arrays import Array, Flat, Indices, Taper
 
 Complex = tuple[Lanes, Lanes]
 _PAIR = 2 * WIDTH  # values in the two rows of one complex number
-_CACHED = 256  # complex numbers that fit in the first cache
+_CACHED = 4096 // WIDTH  # complex numbers that fit in the first cache
 _SINE_THIRD = 0.8660254037844386
 _COSINE_FIFTH, _SINE_FIFTH = 0.30901699437494745, 0.9510565162951535
 _COSINE_TWO_FIFTHS, _SINE_TWO_FIFTHS = -0.8090169943749475, 0.5877852522924731

@@ -9,7 +9,8 @@ from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH, Lanes
 from ..model.arrays import Array, Places, Planar
 
-_TAPS = 2 * WIDTH
+_TAPS = 32
+_TAP_STEP = 16  # a longer filter grows by this, which is a whole number of vectors
 _KAISER = 8.5  # side lobes about 85 dB down
 _PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
 
@@ -40,8 +41,9 @@ def _read(padded: Planar, places: Places, table: Array) -> Planar:
             # Of the first tap, in phases. The first and last places lie wholly in the padding.
             fine = min(max(places[n] + taps // 2 + 1, 0.0), len(samples) - taps) * _PHASES
             first, row, share = int(fine) // _PHASES, int(fine) % _PHASES * taps, fine - int(fine)
-            total = _weights(table, row, share) * lanes.load(samples, first)
-            total = total + _weights(table, row + WIDTH, share) * lanes.load(samples, first + WIDTH)
+            total = lanes.splat(0)
+            for k in range(0, _TAPS, WIDTH):  # of a fixed length, so it is unrolled
+                total = total + _weights(table, row + k, share) * lanes.load(samples, first + k)
             for k in range(_TAPS, taps, WIDTH):
                 total = total + _weights(table, row + k, share) * lanes.load(samples, first + k)
             target[n] = lanes.total(total)
@@ -55,7 +57,9 @@ def inverse_of(clock: Array) -> Array:
 
 def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
     """Samples shaped (channels, frames) at fractional indices, keeping this share of the band below Nyquist."""
-    table = _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), WIDTH * int(np.ceil(4 / cutoff)))
+    table = (
+        _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), _TAP_STEP * int(np.ceil(4 / cutoff)))
+    )
     padded = np.pad(samples.astype(np.float32, copy=False), ((0, 0), (table.shape[1], table.shape[1])))
     return _read(np.ascontiguousarray(padded), places, table)
 
@@ -74,6 +78,6 @@ def _decimated(padded: Array, factor: int, taps: Array, count: int) -> Array:
 
 def decimated(samples: Planar, factor: int, share: float) -> Planar:
     """Every `factor`-th of samples shaped (channels, frames), keeping this share of the new band."""
-    taps = _table(share / factor, WIDTH * factor)[0]
+    taps = _table(share / factor, _TAP_STEP * factor)[0]
     padded = np.pad(samples.astype(np.float32, copy=False), ((0, 0), (len(taps) // 2 - 1, len(taps))))
     return _decimated(padded, factor, taps, -(-samples.shape[1] // factor))
