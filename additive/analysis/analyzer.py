@@ -38,6 +38,7 @@ from .survey import Layer, framings, survey
 _BLOCK_SECONDS = 7.5
 _CONTEXT_SECONDS = 0.25  # tracked beyond a seam: enough to see two partials cross there
 _MIDPOINT_SECONDS = 0.008
+_SPARSE_SHARE = 0.5  # of the budget
 _SHORTEST_BUDGET_SECONDS = 0.1
 
 
@@ -127,7 +128,9 @@ def _fit(
     worth = thinning.rank(partials, weight, max(threshold(weight * partials.power, ONCE, budget), floor))
     partials, worth = thinning.with_midpoints(partials, worth, _MIDPOINT_SECONDS * rate, budget)
     partials = within_budget(partials, worth, floor, budget, *cuts)
-    refine(partials, samples, settings.rounds, trusted)
+    # Close partials settle only over several rounds, which a sparse sound has time for.
+    spare_rounds = settings.spare_rounds if len(partials.time) < _SPARSE_SHARE * budget else 0
+    refine(partials, samples, (1.0,) * spare_rounds + settings.rounds, trusted)
     return partials
 
 

@@ -15,6 +15,7 @@ class Settings:
     cell: int  # hops of the longest window between choices of window
     surplus: float  # peaks that are tracked, for each point of the budget
     rounds: tuple[float, ...]  # of refinement: the share of the partials, loudest first, that each one takes
+    spare_rounds: int = 0  # of all the partials, where the sound leaves most of the budget unspent
     usual: float = 0.023  # the window in seconds, unless the sound asks for another
     reluctance: float = 1.0  # to leave it
     fade: float = 0.3  # of a birth or a death, in window lengths
@@ -40,6 +41,7 @@ _DEFAULT = Settings(
     cell=1,
     surplus=1.45,
     rounds=(0.45, 0.1),
+    spare_rounds=3,
     usual=0.052,
     reluctance=3.2,
     fade=0.16,
