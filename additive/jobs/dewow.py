@@ -25,7 +25,7 @@ _WINDOW_MEGABYTES = 120  # that the work on one takes
 _RESOLUTION_HZ = 44.0  # resolves most chords, and still follows a flutter
 _BLOCK_SECONDS = 5.0  # that one thread works on
 _TAPS = 128  # that the interpolator reads beyond a block, at most
-_MAINS_WANDER = 2 * CENT  # RMS, that hum may show on a steady tape
+_MAINS_WANDER = 4 * CENT  # RMS, that hum may show on a steady tape when notes cross its lines
 _DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 _FULL_BAND_FROM = 0.95  # the least speed at which nothing audible aliases
 

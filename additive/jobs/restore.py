@@ -53,10 +53,7 @@ class Options:
         wanted = finding.sure or self.insists or self.only is not None
         return finding.found and self.seeks(finding.fault) and wanted
 
-    def strength(
-        self,
-        fault: str,
-    ) -> float:
+    def strength(self, fault: str) -> float:
         return dict(self.strengths).get(fault, usual_strength(fault))
 
 
@@ -68,6 +65,7 @@ class Restoration:
     report: Report
     options: Options
     files: ExitStack  # closes the scratch files
+    earlier_files: tuple[ExitStack, ...] = ()  # of the steps before, which the source may still read
     findings: dict[str, Finding] = field(default_factory=dict)
     repairs: tuple[declick.Repair, ...] = ()
     speed: Curve | None = None  # that was undone
@@ -242,7 +240,8 @@ class Step(NamedTuple):
 
     def after(self, state: Restoration, report: Report, options: Options, files: ExitStack) -> Restoration:
         """The state once this step is taken. The given one stays as it is."""
-        state = replace(state, report=report, options=options, files=files, findings=dict(state.findings))
+        state = replace(state, report=report, options=options, findings=dict(state.findings))
+        state.files, state.earlier_files = files, (*state.earlier_files, state.files)
         if not state.source.frames:
             for fault in self.faults:
                 state.find(fault, None)

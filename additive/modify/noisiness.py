@@ -1,6 +1,7 @@
 """Handing the partials that stand for noise over to the noise envelope, since drawn out they would whistle.
 
 Such a partial is brief, and one of many alike around it. A brief tone that stands out from them stays a tone.
+Where time all but stands still, as in a hold, any partial goes that hardly stands above the noise.
 """
 
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.noise import Noise, noise_from_density
+from ..model.partials import Partials
 from ..model.tracks import Tracks
 from ..spectrum.smoothing import smooth
 from ..synthesis.cutting import split_at
@@ -21,6 +23,10 @@ _AROUND_HZ = 600.0  # the least width that a partial is compared with: several o
 _CELL_SECONDS, _AROUND_CELLS = 0.02, 6
 _STRUCK_SECONDS = 0.004  # one that is born this near an attack rings
 _SLOW_FACTORS = (4.0, 16.0)  # between which the envelope's flutter comes to be heard as a changing colour
+_FAINT_DB = (
+    37.0,
+    45.0,
+)  # a partial's power over the residual's in 1 Hz: what noise reaches, and what it never does
 _STEADY_FRAMES = 12
 
 
@@ -50,12 +56,26 @@ def _noisiness(tracks: Tracks, warp: Warp) -> Array:
     return share * (since > _STRUCK_SECONDS) * (1 if tracks.harmonic is None else tracks.harmonic == 0)
 
 
+def _faint_and_held(partials: Partials, noise: Noise, warp: Warp) -> Array:
+    """The same for partials that may last, but are no more than a path through the noise."""
+    if warp.factor.value.max() <= _SLOW_FACTORS[0]:
+        return np.zeros(partials.size)
+    following = np.roll(partials.time, -1)
+    following[partials.last] = partials.time[partials.last]
+    slowest = np.maximum.reduceat(warp.mean_factor(partials.time, following), partials.first)
+    under = noise.density_at(partials.time, partials.frequency).sum(axis=1) * partials.reach
+    rise_db = 10 * np.log10(
+        partials.sum(partials.power * partials.reach) / (partials.sum(under) + 1e-60) + 1e-9
+    )
+    return np.interp(rise_db, _FAINT_DB, (1, 0)) * np.interp(slowest, _SLOW_FACTORS, (0, 1))
+
+
 def with_noise_handed_over(tracks: Tracks, warp: Warp) -> Tracks:
     """A model without a noise envelope keeps all its partials."""
     noise = tracks.noise
     if noise is None or not tracks.partials.size or warp.factor.value.max() <= _FACTORS[0]:
         return tracks
-    share = _noisiness(tracks, warp)
+    share = np.maximum(_noisiness(tracks, warp), _faint_and_held(tracks.partials, noise, warp))
     going = split_at(tracks.partials.take(share > 0), noise.time)
     frame = np.searchsorted(noise.time, going.time).clip(0, len(noise.time) - 1)
     rows = np.flatnonzero(noise.time[frame] == going.time)

@@ -48,9 +48,9 @@ def _best_comb(spectrum: LongTermSpectrum, centre: float, reach: float) -> tuple
     # The middle of the plateau that the drift allows.
     best = int(smooth(score, 2 * DRIFT / _GRID_STEP).argmax())
     lines = rise[best] > _LINE_DB
-    near = np.flatnonzero(abs(grid / grid[best] - 1) < DRIFT)
-    exact = near[np.interp(places[near][:, lines], bins, np.log(spectrum.sharp)).sum(axis=1).argmax()]
-    return float(score[best]), float(grid[exact]), numbers[lines]
+    near = grid[best] * (1 + np.arange(-2 * DRIFT, 2 * DRIFT, _GRID_STEP))
+    sharp = np.interp(np.outer(near, numbers[lines]) / spectrum.bin_hz, bins, np.log(spectrum.sharp))
+    return float(score[best]), float(near[sharp.sum(axis=1).argmax()]), numbers[lines]
 
 
 def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:

@@ -138,9 +138,9 @@ class Shares:
         level = _log(self._power)
         self._fixed |= {
             "level": level / 2 + 1.5,
-            "just below": _log(self._at_harmonics(power, -1)) - level,
-            "just above": _log(self._at_harmonics(power, 1)) - level,
-            "between": (_log(self._at_harmonics(power, 0, 0.5)) - level) / 2,
+            "just below": _log(self._at_harmonics(power, -1.0)) - level,
+            "just above": _log(self._at_harmonics(power, 1.0)) - level,
+            "between": (_log(self._at_harmonics(power, 0.0, 0.5)) - level) / 2,
             "around": (self._at_harmonics(blur(_log(power), 1, _FLOOR_BINS)) - level) / 2,
         }
         # The Stokes parameters of the two channels: balance, and agreement in phase and in quadrature.

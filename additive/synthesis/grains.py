@@ -63,7 +63,7 @@ def shifted_grains(
     high = int(max(places.max() + rate * _GRAIN_SECONDS, low))
     read = read_at(residual[:, low:high], places - low, min(1 / ratios.max(), 1))
 
-    rise = ((np.arange(2 * half) + 0.5) / (2 * half)).astype(np.float32)
+    rise = (np.sin(np.pi / 2 * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2).astype(np.float32)
     alike = np.exp(-abs(ratios - 1) * lengths / _ALIKE_SAMPLES).astype(np.float32)
     rises = rise / np.sqrt(1 - 2 * (1 - alike[:, None]) * rise * (1 - rise))
     read[:, offsets[:, None] + np.arange(2 * half)] *= rises

@@ -17,7 +17,7 @@ Cubic = tuple[float, float, float, float]
 Run = tuple[Lanes, Lanes, Lanes, Lanes]
 _NUDGE = 0.000731
 TURN = 2 * math.pi
-RUN = 256  # samples between float64 anchors: float32 phase stays within 1e-6 of a cycle
+RUN = 256 if WIDTH > 8 else 192  # samples between float64 anchors: float32 phase stays within 1e-6 of a cycle
 
 
 def _odd_sine_fit(reach: float) -> tuple[float, ...]:

@@ -49,7 +49,7 @@ def tab(chromium, width=1360, height=860):
         page.on("pageerror", lambda error: errors.append(error))
         page.on("response", lambda answer: answer.status == 500 and errors.append(answer.url))
         yield page
-        assert errors == []
+        assert errors == [], errors
 
 
 def complete(page):

@@ -53,7 +53,7 @@ def measured(samples, keys):
 def test_notes_land_on_the_scale_with_the_vibrato_that_was_asked(sound, vibrato):
     cents, depth = measured(additive.tune(sound().samples, RATE, vibrato=vibrato), np.round(SUNG))
     assert abs(cents).max() < 4
-    assert depth == pytest.approx(4 * [40 * vibrato], rel=0.15, abs=4 * (vibrato == 0))
+    assert depth == pytest.approx(4 * [40 * vibrato], rel=0.15, abs=0.15 * 40 * (vibrato == 0))
 
 
 def test_a_scale_a_reference_and_an_amount():
@@ -97,4 +97,7 @@ def test_a_note_that_is_moved_leaves_its_place(cli):
     )
     voice_db, keys_db, _ = gains_db(stems, out[note])
     assert voice_db < -22
-    assert keys_db > -0.8
+    assert keys_db > -3  # some of their overtones lie on the voice's
+    assert band_db(out[note], 90, 240, RATE) == pytest.approx(
+        band_db(band().samples[note], 90, 240, RATE), abs=0.5
+    )

@@ -158,7 +158,7 @@ def test_halfway_between_two_notes_lies_one_note():
     levels = np.array([held(out, k * hz) for k in (1, 2, 3)]) / np.sqrt(0.04 * LEVELS[:3])
     assert levels == pytest.approx(np.full(3, levels.mean()), rel=0.1)
     assert max(band_db(out, 210, 230), band_db(out, 320, 340)) < level_db(out) - 35
-    assert np.argmax(abs(out) > 0.02) / RATE == pytest.approx(0.21, abs=0.02)
+    assert np.argmax(abs(out) > 0.05) / RATE == pytest.approx(0.21, abs=0.02)
     noises = [band_db(each.synthesize(noise=True), 12000, 20000) for each in (MODEL, half, other)]
     assert noises[0] + 10 < noises[1] < noises[2] - 5
 

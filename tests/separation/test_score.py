@@ -8,7 +8,7 @@ import pytest
 import soundfile as sf
 
 import additive
-from benchmarks.boost import accuracy_db
+from benchmarks.boost import accuracy_db, ideal_mask_db
 from sounds import instruments
 from tests.scores import midi_of
 from tests.signals import gains_db, level_db
@@ -80,10 +80,16 @@ def test_the_alto_is_followed(case, score):
     assert right.mean() > 0.85
 
 
+def assert_near_the_ideal_mask(sound, part, raised):
+    stem = sound.stems[part].samples
+    assert accuracy_db(stem, sound.samples, raised) > ideal_mask_db(stem, sound.samples, RATE) - 1.5
+    assert gains_db(sound, raised) == pytest.approx(6 * np.eye(4)[part], abs=2)
+
+
 def test_the_alto_is_raised_from_audio_and_from_a_model(score):
     sound, _ = performed()
     raised = additive.boost(sound.samples, RATE, 6, where=score.part("alto"))
-    assert gains_db(sound, raised) == pytest.approx([0, 6, 0, 0], abs=1.2)
+    assert_near_the_ideal_mask(sound, 1, raised)
     model = additive.analyze(sound.samples, RATE)
     change = model.gain(6, where=score.part(2)).synthesize() - model.synthesize()
     by_job, by_model = (
@@ -144,4 +150,4 @@ def test_two_parts_on_one_track_are_two_voices(tmp_path):
     raised = additive.boost(
         sound.samples, RATE, 6, where=additive.load_score(tmp_path / "close.mid").part("tenor")
     )
-    assert gains_db(sound, raised) == pytest.approx([0, 0, 6, 0], abs=1.3)
+    assert_near_the_ideal_mask(sound, 2, raised)

@@ -8,7 +8,7 @@ import soundfile as sf
 
 import additive
 from additive import Voice
-from benchmarks.boost import accuracy_db
+from benchmarks.boost import accuracy_db, ideal_mask_db
 from sounds import instruments, pieces
 from tests.signals import CORPUS, RATE, SOUNDS, band_db, gains_db, level_db, needs_corpus, ratio_db
 
@@ -40,7 +40,8 @@ def test_the_voices_and_the_remainder_sum_to_the_mix(cli):
     stems = [sf.read(voice["file"])[0] for voice in told["voices"]]
     assert "alto" in Path(told["voices"][1]["file"]).name
     np.testing.assert_allclose(sum(stems) + sf.read(told["remainder"])[0], sf.read(CHORALE)[0], atol=1e-6)
-    assert min(ratio_db(true.samples, stem) for true, stem in zip(pieces.chorale().stems, stems)) > 7
+    for true, stem in zip(pieces.chorale().stems, stems):
+        assert ratio_db(true.samples, stem) > ideal_mask_db(true.samples, pieces.chorale().samples, 44100) - 3
     assert cli("split", CHORALE, "-o", "parts").refused("--force")
 
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 
 from additive import Model
+from additive.machine.lanes import WIDTH
 from additive.synthesis import bank
 from tests.signals import RATE, level_db, ratio_db, tone
 
@@ -70,5 +71,5 @@ def test_the_inner_loop_is_vectorized():
     fresh = numba.njit(bank.play.py_func)
     fresh.compile(bank.play.signatures[0])
     code = fresh.inspect_llvm(fresh.signatures[0])
-    assert "fmul contract <16 x float>" in code
+    assert f"fmul contract <{WIDTH} x float>" in code
     assert "@llvm.cos" not in code
