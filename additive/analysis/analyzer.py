@@ -25,7 +25,7 @@ from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
 from .fades import ATTACK_SECONDS, shape
 from .harmonics import harmonics_along, interharmonic, tuned
-from .masking import Masking, masking_by_noise, masking_of, weigh_points
+from .masking import Masking, masking_by_noise, masking_of, tonal, weigh_points
 from .maxima import pick
 from .onsets import NO_ONSETS, Onsets, find_onsets
 from .periodicity import contours_of, dominates, extended, narrowed
@@ -106,6 +106,8 @@ def _track(
     free = _tracked(
         samples, layers, rate, settings, masking, onsets, max(most - len(harmonic.time), most // 2)
     )
+    if settings.tonal:
+        free = BlockPartials(free.take(tonal(masking, free, rate)))
     if harmonic.size:
         free = BlockPartials(concatenate([harmonic, free.take(~interharmonic(free, harmonic, rate))]))
     return free, masking, onsets.time

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Indices, Places, Power
+from ..model.arrays import Array, Indices, Mask, Places, Power
 from ..model.noise import Noise
 from ..model.partials import BlockPartials
 from ..spectrum.smoothing import smooth
@@ -25,6 +25,11 @@ _BELOW_BLOCK = 2e-9  # and against the block's
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 _STEP_SECONDS = 0.012  # between weights
+_TONAL_SECONDS_PER_HZ = (
+    4e-5  # the higher a partial, the likelier that it is noise, and the less that is lost if not
+)
+_TONAL_SECONDS = 0.3  # at most
+_TONAL_SHARE = 0.5  # of its band's energy, that a peak of noise seldom has
 _NOISE_PER_POINT = 12  # against noise, in mono: the weighted error that a point must save
 _NOISE_PER_PEAK = 2.5  # and the energy that a peak must stand for
 
@@ -36,6 +41,7 @@ class Masking(NamedTuple):
     step: int
     least: float  # the weighted error that a point must save
     faintest: float  # and the weighted energy that a peak must stand for
+    loudest: float = 1.0  # the mean square at which the weight is 1
 
     def frames_at(self, time: Places) -> Array:
         return np.minimum((time - self.start + self.step // 2) // self.step, len(self.weights) - 1)
@@ -111,4 +117,14 @@ def masking_of(layer: Layer, rate: int) -> Masking:
         layer.step * step,
         _INAUDIBLE * loudest * rate,
         0.0,
+        loudest,
     )
+
+
+def tonal(masking: Masking, partials: BlockPartials, rate: int) -> Mask:
+    """The partials that are no mere noise: those that last, for their frequency, or fill most of their band."""
+    reach = partials.reach + 1e-9
+    masker = masking.loudest * (weigh_points(masking, partials) / reach + 1e-9) ** (-1 / _POWER)
+    share = partials.sum(partials.power * reach) / (2 * partials.sum(masker * reach))
+    needed = np.minimum(partials.frequency[partials.first] * rate * _TONAL_SECONDS_PER_HZ, _TONAL_SECONDS)
+    return (partials.duration > needed * rate) | (share > _TONAL_SHARE)

@@ -22,6 +22,7 @@ class Settings:
     stride: int = 1  # the shortest window takes only every so many of its frames
     resolving: bool = False  # take the shortest window that resolves, rather than the sparsest
     harmonic: bool = False  # first follow the harmonics of a pitch that dominates
+    tonal: bool = False  # leave noise to the residual
     points_per_second: float = POINTS_PER_SECOND
 
     @property
@@ -61,6 +62,13 @@ QUALITIES = {
     ),
     "default": _DEFAULT,
     "best": replace(_DEFAULT, surplus=4.0, rounds=(1,) * 10),
+}
+# For a shift whose residual keeps its fine structure, and so plays noise better than partials would.
+# What stays must be resolved and fitted well, since a residual that cancels its errors no longer does once shifted.
+FOR_GRAINS = {
+    "fast": replace(QUALITIES["fast"], tonal=True, usual=0.046, reluctance=3.0),
+    "default": replace(_DEFAULT, tonal=True, rounds=(1,), spare_rounds=0, points_per_second=8000),
+    "best": replace(QUALITIES["best"], tonal=True),
 }
 # In noise, long windows find what short ones cannot, and the noise sets the number of points.
 IN_NOISE = Settings(

@@ -7,7 +7,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..analysis.settings import QUALITIES
 from ..files.atomic import scratch_file
 from ..model.arrays import Gain
 from ..model.blending import Blend, Change, Effect, Motion
@@ -67,7 +66,7 @@ def difference_of(
     difference = parts[0]
     for motion, part in zip(motions, parts[1:]):
         warp = blend.warp_of(motion, span[0] / source.rate, span[1] / source.rate)
-        summed = with_warped_added(difference, part, next(reports), warp, QUALITIES["default"])
+        summed = with_warped_added(difference, part, next(reports), warp, "default")
         difference = Scratch(new_file(), source.rate, channels, summed)
     return difference
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.settings import Settings, settings_for
+from ..analysis.settings import FOR_GRAINS, QUALITIES
 from ..files.atomic import scratch_file
 from ..machine.threads import in_order
 from ..model.amounts import Warp
 from ..model.arrays import Array, Samples, Seconds
 from ..model.blending import Blend, Change
-from ..model.checks import InputError
+from ..model.checks import InputError, check_choice
 from ..model.partials import Partials
 from ..model.selections import Selection
 from ..model.source import Scratch, Source
@@ -87,11 +87,13 @@ def _played(partials: Partials, residual: Player, rate: int, start: int, stop: i
     return in_order(block, range(start, stop, size))
 
 
-def warped_blocks(source: Source, report: Report, warp: Warp, settings: Settings) -> Iterator[Samples]:
+def warped_blocks(source: Source, report: Report, warp: Warp, quality: str) -> Iterator[Samples]:
     rate, done, carry = source.rate, 0, dict[float, float]()
+    by_grains = warp.factor.equals(1) and not warp.keep_formants
+    settings = (FOR_GRAINS if by_grains else QUALITIES)[quality]
     for window in map(_Window._make, windows(source, settings, report)):
         timing = timing_of(warp, window.attacks, source.frames / rate)
-        if warp.factor.equals(1) and not warp.keep_formants:
+        if by_grains:
             partials, residual = window.partials, _shifted_residual(source, warp, window)
         else:
             partials, residual = _modelled_residual(source, timing, window)
@@ -103,17 +105,17 @@ def warped_blocks(source: Source, report: Report, warp: Warp, settings: Settings
 
 
 def with_warped_added(
-    stays: Source, moves: Source, report: Report, warp: Warp, settings: Settings
+    stays: Source, moves: Source, report: Report, warp: Warp, quality: str
 ) -> Iterator[Samples]:
     """The sum of two recordings, once the second is shifted."""
     done = 0
-    for block in warped_blocks(moves, report, warp, settings):
+    for block in warped_blocks(moves, report, warp, quality):
         yield stays.read(done, done + len(block)) + block
         done += len(block)
 
 
 def _selection_shifted(
-    source: Source, report: Report, warp: Warp, where: Selection, settings: Settings
+    source: Source, report: Report, warp: Warp, where: Selection, quality: str
 ) -> Iterator[Samples]:
     separating, shifting = report.parts(1, 1)
     parts = parts_for(source, separating, "Separating", [Blend((Change(where, semitones=1),))])
@@ -121,18 +123,18 @@ def _selection_shifted(
         moves = Scratch(file, source.rate, source.channels, (part for _, (part,) in parts))
         if moves.silent:
             raise InputError(NOTHING_MATCHES)
-        yield from with_warped_added(source.minus(moves, 0), moves, shifting, warp, settings)
+        yield from with_warped_added(source.minus(moves, 0), moves, shifting, warp, quality)
 
 
 def warp_job(
     source: Source, report: Report, *, warp: Warp, where: Selection | None = None, quality: str = "default"
 ) -> Blocks:
     """Output: out. A selection is shifted alone, by difference."""
-    settings = settings_for(quality)
+    check_choice("quality", quality, QUALITIES)
     if warp.neutral:
         blocks: Iterator[Samples] = (source.read(*span) for span in source.balanced_spans(BLOCK.seconds))
     elif where is None:
-        blocks = warped_blocks(source, report, warp, settings)
+        blocks = warped_blocks(source, report, warp, quality)
     else:
-        blocks = _selection_shifted(source, report, warp, where, settings)
+        blocks = _selection_shifted(source, report, warp, where, quality)
     return ({"out": block} for block in blocks)

@@ -12,13 +12,15 @@ from ..model.arrays import Array, Places, Planar
 _TAPS = 32
 _TAP_STEP = 16  # a longer filter grows by this, which is a whole number of vectors
 _KAISER = 8.5  # side lobes about 85 dB down
+_NOISE_KAISER = 4.0  # 45 dB down, for a narrower edge
+_NOISE_EDGE = 1.04  # of Nyquist: the edge's upper half folds back, above what is heard
 _PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
 
 
 @lru_cache(64)
-def _table(cutoff: float, taps: int) -> Array:
+def _table(cutoff: float, taps: int, kaiser: float = _KAISER) -> Array:
     offset = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(_KAISER)
+    window = np.i0(kaiser * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(kaiser)
     return (cutoff * np.sinc(cutoff * offset) * window).astype(np.float32)
 
 
@@ -55,13 +57,25 @@ def inverse_of(clock: Array) -> Array:
     return np.interp(np.arange(int(clock[-1]) + 1), clock, np.arange(len(clock)))
 
 
+def _padded(samples: Planar, table: Array) -> Planar:
+    return np.ascontiguousarray(
+        np.pad(samples.astype(np.float32, copy=False), ((0, 0), (table.shape[1],) * 2))
+    )
+
+
 def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
     """Samples shaped (channels, frames) at fractional indices, keeping this share of the band below Nyquist."""
     table = (
         _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), _TAP_STEP * int(np.ceil(4 / cutoff)))
     )
-    padded = np.pad(samples.astype(np.float32, copy=False), ((0, 0), (table.shape[1], table.shape[1])))
-    return _read(np.ascontiguousarray(padded), places, table)
+    return _read(_padded(samples, table), places, table)
+
+
+def read_noise_at(samples: Planar, places: Places, speed: float) -> Planar:
+    """The same for noise that is read at this speed. A little aliasing does it no harm, and a dull top does."""
+    cutoff = min(float(f"{_NOISE_EDGE / speed:.3g}"), 1.0)
+    table = _table(cutoff, max(_TAP_STEP * int(np.ceil(1.6 / cutoff)), _TAPS), _NOISE_KAISER)
+    return _read(_padded(samples, table), places, table)
 
 
 @kernel

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import Array, Places, Planar, Samples, Seconds
-from ..spectrum.resampling import read_at
+from ..spectrum.resampling import read_noise_at
 
 _GRAIN_SECONDS = 0.024  # longer ones displace the sound in time, and shorter ones blur its spectrum
 _JITTER = 0.25  # of a grain, to either side
@@ -61,7 +61,7 @@ def shifted_grains(
     )
     low = int(np.clip(places.min() - rate * _GRAIN_SECONDS, 0, residual.shape[1]))
     high = int(max(places.max() + rate * _GRAIN_SECONDS, low))
-    read = read_at(residual[:, low:high], places - low, min(1 / ratios.max(), 1))
+    read = read_noise_at(residual[:, low:high], places - low, ratios.max())
 
     rise = (np.sin(np.pi / 2 * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2).astype(np.float32)
     alike = np.exp(-abs(ratios - 1) * lengths / _ALIKE_SAMPLES).astype(np.float32)
