@@ -34,7 +34,7 @@ class Outline(NamedTuple):
 
     start: Array
     end: Array
-    key: Array  # semitones
+    key: Array  # semitones above 1 Hz
     pan: Array
     timbre: Array
 

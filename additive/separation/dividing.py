@@ -18,7 +18,6 @@ from .vocal_mask import vocal_in
 
 _CHANGE_SECONDS = 0.012  # over which a soloist's sound passes from one note to the next
 _TRACE_SECONDS = 0.128  # the window under which a sound's trace is taken
-_TRACE_ODDS = 0.5  # how many times its power a sound counts against the rest there
 _TRACE_BLUR = (2, 2)  # frames and bins
 
 
@@ -89,7 +88,7 @@ def overlooked(sound: Samples, rest: Samples, rate: int) -> Samples:
     scale = float(abs(rest).max()) + 1e-30
     frames = stft.Frames(len(sound), _TRACE_SECONDS, rate)
     spectra = frames.forward(stft.planar(rest / scale))
-    own = _TRACE_ODDS * blur(frames.power(stft.planar(sound / scale)), *_TRACE_BLUR)
+    own = blur(frames.power(stft.planar(sound / scale)), *_TRACE_BLUR)
     return (
         frames.inverse(spectra * (own / (own + blur(stft.power_of(spectra), *_TRACE_BLUR) + 1e-20))).T * scale
     )

@@ -102,7 +102,7 @@ def _in_voices(found: Found, heard: Described, weight: Array, count: int | None,
     if (
         players[0].kind == "other"
         and players[0].hz < BASS_HZ
-        and (len(players) + after > 1 or not players[0].chordal)
+        and (len(players) > 1 or not players[0].chordal)
     ):
         players[0] = players[0]._replace(kind="bass")
     players.sort(key=lambda player: player.rank)

@@ -166,14 +166,20 @@ def selected(source: Source, start: int, stop: int, selections: list[Selection],
     for n, place in enumerate(places):
         if block.differs(place):
             alike.setdefault(block.treatment(place), []).append(n)
+    boldness = [block.boldness(places[members[0]]) for members in alike.values()]
+    # Whoever moves or mutes a singer's note says that it is sung, however unsure the finder was.
+    for members, bold in zip(alike.values(), boldness):
+        sung = near.sung.copy()
+        sung[members] += bold * near.solo[members] * (1 - sung[members])
+        near = near._replace(sung=sung, confidence=np.where(near.solo, sung, near.confidence))
     division = Division(samples, source.rate, origin, near, frozenset(near.voice[followed >= 0].tolist()))
     parts, rest = np.zeros((len(selections), *samples.shape)), samples.copy()
     sounds = [division.sound_of(np.isin(np.arange(len(places)), members)) for members in alike.values()]
     rest -= sum(sounds)
-    for sound, members in zip(sounds, alike.values()):
+    for sound, members, bold in zip(sounds, alike.values(), boldness):
         place = places[members[0]]
-        if boldness := block.boldness(place):
-            more = boldness * overlooked(sound, rest, source.rate)
+        if bold:
+            more = bold * overlooked(sound, rest, source.rate)
             sound, rest = sound + more, rest - more
         parts += block.weighed(sound, place)
     by_pan = any(isinstance(leaf, Pan) for leaf in block.leaves)
