@@ -40,7 +40,8 @@ def _of_notes(notes: Array, bends: list[Array] | None = None) -> Guide:
         raise InputError("it holds no notes")
     count = f"{len(sounding):,} note" + "s" * (len(sounding) > 1)
     pitch = pitch_of_notes(np.nan_to_num(notes), bends or ())
-    return Guide(pitch, f"{count}, {_span(sounding[:, 2], sounding[:, 0].min(), sounding[:, 1].max())}")
+    hz = pitch._hz[pitch._hz > 0] if bends else sounding[:, 2]
+    return Guide(pitch, f"{count}, {_span(hz, sounding[:, 0].min(), sounding[:, 1].max())}")
 
 
 def _of_curve(rows: Array) -> Guide:

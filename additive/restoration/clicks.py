@@ -6,7 +6,7 @@
 3. A fitted network (`fitting/clicks.py`) tells clicks from strokes, consonants and glottal pulses, by what
    goes before and after.
 4. Clicks bias the prediction, so all this is done once more with the predictors of the repaired sound.
-5. `pops` estimates the larger ones more closely.
+5. `pops` estimates the larger ones more closely. The longest are taken out before all this, by `bursts`.
 
 Sound at a high sample rate is searched at an ordinary one, since a click's sound lies no higher for being sampled faster.
 """
@@ -23,6 +23,7 @@ from ..spectrum import stft
 from ..spectrum.resampling import read_at
 from ..spectrum.smoothing import smooth
 from . import pops
+from .bursts import bursts_in
 
 _ORDER = 48
 _HOP_SECONDS = 0.0116  # from one linear predictor to the next
@@ -275,7 +276,8 @@ def waveform(found: Candidates, chosen: Mask, frames: int) -> Array:
 
 
 def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
-    clicks, starts = np.zeros(len(samples)), np.zeros(0, np.int64)
+    bursts, burst_starts = bursts_in(samples, rate)
+    samples, clicks, starts = samples - bursts, np.zeros(len(samples)), np.zeros(0, np.int64)
     for _ in range(1 + thorough):
         found = candidates_in(samples, samples - clicks, rate)
         if not len(found.start):
@@ -286,7 +288,9 @@ def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -
             break
     # One click may be taken out in several pieces.
     starts = starts[np.diff(starts, prepend=-rate) > _SPANS_SECONDS[0] * rate]
-    return pops.refined(samples, clicks, starts, rate) if thorough and len(starts) else clicks, starts
+    if thorough and len(starts):
+        clicks = pops.refined(samples, clicks, starts, rate)
+    return clicks + bursts, np.union1d(starts, burst_starts)
 
 
 def _at_a_high_rate(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:

@@ -100,7 +100,25 @@ def _click(mended: Samples, start: int, known: Array, peak: float, rate: int) ->
     )[1]
 
 
-def _goes_on(samples: Samples, start: int, length: int, rate: int) -> bool:
+def burst(samples: Samples, start: int, stop: int, rate: int) -> Array:
+    """The noise in these frames, whose level is even."""
+    size = stft.even_fast_size(_WINDOW_SECONDS * rate / 2)
+    power = _spectrum(samples, (start - size, stop), np.hanning(size), 2 * size)
+    first = (start + stop) // 2 - size
+    frame = _around(samples, first, 2 * size) * np.hanning(2 * size)
+    pull = scipy.fft.irfft(scipy.fft.rfft(frame) / power)[start - first : stop - first]
+    precision = scipy.linalg.toeplitz(scipy.fft.irfft(1 / power)[: stop - start])
+    return _posterior(precision, pull, np.full(stop - start, samples[start:stop].std()))[1]
+
+
+def _is_tame(wave: Array, samples: Samples, start: int, rate: int) -> bool:
+    """Whether taking it out leaves no peak far above the sound's own. Beside a fault that stays, an estimate may run wild."""
+    reach = round(_WINDOW_SECONDS * rate / 2)
+    left = _around(samples, start, len(wave)) - wave
+    return bool(abs(left).max() <= _OVERSHOOT * abs(_around(samples, start - reach, 2 * reach)).max())
+
+
+def goes_on(samples: Samples, start: int, length: int, rate: int) -> bool:
     """Whether the sound is about as loud after so many frames as before them. If not, a stroke or a syllable lies there."""
     side = round(_WINDOW_SECONDS * rate / 2)
     levels = [
@@ -141,7 +159,7 @@ def _with_thump(mended: Samples, start: int, known: Array, rate: int) -> Array:
     frame[side : side + len(known)] += known
     for decay in np.rint(np.array(_TAILS_SECONDS) * rate).astype(int).tolist():
         bumps, spectra = _tail(decay, size)
-        if not _goes_on(mended, start, bumps.shape[1], rate):
+        if not goes_on(mended, start, bumps.shape[1], rate):
             continue
         power = _spectrum(mended, (start - side, start + bumps.shape[1]), np.hanning(side), size)
         power = _allowing_glides(power, rate / size)
@@ -179,7 +197,7 @@ def _overshoot(samples: Samples, start: int, rate: int) -> float:
     over = near[reach : reach + length].max() - _OVERSHOOT * max(
         near[:reach].max(), near[reach + 2 * length :].max()
     )
-    return float(over) if over > 0 and _goes_on(samples, start, length, rate) else 0.0
+    return float(over) if over > 0 and goes_on(samples, start, length, rate) else 0.0
 
 
 def refined(samples: Samples, clicks: Samples, starts: Indices, rate: int) -> Samples:
@@ -206,10 +224,13 @@ def refined(samples: Samples, clicks: Samples, starts: Indices, rate: int) -> Sa
         start = max(int(starts[n]) - _LEAD + 2, 0)
         known = samples[start : stops[n]] - mended[start : stops[n]]
         wave = _click(mended, start, known, peaks[n], rate)
+        if not _is_tame(wave, samples, start, rate):
+            continue
         if ratios[n] > _LOUD and rank < 1 + 2 * len(samples) / rate:
             mended[start : stops[n]] += known
             mended[start:][: len(wave)] -= wave[: len(mended) - start]
-            known, wave = wave[: len(mended) - start], _with_thump(mended, start, wave, rate)
+            known, whole = wave[: len(mended) - start], _with_thump(mended, start, wave, rate)
+            wave = whole if _is_tame(whole, samples, start, rate) else wave
         mended[start:][: len(known)] += known
         mended[start:][: len(wave)] -= wave[: len(mended) - start]
     return samples - mended

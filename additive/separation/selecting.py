@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Array, Hz, Indices, Samples
-from ..model.notes import Notes, joined_notes, pan_of
+from ..model.notes import STEP_SECONDS, Notes, joined_notes, pan_of
 from ..model.selections import Band, Pan, Pitch, Place, Selection
 from ..model.source import Source
 from ..spectrum import stft
@@ -24,6 +24,7 @@ _LEAST_HEARD_SECONDS = 7.0  # a voice is told from the rest by what goes on arou
 _RINGING_SECONDS = 1.0  # after its end, in which a note still has a part in the sound
 _FILTER_SECONDS = 0.046  # the window under which bands and pans are selected
 _IN_UNISON = 0.85  # of another voice's note, that must lie on a curve for it to be the curve's own
+_HELD_SECONDS = 0.25  # on a curve, from which a note of the voice that it follows is its own, however long
 _FIRST_GUIDE = 2000  # the number that a pitch curve's voice has while the mix is divided
 
 
@@ -123,7 +124,8 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         np.add.at(votes, (on[on >= 0], counts_as[notes.curves.owner[on >= 0]]), 1)
         mainly = np.bincount(notes.voice[notes.curves.owner[on >= 0]], minlength=1).argmax()
         least = np.where(notes.voice == mainly, 0.5, _IN_UNISON)
-        replaced = (means_of(notes.curves, on >= 0) > least) & (followed < 0)
+        held_through = (notes.voice == mainly) & (notes.curves.sum(on >= 0) * STEP_SECONDS > _HELD_SECONDS)
+        replaced = ((means_of(notes.curves, on >= 0) > least) | held_through) & (followed < 0)
         # Where the curve is mostly a soloist's, it is all that is known of that voice.
         solo = bool(
             np.average(share_on(own, notes.curves.take(notes.solo)), weights=own.curves.lengths) > 0.5

@@ -72,13 +72,14 @@ def test_any_clip_keeps_its_shape(frames, channels, rate, sparse):
         assert abs(out).max(initial=0) <= 3 * abs(samples).max(initial=0)
 
 
-@pytest.mark.parametrize("shape", ["round", "ringing", "thump"])
+@pytest.mark.parametrize("shape", ["round", "ringing", "thump", "tear"])
 def test_a_loud_pop_goes_with_its_thump(shape):
     time, clean = np.arange(4000) / RATE, MUSIC[:, 0]
     pop = {
         "round": np.sin(np.pi * time / 8e-4) * (time < 8e-4),
         "ringing": np.exp(-time / 0.002) * np.cos(2 * np.pi * 1500 * time),
         "thump": np.exp(-time / 1e-4) + 0.4 * np.exp(-time / 0.015) * np.sin(2 * np.pi * 60 * time),
+        "tear": noise(4000, 0.35) * (time < 0.007),
     }[shape]
     damaged = clean + 0.7 * np.pad(pop, (60_000, len(clean) - 64_000))
     assert ratio_db(clean, additive.declick(damaged, RATE)) > ratio_db(clean, damaged) + 10

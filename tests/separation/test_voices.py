@@ -10,7 +10,7 @@ import additive
 from additive import Voice
 from benchmarks.boost import accuracy_db, ideal_mask_db
 from sounds import instruments, pieces
-from tests.signals import CORPUS, RATE, SOUNDS, band_db, gains_db, level_db, needs_corpus, ratio_db
+from tests.signals import CORPUS, RATE, SOUNDS, band_db, gains_db, level_db, needs_corpus, ratio_db, tone
 
 CHORALE = SOUNDS / "chorale.flac"
 
@@ -94,3 +94,9 @@ def test_two_men_in_turn_are_told_apart():
     )
     levels = np.array([level_db(change) for change in changes])
     assert abs(levels[::2].mean() - levels[1::2].mean()) > 10
+
+
+def test_a_guide_takes_its_part_of_a_note_that_is_held_for_longer():
+    held = sum(tone(220 * k, 3, 0.2 / k) for k in range(1, 6))
+    out = additive.boost(held, 44100, 6, where=additive.Pitch([(1, 220), (2, 220)]))
+    assert ratio_db(2 * held[50000:80000], out[50000:80000]) > 20
