@@ -72,7 +72,7 @@ def phrased(facts: Mapping[str, Any]) -> str:
 def _outcome(finding: Mapping[str, Any], written: bool) -> str:
     if finding["mended"]:
         return f": {_MENDED.get(finding['fault'], 'removed')}" * written
-    return f": unsure, so kept; --only {finding['fault']} removes it" * finding["found"]
+    return f": kept; --only {finding['fault']} removes it" * finding["found"]
 
 
 def _table(outcomes: list[dict[str, Any]]) -> None:

@@ -32,6 +32,8 @@ from .report import Blocks, Report, decibels
 _BLOCK = Size(seconds=15.0, megabytes=100)
 # Against the sound's own level: from these a fault is worth mending.
 _LEAST_DB = {"dc": -34.0, "rumble": -30.0, "hiss": -60.0}
+# And from these it is mended unasked: a clean recording often has a little of its own, which no one hears.
+_PLAIN_DB = {"dc": -24.0, "rumble": -18.0}
 _WHISTLE_HZ = 10_000.0  # under which a steady tone may be music, and goes only if asked
 
 
@@ -132,9 +134,9 @@ def _rumble(state: Restoration) -> None:
         ("rumble", "rumble", rumble.mean_square),
     ):
         level_db, found = decibels(power), power > rumble.sound * 10 ** (_LEAST_DB[fault] / 10) > 0
-        mends = state.find(
-            fault, f"{name} at {level_db:.0f} dBFS" if found else None, none=f"no {name}", level_db=level_db
-        )
+        plain = power > rumble.sound * 10 ** (_PLAIN_DB[fault] / 10)
+        text = f"{name if plain else 'faint ' + name} at {level_db:.0f} dBFS" if found else None
+        mends = state.find(fault, text, plain, f"no {name}", level_db=level_db)
         going[fault] = mends * state.options.strength(fault)
 
     def cleaned(start: int, stop: int) -> Samples:

@@ -7,6 +7,7 @@
 4. Where some of the sound is left in the dip, it is turned back up. Elsewhere the continuations fill it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ _MARGIN_CELLS = 3
 _HISTORY_SECONDS = 0.15  # on each side, from which the partials are predicted
 _PROOF_SECONDS = 0.015  # beyond the gap, in which the prediction must hold
 _IN_PHASE = 0.7  # correlation of a continuation with the far side
+_SURELY_IN_PHASE = 0.92  # from which nothing else need show that the sound went on
+_EMPTIED = 0.07  # the roughness in a dropout, against that beside it
+_DEEP = (0.045, 0.01)  # and its power, where the continuations are out of phase: without hiss, and with
+_HISS_ORDER = 3  # of the difference that leaves little but hiss, which a dropout may keep
+_OVER_HISS = 3.0  # hiss is seldom white
 _SAME_PARTIALS = 0.8  # correlation of the magnitude spectra on the two sides
 _SAME_LEVEL_DB = 6.0
 _ABRUPT_CELLS = 12  # beside a dip, in which the level is already whole
@@ -119,6 +125,11 @@ def _turned_up(gap: Array, bridge: Array, cell: int) -> Array:
     return gap / np.sqrt(np.interp(np.arange(len(gap)), cells + cell / 2, power).clip(1e-4, 1))
 
 
+def _roughness(samples: Samples, order: int = 1) -> float:
+    """The mean square of a difference, scaled so that white noise gives its own power."""
+    return float(np.sum(np.diff(samples, order) ** 2) / max(len(samples), 1) / math.comb(2 * order, order))
+
+
 def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
     start, stop, history, proof = (
         dip.start * cell,
@@ -141,7 +152,14 @@ def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
         np.r_[forward[len(gap) :], backward[:proof]], np.r_[after[:proof], before[-proof:]]
     )
     middle = slice(len(gap) // 3, -len(gap) // 3)
-    went_on = in_phase > _IN_PHASE or (dip.abrupt and _same_sound(before[-side:], after[:side]))
+    sides, hiss = np.r_[before[-side:], after[:side]], _OVER_HISS * _roughness(gap[middle], _HISS_ORDER)
+    # Partials that beat, or a note's release, make a dip too, but leave the treble and the room's sound in it.
+    rough, most = _roughness(gap[middle]), _EMPTIED * _roughness(sides)
+    depth = np.mean(gap[middle] ** 2) / (np.mean(sides**2) + 1e-300)
+    deep = depth < _DEEP[0] if rough < most else (depth < _DEEP[1] and rough < most + hiss)
+    went_on = in_phase > (_IN_PHASE if rough < most + hiss else _SURELY_IN_PHASE) or (
+        dip.abrupt and deep and _same_sound(before[-side:], after[:side])
+    )
     if not went_on or np.square(bridge[middle]).sum() < _FILLED * np.square(gap[middle]).sum():
         return None
     left_over = in_phase < 0.95 and _correlation(gap[middle], bridge[middle]) > _LEFT_OVER

@@ -51,7 +51,9 @@ _OFF_PER_HARMONIC = 0.008  # and so much more for each number
 _SUBHARMONIC_DISCOUNT = 0.88  # for each step down, since a low enough pitch explains anything
 _TONE_ON_LEAD = 0.9  # of its time; a high tone lies near some harmonic by chance half of the time
 _LEAST_FREE = 1.0  # segments at a time that are not the lead's
+_LEAST_WITNESSED = 1 / 3  # of the time, in which there are two
 _BORNE_OUT = 0.75  # the share of their votes that a curve needs
+_MOSTLY = 0.6  # and of all the votes
 _TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
 _AGREEMENT = (0.6, 0.85)  # ramp of the correlation between the witnesses' halves
 _RESTRAINT = 1 / (60 * CENT) ** 2  # the prior's precision on the curve
@@ -287,6 +289,17 @@ def _is_tremulant(curve: Array, struck: Points) -> bool:
     return bool(fast and (len(struck.step) < len(curve) or _votes(struck, curve) < _BORNE_OUT))
 
 
+def _is_borne_out(curve: Array, points: Points) -> bool:
+    """By the sound as a whole, by the witnesses, and by those that are not the lead's: its fading notes pass for struck."""
+    free = points.take(points.free)
+    return (
+        _votes(points, curve) > _MOSTLY
+        and _votes(points.take(points.free | points.struck), curve) > _BORNE_OUT
+        and (len(free.step) < len(curve) / 2 or _votes(free, curve) > _BORNE_OUT)
+        and not _is_tremulant(curve, points.take(points.struck))
+    )
+
+
 def _curve_of(points: Points, count: int) -> Array:
     curve = _periodic(points, count)
     return curve + _irregular(points.take(points.struck | points.tone), curve)
@@ -298,20 +311,15 @@ def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
     if not partials.size or len(times) * STEP_SECONDS < _LEAST_SECONDS:
         return Found(none, False)
     witnesses = points.take(points.free | points.struck)
-    if (
-        len(witnesses.step) < _LEAST_FREE * len(times)
-        and not (points.tone & points.free).sum() > len(times) / 2
-    ):
+    witnessed = np.mean(np.bincount(witnesses.step, minlength=len(times)) > 1)
+    few = len(witnesses.step) < _LEAST_FREE * len(times) or witnessed < _LEAST_WITNESSED
+    if few and not (points.tone & points.free).sum() > len(times) / 2:
         return Found(none, False, one_voice=True)
     for judged in (points, witnesses):
         if len(judged.step) <= _LEAST_PARTIALS * len(times) and judged.tone.sum() <= len(times) / 2:
             break
         curve = _curve_of(judged, len(times))
-        if (
-            curve.any()
-            and _votes(witnesses, curve) > _BORNE_OUT
-            and not _is_tremulant(curve, points.take(points.struck))
-        ):
+        if curve.std() > _LEAST_DEPTH and _is_borne_out(curve, points):
             weight = _weights(points, curve)
             return Found(curve, bool(weight[points.tone].sum() > weight.sum() / 2))
     return Found(none, False)

@@ -11,7 +11,18 @@ from scipy.signal import butter, sosfilt
 
 import additive
 from sounds import instruments, pieces
-from tests.signals import RATE, amplitude_at, band_db, hum, level_db, noise, ratio_db, tone
+from tests.signals import (
+    CORPUS,
+    RATE,
+    amplitude_at,
+    band_db,
+    hum,
+    level_db,
+    needs_corpus,
+    noise,
+    ratio_db,
+    tone,
+)
 
 MUSIC = pieces.pop_song().samples.mean(axis=1)[: 6 * RATE]
 RUMBLE = sosfilt(butter(4, (5, 22), "band", fs=RATE, output="sos"), noise(len(MUSIC), seed=2))
@@ -148,3 +159,10 @@ def test_the_command_reports_checks_and_is_overruled(cli):
 def test_any_scrap_keeps_its_shape(frames, level):
     for job in (additive.restore, additive.declip):
         assert job(noise((frames, 2), level), 8000).shape == (frames, 2)
+
+
+@needs_corpus
+def test_real_clean_recordings_are_left_alone():
+    for path in sorted(CORPUS.glob("clean/*.flac")):
+        samples, rate = sf.read(path)
+        assert ratio_db(samples, additive.restore(samples, rate, skip="hiss")) > 35, path.name
