@@ -42,6 +42,8 @@ _ECHO_CELLS = 28  # milliseconds, in which the lowest note's edge recurs
 _HIGHEST_RATE = 50_000  # Hz past which clicks are sought in a copy at the working rate
 _WORKING_RATE = 44_100  # Hz at which the network was fitted
 _MARGIN_SECONDS = 3e-4  # by which resampling widens a click
+_ONSET_RISE = 10.0  # in power
+_ONSET_ODDS = 6.0  # more log odds that a click needs there
 _NEAR_SECONDS = 0.02  # within which other candidates may be the same event
 
 
@@ -275,6 +277,13 @@ def waveform(found: Candidates, chosen: Mask, frames: int) -> Array:
     return np.bincount(at, found.waves * chosen[owner], frames)
 
 
+def _at_an_onset(found: Candidates, samples: Samples, rate: int) -> Mask:
+    """There a click is masked by what follows, and a plosive or a stroke would be missed: a repair must be surer."""
+    side, end = round(_SPANS_SECONDS[-1] * rate), found.start + found.length
+    before, _, after = _mean_squares(samples, np.c_[found.start - side, found.start, end, end + side]).T
+    return after > _ONSET_RISE * before
+
+
 def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
     bursts, burst_starts = bursts_in(samples, rate)
     samples, clicks, starts = samples - bursts, np.zeros(len(samples)), np.zeros(0, np.int64)
@@ -282,7 +291,8 @@ def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -
         found = candidates_in(samples, samples - clicks, rate)
         if not len(found.start):
             break
-        chosen = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0] > least_odds
+        odds = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0]
+        chosen = odds > least_odds + _ONSET_ODDS * _at_an_onset(found, samples, rate)
         clicks, starts = waveform(found, chosen, len(samples)), found.start[chosen]
         if not chosen.any():
             break
