@@ -19,7 +19,7 @@ class PlainCommand(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         arguments = _arguments(self)
-        sections = {
+        sections: dict[str, list[Any]] = {
             "Arguments": [(each.metavar, each.help or "") for each in arguments],
             "Options": [each.get_help_record(ctx) for each in self.get_params(ctx) if each not in arguments],
         }

@@ -133,7 +133,7 @@ def _rumble(state: Restoration) -> None:
         ("dc", "DC offset", float(np.mean(rumble.offsets**2))),
         ("rumble", "rumble", rumble.mean_square),
     ):
-        level_db, found = decibels(power), power > rumble.sound * 10 ** (_LEAST_DB[fault] / 10) > 0
+        level_db, found = decibels(power), power > max(rumble.sound, 1e-30) * 10 ** (_LEAST_DB[fault] / 10)
         plain = power > rumble.sound * 10 ** (_PLAIN_DB[fault] / 10)
         text = f"{name if plain else 'faint ' + name} at {level_db:.0f} dBFS" if found else None
         mends = state.find(fault, text, plain, f"no {name}", level_db=level_db)
@@ -227,7 +227,7 @@ def _hiss(state: Restoration) -> None:
     power = float(estimate.noise.mean_square(state.source.rate / 2).mean())
     found = power > estimate.sound * 10 ** (_LEAST_DB["hiss"] / 10) > 0
     text = (
-        f"hiss at {decibels(power):.0f} dBFS, {decibels(estimate.sound, power):.0f} dB under the sound"
+        f"hiss at {decibels(power):.0f} dBFS, {decibels(max(estimate.sound, power), power):.0f} dB under the sound"
         if found
         else None
     )

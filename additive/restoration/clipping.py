@@ -18,6 +18,7 @@ _NARROW = 4  # bins of the histogram in which a plateau is sought
 _WIDE = 64  # bins that it is compared with
 _PLATEAU = 0.5  # the share of the wide span's samples in the narrow one. A sine's top has a quarter
 _LEAST_SAMPLES = 12  # on a plateau
+_MOST_SHARE = 0.75  # of the samples: past it the plateau is an offset
 _LEAST_RAIL = 0.5  # of the peak: clicks and lossy coding may overshoot the rail
 _LEAP = 0.9  # of the rail, in the step that reaches it, from which that is a waveform's edge
 _SHOULDER = (0.9, 1.0)  # heights against the peak of the crests that saturation flattens
@@ -71,7 +72,7 @@ def _rail(tally: Array, peak: float, frames: int, ceiling: float = 0.0) -> Rail:
     if top and narrow[top] >= max(
         _LEAST_SAMPLES, 4 * counts[top + _NARROW :].sum(), 1.5 * arrivals[plateau].sum()
     ):
-        if leaps[plateau].sum() > arrivals[plateau].sum() / 2:
+        if leaps[plateau].sum() > arrivals[plateau].sum() / 2 or narrow[top] > _MOST_SHARE * frames:
             return NO_RAIL
         first = plateau.start + int(np.argmax(counts[plateau] > 0.1 * counts[plateau].max()))
         return Rail(first / _BINS * peak, float(counts[first:].sum() / frames))

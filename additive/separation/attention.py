@@ -175,7 +175,7 @@ def described(found: Found) -> Described:
         out[:, 0],
         out[:, 1],
         out[:, 2:],
-        found.voiceprint.any(axis=1),
+        np.count_nonzero(found.voiceprint, axis=1) > 0,
         _crowded(found.notes),
         np.stack(prints, axis=1),
     )

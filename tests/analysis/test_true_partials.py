@@ -7,7 +7,7 @@ import soundfile as sf
 import additive
 from benchmarks.truth import harmonic_wholeness
 from sounds import instruments, pieces
-from tests.signals import CORPUS, RATE, needs_corpus, ratio_db
+from tests.signals import CORPUS, RATE, needs_corpus, ratio_db, tone
 
 TIME = np.arange(3 * RATE) / RATE
 FLAT = np.ones(len(TIME))
@@ -88,3 +88,16 @@ def test_real_harmonics_are_whole():
     ]
     assert np.mean([each["whole_percent"] for each in figures]) > 96
     assert np.mean([each["breaks_per_s"] for each in figures]) < 3
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate"),
+    [
+        (sum(tone(300 + 20 * k, 2, 0.08, phase=k * k) for k in range(10)), 44100),
+        (instruments.piano([(0.2, 2.5, 21)], 3).samples, 44100),
+        (sum(tone(hz, 2, 0.2, 192000, phase=hz) for hz in (30, 440, 40000, 90000)), 192000),
+    ],
+    ids=["20 Hz apart", "the piano's lowest note", "low and ultrasonic"],
+)
+def test_sparse_sounds_that_are_hard_to_resolve(samples, rate):
+    assert ratio_db(samples, additive.analyze(samples, rate).synthesize()) > 36

@@ -69,6 +69,7 @@ def test_rumble_and_dc_go_and_an_organ_pedal_stays():
     assert abs(out.mean()) < 1e-3
     assert band_db(out, 1, 13) < band_db(RUMBLE, 1, 13) - 15
     assert not found_in(MUSIC + pedal) & {"rumble", "dc"}
+    assert found_in(np.full(2 * RATE, 0.5)) == {"dc"}
 
 
 @pytest.mark.parametrize(
