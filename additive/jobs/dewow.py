@@ -25,7 +25,8 @@ _WINDOW_MEGABYTES = 120  # that the work on one takes
 _RESOLUTION_HZ = 44.0  # resolves most chords, and still follows a flutter
 _BLOCK_SECONDS = 5.0  # that one thread works on
 _TAPS = 128  # that the interpolator reads beyond a block, at most
-_MAINS_WANDER = 4 * CENT  # RMS, that hum may show on a steady tape when notes cross its lines
+_MAINS_WANDER = 2.5 * CENT  # the usual distance from its mean that hum may show on a steady tape
+_CROSSED = 12 * CENT  # and the RMS, when notes cross its lines here and there
 _DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 _FULL_BAND_FROM = 0.95  # the least speed at which nothing audible aliases
 
@@ -58,12 +59,18 @@ def keeping_length(speed: Curve, source: Source) -> Curve:
     return speed if speed.equals(1) else Curve(speed.time, speed.value / Clock(speed, source).mean)
 
 
+def _is_the_tapes(log_speed: Array) -> bool:
+    return bool(
+        np.median(abs(log_speed - np.median(log_speed))) > _MAINS_WANDER or log_speed.std() > _CROSSED
+    )
+
+
 def find_speed(source: Source, report: Report) -> Curve:
     """Its mean is 1, so that the recording keeps its length."""
     time = np.arange(int(source.frames / source.rate / STEP_SECONDS) + 2) * STEP_SECONDS
     report.progress("Finding hum or a tone", 0.0)
     pilot = find_pilot(source, time)
-    drift = pilot.log_speed if pilot and pilot.log_speed.std() > _MAINS_WANDER else np.zeros(len(time))
+    drift = pilot.log_speed if pilot and _is_the_tapes(pilot.log_speed) else np.zeros(len(time))
     rest, windows = _by_partials(source, report, time, drift)
     by_tone = sum(found.by_tone for found in windows) > len(windows) / 2
     witness = pilot.kind if pilot and drift.std() > rest.std() else "tone" if by_tone else "partials"

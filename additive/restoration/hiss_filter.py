@@ -4,7 +4,7 @@ A first pass gates each spectrogram firmly, which gives a pilot: clean, but lack
 partials fill the pilot in, and the second pass is a Wiener filter that takes the pilot for the truth.
 Each resolution's artefacts differ, so their mean has no watery chirps, while the short window keeps
 attacks sharp. The longer windows run by a clock that follows the partials' shared glide, so that a
-harmonic with vibrato stays in one bin. Last, `breath` gives back what lay under the hiss.
+harmonic with vibrato stays in one bin. Last, `post_filter` gives back what lay under the hiss.
 """
 
 from collections.abc import Callable
