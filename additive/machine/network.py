@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 
 from . import lanes
 from .jit import inline, kernel
-from .lanes import WIDTH
+from .lanes import WIDTH, Lanes
 
 Table = NDArray[Any]  # float32, with channels along its last axis
+Strip = tuple[Lanes, Lanes]
+_STRIP = 16  # channels that are worked out at once; a table holds a whole number of such strips
 WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
@@ -30,35 +32,75 @@ class Layer(NamedTuple):
 
 
 @inline
+def _get(table: Table, at: int) -> Strip:
+    """With sixteen lanes the second vector is never used, and is compiled away."""
+    return lanes.load(table, at), lanes.load(table, at + _STRIP - WIDTH)
+
+
+@inline
+def _put(table: Table, at: int, strip: Strip) -> None:
+    lanes.store(table, at, strip[0])
+    if WIDTH < _STRIP:
+        lanes.store(table, at + WIDTH, strip[1])
+
+
+@inline
+def _plus(total: Strip, factor: float, strip: Strip) -> Strip:
+    return total[0] + factor * strip[0], total[1] + factor * strip[1]
+
+
+@inline
 def _add_product(out: Table, at: int, rows: Table, first: int, count: int, weights: Table) -> None:
     """`out[at:][:count] += rows[first:][:count] @ weights`, six rows at a time so that the sums stay in registers."""
     depth, width = weights.shape
     for start in range(0, count, 6):
         i, whole = np.uint64(first + start), count - start >= 6
-        for column in range(0, width, WIDTH):
+        for column in range(0, width, _STRIP):
             place = (at + start) * width + column
             if not whole:
                 for r in range(count - start):
-                    a = lanes.load(out, place + r * width)
+                    a = _get(out, place + r * width)
                     for k in range(depth):
-                        a = a + rows[first + start + r, k] * lanes.load(weights, k * width + column)
-                    lanes.store(out, place + r * width, a)
+                        a = _plus(a, rows[first + start + r, k], _get(weights, k * width + column))
+                    _put(out, place + r * width, a)
                 continue
-            a = b = c = d = e = f = lanes.splat(0)
+            a, b, c = _get(out, place), _get(out, place + width), _get(out, place + 2 * width)
+            d, e, f = _get(out, place + 3 * width), _get(out, place + 4 * width), _get(out, place + 5 * width)
             for k in range(np.uint64(depth)):
-                w = lanes.load(weights, np.int64(k) * width + column)
-                a, b = a + rows[i, k] * w, b + rows[i + np.uint64(1), k] * w
-                c, d = c + rows[i + np.uint64(2), k] * w, d + rows[i + np.uint64(3), k] * w
-                e, f = e + rows[i + np.uint64(4), k] * w, f + rows[i + np.uint64(5), k] * w
+                w = _get(weights, np.int64(k) * width + column)
+                a, b = _plus(a, rows[i, k], w), _plus(b, rows[i + np.uint64(1), k], w)
+                c, d = _plus(c, rows[i + np.uint64(2), k], w), _plus(d, rows[i + np.uint64(3), k], w)
+                e, f = _plus(e, rows[i + np.uint64(4), k], w), _plus(f, rows[i + np.uint64(5), k], w)
             for r, total in enumerate((a, b, c, d, e, f)):
-                lanes.store(out, place + r * width, lanes.load(out, place + r * width) + total)
+                _put(out, place + r * width, total)
 
 
 @kernel
-def _add_convolution(out: Table, rows: Table, length: int, taps: Table, down: int, across: int) -> None:
-    """The grid is flattened to rows, `length` of them for each index of its first axis. Outside it lie zeros."""
-    count = len(rows) // length
+def _rectify(state: Table, active: Table, by_column: Table, by_row: Table) -> None:
+    """`active = max(state, 0)`, and its sums along each axis are added, in one pass over the memory."""
+    rows, columns, width = state.shape
+    for i in range(rows):
+        for j in range(columns):
+            for k in range(0, width, WIDTH):
+                at = (i * columns + j) * width + k
+                value = lanes.maximum(lanes.load(state, at), 0.0)
+                lanes.store(active, at, value)
+                lanes.store(by_column, j * width + k, lanes.load(by_column, j * width + k) + value)
+                lanes.store(by_row, i * width + k, lanes.load(by_row, i * width + k) + value)
+
+
+@kernel
+def _convolution(
+    out: Table, add: bool, by_column: Table, by_row: Table, rows: Table, taps: Table, down: int, across: int
+) -> None:
+    """Write or `add` to `out`, with a term for each column and one for each row. `rows` is the grid, flattened."""
+    count, length, width = out.shape
     for i in range(count):
+        for j in range(length):
+            for k in range(0, width, WIDTH):
+                at = (i * length + j) * width + k
+                terms = lanes.load(by_column, j * width + k) + lanes.load(by_row, i * width + k)
+                lanes.store(out, at, terms + lanes.load(out, at) if add else terms)
         for tap in range(len(taps)):
             other, shift = i + (tap - len(taps) // 2) * down, (tap - len(taps) // 2) * across
             if 0 <= other < count:
@@ -66,21 +108,26 @@ def _add_convolution(out: Table, rows: Table, length: int, taps: Table, down: in
                 _add_product(out, at, rows, first, length - abs(shift), taps[tap])
 
 
-def _convolve(out: Table, grid: Table, taps: Table, step: tuple[int, int] = (0, 0)) -> Table:
-    flat = grid.reshape(-1, grid.shape[2])
-    _add_convolution(out.reshape(len(flat), -1), flat, grid.shape[1], taps, *step)
-    return out
+def _terms(grid: Table, width: int) -> list[Table]:
+    """Zeros for each column of a grid, and for each row."""
+    return [np.zeros((count, width), np.float32) for count in grid.shape[1::-1]]
+
+
+def _flat(grid: Table) -> Table:
+    return np.ascontiguousarray(grid, np.float32).reshape(-1, grid.shape[2])
 
 
 def _dense(grid: Table, weights: Table, bias: Table | float = 0.0) -> Table:
     out = np.empty((*grid.shape[:2], weights.shape[1]), np.float32)
-    out[:] = bias
-    return _convolve(out, np.ascontiguousarray(grid, np.float32), weights[None])
+    by_column, by_row = _terms(grid, weights.shape[1])
+    by_row += bias
+    _convolution(out, False, by_column, by_row, _flat(grid), weights[None], 0, 0)
+    return out
 
 
 def product(a: Table, b: Table) -> Table:
     """`a @ b`. BLAS would start threads of its own, which spin while ours wait for a core."""
-    padded = np.pad(b.astype(np.float32, copy=False), ((0, 0), (0, -b.shape[1] % WIDTH)))
+    padded = np.pad(b.astype(np.float32, copy=False), ((0, 0), (0, -b.shape[1] % _STRIP)))
     return _dense(a[None], np.ascontiguousarray(padded))[0, :, : b.shape[1]]
 
 
@@ -96,7 +143,7 @@ class Network:
     def __init__(self, path: Path) -> None:
         stored = tables_in(path)
         self._entry, self._outputs = (stored["entry"], stored["entry_bias"]), len(stored["exit_bias"])
-        spare = (0, -self._outputs % WIDTH)
+        spare = (0, -self._outputs % _STRIP)
         self._exit = np.pad(stored["exit"], ((0, 0), spare)), np.pad(stored["exit_bias"], spare)
         self._layers = [
             Layer((int(step[0]), int(step[1])), *rest)
@@ -108,12 +155,13 @@ class Network:
         state = _dense(cues, *self._entry)
         active = np.empty_like(state)
         for layer in self._layers:
-            np.maximum(state, 0, out=active)
-            state += layer.bias
-            for axis, weights in enumerate(layer.means):
-                if weights.any():
-                    state += _dense(active.mean(axis=axis, keepdims=True), weights)
-            _convolve(state, active, layer.taps, layer.step)
+            sums = _terms(state, state.shape[2])
+            _rectify(state, active, *sums)
+            by_column, by_row = (
+                _dense(total[None], weights)[0] / count if weights.any() else 0 * total
+                for total, weights, count in zip(sums, layer.means, state.shape)
+            )
+            _convolution(state, True, by_column, by_row + layer.bias, _flat(active), layer.taps, *layer.step)
         return _dense(np.maximum(state, 0, out=active), *self._exit)[..., : self._outputs]
 
 

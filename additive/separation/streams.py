@@ -78,7 +78,9 @@ def _clustered(same: Array, share: Array, count: int) -> Array:
             members = share[:, None] * (cluster[:, None] == np.arange(count))
             likeness = _likeness(same, members)
             tightness = (members * likeness).sum(axis=0) / (members.sum(axis=0) + 1e-12)
-            cluster = (2 * likeness - tightness).argmax(axis=1)
+            before, cluster = cluster, (2 * likeness - tightness).argmax(axis=1)
+            if (cluster == before).all():
+                break
         if (fit := (members * likeness).sum()) > best_fit:
             best, best_fit = members, fit
     return best

@@ -33,13 +33,15 @@ def _fits(magnitude: Array, steps: Indices, bins: Array, multiples: Array, ratio
     """Shaped (points, ratios): the sum of the magnitudes at each point's harmonics, were its pitch so much higher."""
     fits = np.zeros((len(steps), len(ratios)), np.float32)
     for i in range(len(steps)):
-        row = magnitude[steps[i]]
-        for j in range(len(ratios)):
-            for k in range(multiples.shape[1]):
-                place = bins[i] * ratios[j] * multiples[i, k]
-                if bins[i] * multiples[i, k] * ratios[-1] < len(row) - 1:
-                    below = int(place)
-                    fits[i, j] += row[below] + (place - below) * (row[below + 1] - row[below])
+        row, own = magnitude[steps[i]], fits[i]
+        for k in range(multiples.shape[1]):
+            harmonic = bins[i] * multiples[i, k]
+            if harmonic * ratios[-1] >= len(row) - 1:
+                break
+            for j in range(len(ratios)):
+                below = np.uint32(harmonic * ratios[j])
+                share = np.float32(harmonic * ratios[j] - below)
+                own[j] += row[below] + share * (row[below + np.uint32(1)] - row[below])
     return fits
 
 

@@ -117,7 +117,8 @@ class Estimates:
         weight = 1 / np.sqrt(left + right + np.float32(1e-12))
         angle = np.arctan2(2 * (weight * both).sum(), (weight * (left - right)).sum()) / 2
         direction = np.array([np.cos(angle), np.sin(angle)], np.float32)[:, None, None]
-        return direction * (direction[0] * mix[0] + direction[1] * mix[1])
+        pairs = mix.view(np.float32)  # a real factor on a complex array would be made complex first
+        return (direction * (direction[0] * pairs[0] + direction[1] * pairs[1])).view(np.complex64)
 
     def pitch(self) -> tuple[Array, Array]:
         """Hz, held across rests, and the chance that it is sung, at each frame."""
