@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,17 @@ Result = TypeVar("Result")
 _local = threading.local()
 _MOST_BY_DEFAULT = 8
 _MEGABYTES = 400  # for the blocks in hand, so that a job stays under 1 GB on any number of cores
+
+
+class once(Generic[Result]):
+    """`functools.cached_property`, which until Python 3.12 lets only one thread work at a time, on any instance."""
+
+    def __init__(self, work: Callable[[Any], Result]) -> None:
+        self._work = work
+
+    def __get__(self, instance: Any, _: object = None) -> Result:
+        value = vars(instance)[self._work.__name__] = self._work(instance)
+        return value
 
 
 def thread_count(megabytes: int = 1, of_all: bool = False) -> int:

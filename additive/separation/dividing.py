@@ -4,10 +4,9 @@ A soloist's whole voice is drawn out first (`vocal_mask`). All the other notes s
 none of them takes is the remainder. So the parts sum to the mix.
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from ..machine.threads import once
 from ..model.arrays import Mask, Samples
 from ..model.notes import Notes
 from ..spectrum import stft
@@ -42,7 +41,7 @@ class Division:
         )
         self._shared = ~np.isin(notes.voice, self._soloists)
 
-    @cached_property
+    @once
     def _sung(self) -> list[Samples]:
         voices, rest = [], self._samples
         for number in self._soloists:
@@ -51,7 +50,7 @@ class Division:
             rest = rest - voices[-1]
         return voices
 
-    @cached_property
+    @once
     def _shares(self) -> tuple[Shares, float]:
         rest = self._samples - sum(self._sung)
         scale = float(abs(rest).max()) + 1e-30

@@ -7,11 +7,11 @@
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..machine.network import network
+from ..machine.threads import once
 from ..model.arrays import Array, Indices, Mask, Planar
 from ..model.notes import Notes, overtones
 from ..spectrum import stft
@@ -217,7 +217,7 @@ class Shares:
             claims = claims_from((weigh or network("shares"))(self.cues(claims)))
         return claims
 
-    @cached_property
+    @once
     def _settled(self) -> tuple[Array, Array]:
         """The last claims, and their sum in each cell with the remainder's."""
         claims = self.claims()
