@@ -170,7 +170,7 @@ class Voice(Selection):
         return [int(name)] if name.isdecimal() else called.get(name, [])
 
     def _weight(self, place: Place) -> Array:
-        return np.equal.outer(place.voice, self._numbers(place.called)).any(axis=-1) * 1.0
+        return np.asarray(np.equal.outer(place.voice, self._numbers(place.called)).any(axis=-1), float)
 
 
 def check_ensemble(value: "int | Score | None") -> "int | Score | None":
