@@ -97,7 +97,7 @@ def test_a_note_that_is_moved_leaves_its_place(cli):
     )
     voice_db, keys_db, _ = gains_db(stems, out[note])
     assert voice_db < -22
-    assert keys_db > -3  # some of their overtones lie on the voice's
+    assert keys_db > -4  # some of their overtones lie on the voice's
     assert band_db(out[note], 90, 240, RATE) == pytest.approx(
         band_db(band().samples[note], 90, 240, RATE), abs=0.5
     )

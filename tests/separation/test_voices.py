@@ -42,7 +42,7 @@ def test_the_voices_and_the_remainder_sum_to_the_mix(cli):
     np.testing.assert_allclose(sum(stems) + sf.read(told["remainder"])[0], sf.read(CHORALE)[0], atol=1e-6)
     for true, stem in zip(pieces.chorale().stems, stems):
         assert ratio_db(true.samples, stem) > ideal_mask_db(true.samples, pieces.chorale().samples, 44100) - 3
-    assert cli("split", CHORALE, "-o", "parts").refused("--force")
+    assert cli("split", CHORALE, "-o", "parts", "--format", "wav").refused("--force")
 
 
 def test_chords_are_one_voice_and_the_bass_another():
