@@ -11,16 +11,23 @@ import numpy as np
 import soundfile as sf
 
 from sounds.pieces import pop_song
-from tests.editor.driving import browser, editor, tab
+from tests.editor.driving import browser, editor, enter, tab
 
 from .measures import show
 
-# Mute every voice, and wait until the meter shows that the sound has gone.
-_MUTE_AND_TIME = """async () => {
+# Push every fader to its top, and wait until the meter is 3 dB over the loudest that it has just been, or 2 s.
+_RAISE_AND_TIME = """async () => {
     const level = () => Number(document.getElementById("meter").dataset.level);
-    const [before, started] = [level(), performance.now()];
-    for (const button of document.querySelectorAll("#voices .mute")) button.click();
-    while (level() > before - 6) await new Promise(requestAnimationFrame);
+    let before = -Infinity;
+    for (const until = performance.now() + 1000; performance.now() < until; await new Promise(requestAnimationFrame)) {
+        before = Math.max(before, level());
+    }
+    const started = performance.now();
+    for (const fader of document.querySelectorAll("#voices [type=range]")) {
+        fader.value = fader.max;
+        fader.dispatchEvent(new Event("change"));
+    }
+    while (level() < before + 3 && performance.now() < started + 2000) await new Promise(requestAnimationFrame);
     return (performance.now() - started) / 1000;
 }"""
 
@@ -50,9 +57,9 @@ def figures(page: Any, address: str, song: Path, whole: bool) -> dict[str, float
         delays = []
         for _ in range(5):
             time.sleep(4)
-            delays.append(page.evaluate(_MUTE_AND_TIME))
-            for button in page.locator("#voices .mute").all():
-                button.click()
+            delays.append(page.evaluate(_RAISE_AND_TIME))
+            for field in page.locator("#voices [type=text]").all():
+                enter(field, 0)
         found["fader"] = float(np.median(delays))
     return found
 
