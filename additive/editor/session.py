@@ -64,7 +64,10 @@ class Session:
         self._use(no_notes(self.source.channels))
 
     def submit(self, work: Callable[..., Result], *arguments: Any) -> "Future[Result]":
-        return self._pool.submit(work, *arguments)
+        try:
+            return self._pool.submit(work, *arguments)
+        except RuntimeError:  # the pool is shut, since another recording is being opened
+            raise Superseded("another recording took its place") from None
 
     def close(self) -> None:
         self._closing.set()

@@ -10,6 +10,7 @@ import pytest
 import soundfile as sf
 
 import additive
+from additive.editor.session import Session, Superseded
 from sounds import pieces
 from tests.editor.driving import (
     complete,
@@ -135,3 +136,11 @@ def test_edits_outlast_ctrl_c(chromium, tmp_path):
         page.click("#resume")
         page.wait_for_selector("#edits small")
         assert listed(page) == ["muted"]
+
+
+def test_a_request_for_a_recording_that_is_being_put_away_is_superseded(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    session = Session(SOUNDS / "bell.flac", Path("bell.flac"))
+    session.close()
+    with pytest.raises(Superseded):
+        session.submit(session.findings)
