@@ -25,9 +25,8 @@ _BELOW_BLOCK = 2e-9  # and against the block's
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 _STEP_SECONDS = 0.012  # between weights
-_TONAL_SECONDS_PER_HZ = (
-    4e-5  # the higher a partial, the likelier that it is noise, and the less that is lost if not
-)
+# The higher a partial, the likelier that it is noise, and the less that is lost if not.
+_TONAL_SECONDS_PER_HZ = 4e-5
 _TONAL_SECONDS = 0.3  # at most
 _TONAL_SHARE = 0.5  # of its band's energy, that a peak of noise seldom has
 _NOISE_PER_POINT = 12  # against noise, in mono: the weighted error that a point must save

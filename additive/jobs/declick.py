@@ -11,7 +11,7 @@ from ..model.arrays import Array, Indices
 from ..model.checks import InputError, check_number
 from ..model.selections import Span
 from ..model.source import Source
-from ..restoration.clicks import clicks_in
+from ..restoration.clicks import clicks_in, has_outliers
 from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
 from ..restoration.patter import patter_in
 from .report import Blocks, Report
@@ -21,9 +21,6 @@ _BLOCK_MEGABYTES = 110  # that it takes meanwhile
 _CLICK_CONTEXT_SECONDS = 0.5
 _PROBES = 3  # stretches that show whether there are clicks
 _PROBE_SECONDS = 0.5  # the length of each
-_WHITENING_BINS = 15
-_TAPER_POWER = 0.25  # of a Hann window: nearly flat, with no edge to pass for a click
-_OUTLIER = 10.0  # times the median magnitude; Gaussian noise reaches 7 in a probe
 _ODDS_RANGE = 10.0  # log odds from the least sensitivity to the most
 _SAME_SECONDS = 0.001  # between two channels' repairs of one fault
 _LONGEST_CLICK_SECONDS = 0.15
@@ -120,16 +117,6 @@ def declick(source: Source, report: Report, *, options: Options = Options()) -> 
     )
 
 
-def _has_outliers(probe: Array) -> bool:
-    """Whether anything stands out once the spectrum is made flat. If not, the search need not even be compiled."""
-    if len(probe) < 8 * _WHITENING_BINS:
-        return False
-    spectrum = np.fft.rfft(probe * np.hanning(len(probe)) ** _TAPER_POWER)
-    level = np.convolve(abs(spectrum), np.ones(_WHITENING_BINS), "same")
-    white = abs(np.fft.irfft(spectrum / (level + 1e-30)))
-    return bool(white.max() > _OUTLIER * np.median(white))
-
-
 def clicks_per_second(source: Source) -> float:
     """Roughly, from a few probes of one channel."""
     length = min(round(_PROBE_SECONDS * source.rate), source.frames)
@@ -137,7 +124,7 @@ def clicks_per_second(source: Source) -> float:
 
     def count(start: int) -> int:
         probe = source.read(start, start + length)[:, 0]
-        return len(clicks_in(probe, source.rate, thorough=False)[1]) if _has_outliers(probe) else 0
+        return len(clicks_in(probe, source.rate, thorough=False)[1]) if has_outliers(probe) else 0
 
     counts = in_order(count, starts)
     return float(np.median(list(counts))) * source.rate / max(length, 1)

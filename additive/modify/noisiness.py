@@ -23,10 +23,8 @@ _AROUND_HZ = 600.0  # the least width that a partial is compared with: several o
 _CELL_SECONDS, _AROUND_CELLS = 0.02, 6
 _STRUCK_SECONDS = 0.004  # one that is born this near an attack rings
 _SLOW_FACTORS = (4.0, 16.0)  # between which the envelope's flutter comes to be heard as a changing colour
-_FAINT_DB = (
-    37.0,
-    45.0,
-)  # a partial's power over the residual's in 1 Hz: what noise reaches, and what it never does
+# A partial's power over the residual's in 1 Hz: what noise reaches, and what it never does.
+_FAINT_DB = (37.0, 45.0)
 _STEADY_FRAMES = 12
 
 

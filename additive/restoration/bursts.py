@@ -16,10 +16,8 @@ _LONGEST_CELLS = 26
 _AROUND_CELLS = 80  # on each side, in which nothing may be like it
 _RISE = 30.0  # of its power in the treble, over that of all the cells around
 _FLAT = 0.25  # the power of its last third against its first's, at least
-_LOUDNESS = (
-    0.3,
-    20.0,
-)  # its RMS against the sound's: a fainter one may be music, and a louder one lies in a rest
+# Its RMS against the sound's: a fainter one may be music, and a louder one lies in a rest.
+_LOUDNESS = (0.3, 20.0)
 
 
 def _spans(samples: Samples, rate: int) -> list[tuple[int, int]]:

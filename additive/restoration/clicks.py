@@ -42,6 +42,9 @@ _ECHO_CELLS = 28  # milliseconds, in which the lowest note's edge recurs
 _HIGHEST_RATE = 50_000  # Hz past which clicks are sought in a copy at the working rate
 _WORKING_RATE = 44_100  # Hz at which the network was fitted
 _MARGIN_SECONDS = 3e-4  # by which resampling widens a click
+_WHITENING_BINS = 15
+_TAPER_POWER = 0.25  # of a Hann window: nearly flat, with no edge to pass for a click
+_OUTLIER = 10.0  # times the median magnitude; Gaussian noise reaches 7 in a probe
 _ONSET_RISE = 10.0  # in power
 _ONSET_ODDS = 6.0  # more log odds that a click needs there
 _NEAR_SECONDS = 0.02  # within which other candidates may be the same event
@@ -319,6 +322,16 @@ def _at_a_high_rate(samples: Samples, rate: int, least_odds: float, thorough: bo
     power = smooth(upper**2, _MARGIN_SECONDS * rate) + 1e-30
     excess = 1 - np.sqrt(np.minimum(2 * np.median(power) / power, 1))
     return gate * (clicks + excess * upper), np.rint(starts * step).astype(np.int64)
+
+
+def has_outliers(probe: Array) -> bool:
+    """Whether anything stands out once the spectrum is made flat. If not, the search need not even be compiled."""
+    if len(probe) < 8 * _WHITENING_BINS:
+        return False
+    spectrum = np.fft.rfft(probe * np.hanning(len(probe)) ** _TAPER_POWER)
+    level = np.convolve(abs(spectrum), np.ones(_WHITENING_BINS), "same")
+    white = abs(np.fft.irfft(spectrum / (level + 1e-30)))
+    return bool(white.max() > _OUTLIER * np.median(white))
 
 
 def clicks_in(

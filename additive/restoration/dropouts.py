@@ -156,10 +156,10 @@ def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
     # Partials that beat, or a note's release, make a dip too, but leave the treble and the room's sound in it.
     rough, most = _roughness(gap[middle]), _EMPTIED * _roughness(sides)
     depth = np.mean(gap[middle] ** 2) / (np.mean(sides**2) + 1e-300)
-    deep = depth < _DEEP[0] if rough < most else (depth < _DEEP[1] and rough < most + hiss)
-    went_on = in_phase > (_IN_PHASE if rough < most + hiss else _SURELY_IN_PHASE) or (
-        dip.abrupt and deep and _same_sound(before[-side:], after[:side])
-    )
+    emptied, only_hiss = rough < most, rough < most + hiss
+    deep = (emptied and depth < _DEEP[0]) or (only_hiss and depth < _DEEP[1])
+    carried = in_phase > _SURELY_IN_PHASE or (only_hiss and in_phase > _IN_PHASE)
+    went_on = carried or (dip.abrupt and deep and _same_sound(before[-side:], after[:side]))
     if not went_on or np.square(bridge[middle]).sum() < _FILLED * np.square(gap[middle]).sum():
         return None
     left_over = in_phase < 0.95 and _correlation(gap[middle], bridge[middle]) > _LEFT_OVER

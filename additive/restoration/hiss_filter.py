@@ -9,11 +9,11 @@ harmonic with vibrato stays in one bin. Last, `post_filter` gives back what lay 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..machine.jit import kernel
+from ..machine.threads import once
 from ..model.arrays import Array, Gain, Places, Power, Samples, Spectra
 from ..model.noise import Noise
 from ..spectrum import stft
@@ -46,11 +46,11 @@ class Guide:
     partials: Array  # played, and shaped like the samples
     clock: Array  # a reading for each frame, by which most partials stand still
 
-    @cached_property
+    @once
     def places(self) -> Array:
         return inverse_of(self.clock)
 
-    @cached_property
+    @once
     def speed(self) -> Array:
         return np.diff(self.clock)
 

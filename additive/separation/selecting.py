@@ -170,10 +170,10 @@ def selected(source: Source, start: int, stop: int, selections: list[Selection],
             alike.setdefault(block.treatment(place), []).append(n)
     boldness = [block.boldness(places[members[0]]) for members in alike.values()]
     # Whoever moves or mutes a singer's note says that it is sung, however unsure the finder was.
+    sung = near.sung.copy()
     for members, bold in zip(alike.values(), boldness):
-        sung = near.sung.copy()
         sung[members] += bold * near.solo[members] * (1 - sung[members])
-        near = near._replace(sung=sung, confidence=np.where(near.solo, sung, near.confidence))
+    near = near._replace(sung=sung, confidence=np.where(near.solo, sung, near.confidence))
     division = Division(samples, source.rate, origin, near, frozenset(near.voice[followed >= 0].tolist()))
     parts, rest = np.zeros((len(selections), *samples.shape)), samples.copy()
     sounds = [division.sound_of(np.isin(np.arange(len(places)), members)) for members in alike.values()]
