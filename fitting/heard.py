@@ -10,15 +10,15 @@ from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
 from additive.model.notes import STEP_SECONDS, Notes, notes_along
 from additive.model.pitches import key_hz
-from additive.separation import logspectrum
-from additive.separation.following import chances_of, refined
-from additive.separation.grouping import into_voices
-from additive.separation.guides import as_written
-from additive.separation.hearing import Hearing, hearing_of
-from additive.separation.salience import salience_of
-from additive.separation.streams import weights_of
-from additive.separation.tracking import curves_of, means_of
-from additive.separation.tuning import tuned
+from additive.separation.notes import logspectrum
+from additive.separation.notes.hearing import Hearing, hearing_of
+from additive.separation.notes.salience import salience_of
+from additive.separation.notes.tracking import curves_of, means_of
+from additive.separation.notes.tuning import tuned
+from additive.separation.score.following import chances_of, refined
+from additive.separation.voices.grouping import into_voices
+from additive.separation.voices.guides import as_written
+from additive.separation.voices.streams import weights_of
 from additive.spectrum.smoothing import smooth
 
 from .players.material import RATE

@@ -11,8 +11,8 @@ from torch.nn import functional
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
-from additive.separation import logspectrum, salience
-from additive.separation.salience import FAMILIES, KEYS, PER_KEY, TIMBRE_SIZE
+from additive.separation.notes import logspectrum, salience
+from additive.separation.notes.salience import FAMILIES, KEYS, PER_KEY, TIMBRE_SIZE
 
 from .network import Network, fit
 from .players import pieces

@@ -16,8 +16,18 @@ from torch import Tensor
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
 from additive.model.notes import Notes
-from additive.separation import lobes, shares
-from additive.separation.lobes import CLAIM_SIZE, FIRST_HARMONICS, FLOOR, PEAK, SHIFT, TILT, WIDTH, Rows
+from additive.separation.shares import claims as shares
+from additive.separation.shares import lobes
+from additive.separation.shares.lobes import (
+    CLAIM_SIZE,
+    FIRST_HARMONICS,
+    FLOOR,
+    PEAK,
+    SHIFT,
+    TILT,
+    WIDTH,
+    Rows,
+)
 
 from . import heard
 from .network import Network, fit

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
-from additive.separation import logspectrum, singing
+from additive.separation.notes import logspectrum, singing
 from additive.spectrum.smoothing import smooth
 
 from . import songs

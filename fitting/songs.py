@@ -14,7 +14,7 @@ from scipy.signal import oaconvolve
 from additive.analysis.periodicity import contours_of, narrowed
 from additive.model.arrays import Array
 from additive.model.notes import STEP_SECONDS
-from additive.separation import logspectrum, salience
+from additive.separation.notes import logspectrum, salience
 from additive.spectrum.ridges import best_path
 from additive.spectrum.smoothing import smooth
 from sounds import instruments

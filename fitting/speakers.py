@@ -13,8 +13,8 @@ from torch.nn import functional
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
-from additive.separation import attention
-from additive.separation.streams import weights_of
+from additive.separation.voices import attention
+from additive.separation.voices.streams import weights_of
 
 from . import heard
 from .network import fit

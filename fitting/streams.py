@@ -11,9 +11,9 @@ from torch.nn import functional
 
 from additive.machine.network import WEIGHTS
 from additive.model.arrays import Array
-from additive.separation import attention
-from additive.separation.attention import EMBEDDING, HEADS, LAYERS, SYMMETRIC, WIDTH, Outline
-from additive.separation.streams import weights_of
+from additive.separation.voices import attention
+from additive.separation.voices.attention import EMBEDDING, HEADS, LAYERS, SYMMETRIC, WIDTH, Outline
+from additive.separation.voices.streams import weights_of
 
 from . import heard
 from .network import fit

@@ -11,11 +11,11 @@ from torch import Tensor
 
 from additive.machine import network as weights
 from additive.model.arrays import Array
-from additive.separation.comb import Phrase, phrases_of_notes
-from additive.separation.logspectrum import narrowed
-from additive.separation.singer import sung_notes
-from additive.separation.singing import sung_odds
-from additive.separation.vocal_mask import BAND_EDGES, Estimates, shared
+from additive.separation.notes.logspectrum import narrowed
+from additive.separation.notes.singer import sung_notes
+from additive.separation.notes.singing import sung_odds
+from additive.separation.shares.comb import Phrase, phrases_of_notes
+from additive.separation.shares.vocal_mask import BAND_EDGES, Estimates, shared
 
 from . import songs
 from .network import Network, fit

@@ -4,7 +4,7 @@ from ..model.checks import InputError
 from ..model.findings import Finding
 from ..model.score import Score
 from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
-from ..separation.listing import VoiceInfo
+from ..separation.voices.listing import VoiceInfo
 from .functions import (
     analyze,
     boost,

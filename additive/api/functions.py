@@ -24,7 +24,7 @@ from ..model.score import Score
 from ..model.selections import Pitch, Selection, Voice, check_ensemble, check_selection
 from ..model.source import ArraySource
 from ..modify.tuning import Tuning
-from ..separation.listing import VoiceInfo, describe_voices
+from ..separation.voices.listing import VoiceInfo, describe_voices
 from .model import Model
 from .profile import warn
 

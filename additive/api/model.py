@@ -24,7 +24,7 @@ from ..modify.denoising import denoised_tracks
 from ..modify.reduction import reduced
 from ..modify.tuning import Tuning
 from ..plots import figures, notebook
-from ..separation.listing import VoiceInfo, describe_voices
+from ..separation.voices.listing import VoiceInfo, describe_voices
 from ..synthesis import playing
 from ..synthesis.cutting import readings
 from .profile import NoiseProfile

@@ -17,7 +17,7 @@ from ..model.checks import InputError
 from ..model.pitches import note_name
 from ..model.score import Ensemble, voice_of
 from ..model.tracks import Tracks
-from ..separation.listing import NO_VOICE, VoiceInfo, describe_voices, number_of
+from ..separation.voices.listing import NO_VOICE, VoiceInfo, describe_voices, number_of
 from .tasks import Task
 
 

@@ -11,7 +11,7 @@ from ..jobs.report import Report
 from ..jobs.split import REMAINDER, split
 from ..model.checks import InputError
 from ..model.score import Ensemble
-from ..separation.listing import NO_VOICE, VoiceInfo, describe_voices, label_of
+from ..separation.voices.listing import NO_VOICE, VoiceInfo, describe_voices, label_of
 from .descriptions import describe_voice
 from .sounds import open_sound
 from .tasks import Task

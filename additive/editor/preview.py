@@ -16,7 +16,7 @@ from ..model.noise import Noise
 from ..model.notes import Notes
 from ..model.selections import Noted, Selection, Span
 from ..model.source import Filtered, Source
-from ..separation.selecting import stems_between
+from ..separation.shares.selecting import stems_between
 from .stages import Repairs, Stages
 
 CHUNK_SECONDS = 3.0

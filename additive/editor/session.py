@@ -21,7 +21,7 @@ from ..model.checks import InputError
 from ..model.notes import Notes, no_notes
 from ..model.score import Ensemble, Score
 from ..plots import shapes
-from ..separation.listing import describe_voices
+from ..separation.voices.listing import describe_voices
 from . import exporting, pictures
 from .keeping import Kept
 from .preview import CHUNK_SECONDS, OVERLAP_SECONDS, Preview

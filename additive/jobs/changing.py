@@ -13,7 +13,7 @@ from ..model.blending import Blend, Change, Effect, Motion
 from ..model.notes import Notes
 from ..model.selections import Place, Selection
 from ..model.source import Channels, Scratch, Source
-from ..separation.selecting import places_of, sounding
+from ..separation.shares.selecting import places_of, sounding
 from .parts import BLOCK, parts_of
 from .report import Blocks, Report
 from .warp import with_warped_added

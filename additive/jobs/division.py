@@ -19,7 +19,7 @@ from ..model.score import Ensemble
 from ..model.selections import Pitch, Selection
 from ..model.source import Channels, Scratch, Source
 from ..model.tracks import Tracks
-from ..separation.voice_partials import Layer, joined, less, lines_of, voice_as_partials
+from ..separation.shares.voice_partials import Layer, joined, less, lines_of, voice_as_partials
 from ..synthesis.playing import Played
 from .notes import find_notes, notes_along_curves, serves
 from .parts import parts_of, stems_of

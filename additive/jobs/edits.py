@@ -15,8 +15,8 @@ from ..model.score import Ensemble
 from ..model.selections import Noted, Selection, Voice, all_of
 from ..modify.levels import check_gain
 from ..modify.tuning import Tuning
-from ..separation import rearranging
-from ..separation.listing import number_of
+from ..separation.notes import rearranging
+from ..separation.voices.listing import number_of
 from . import restore
 from .choice import Choice
 from .denoise import Options as HissOptions

@@ -22,7 +22,7 @@ from ..model.selections import Place, edges_in
 from ..model.source import Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised_tracks
-from ..separation.selecting import places_of
+from ..separation.shares.selecting import places_of
 from . import denoise, modifiers, restore
 from .changing import changed_blocks
 from .dewow import Clock

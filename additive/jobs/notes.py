@@ -15,11 +15,13 @@ from ..model.score import Ensemble, Score
 from ..model.selections import Pitch
 from ..model.source import Source
 from ..model.tracks import Tracks
-from ..separation import following, guides, hearing
-from ..separation.grouping import into_voices
-from ..separation.logspectrum import STEP_SECONDS, Narrow, narrowed
-from ..separation.salience import Salience, salience_of
-from ..separation.tracking import points_between, without_seams
+from ..separation.notes import hearing
+from ..separation.notes.logspectrum import STEP_SECONDS, Narrow, narrowed
+from ..separation.notes.salience import Salience, salience_of
+from ..separation.notes.tracking import points_between, without_seams
+from ..separation.score import following
+from ..separation.voices import guides
+from ..separation.voices.grouping import into_voices
 from ..synthesis.playing import Played
 from .report import Report
 

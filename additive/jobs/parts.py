@@ -10,8 +10,8 @@ from ..model.checks import check_inside
 from ..model.notes import Notes, no_notes
 from ..model.selections import Pitch, Selection, curves_in, ensemble_of, needs_notes, voices_in
 from ..model.source import Excerpt, Source
-from ..separation.listing import UNSURE, describe_voices, number_of, roll_of
-from ..separation.selecting import selected, stems_between
+from ..separation.shares.selecting import selected, stems_between
+from ..separation.voices.listing import UNSURE, describe_voices, number_of, roll_of
 from .blocks import Size, crossfaded
 from .notes import find_notes, heard_along, serves
 from .report import Report

@@ -11,9 +11,9 @@ from ..model.selections import Noted, Selection
 from ..model.source import Source
 from ..modify.levels import note_weights
 from ..modify.tuning import Correction, Tuning, bend_of, correction_of
-from ..separation.listing import NO_VOICE
-from ..separation.tracking import means_of
-from ..separation.voice_partials import lines_of
+from ..separation.notes.tracking import means_of
+from ..separation.shares.voice_partials import lines_of
+from ..separation.voices.listing import NO_VOICE
 from .changing import changed_blocks
 from .parts import notes_for
 from .report import Blocks, Report

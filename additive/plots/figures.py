@@ -20,7 +20,7 @@ from ..model.selections import Band, Span
 from ..model.source import Excerpt, Source
 from ..model.tracks import Tracks
 from ..modify.montage import delayed
-from ..separation.listing import describe_voices, label_of
+from ..separation.voices.listing import describe_voices, label_of
 from . import shapes
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")

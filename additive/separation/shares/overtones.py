@@ -4,15 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..analysis import thinning
-from ..analysis.harmonics import harmonics_along
-from ..analysis.periodicity import Contour
-from ..machine.lanes import WIDTH
-from ..model.arrays import Array
-from ..model.notes import Notes
-from ..model.partials import BlockPartials, Partials, concatenate, in_seconds, no_partials
-from ..model.source import Source
-from ..spectrum import stft
+from ...analysis import thinning
+from ...analysis.harmonics import harmonics_along
+from ...analysis.periodicity import Contour
+from ...machine.lanes import WIDTH
+from ...model.arrays import Array
+from ...model.notes import Notes
+from ...model.partials import BlockPartials, Partials, concatenate, in_seconds, no_partials
+from ...model.source import Source
+from ...spectrum import stft
 from .comb import Phrase
 
 _MARGIN_SECONDS = 0.1

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Hz, Indices, Mask, Planar
-from ..model.notes import STEP_SECONDS, overtones
-from ..model.partials import Partials, make_partials
-from ..spectrum import stft
+from ...machine.jit import kernel
+from ...model.arrays import Array, Hz, Indices, Mask, Planar
+from ...model.notes import STEP_SECONDS, overtones
+from ...model.partials import Partials, make_partials
+from ...spectrum import stft
 from . import logspectrum
 
 HARMONICS = 16

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from ..model.arrays import Array, Mask, Planar, Power, Samples, Taper
-from ..spectrum import stft
-from ..spectrum.smoothing import regridded, smooth
+from ...model.arrays import Array, Mask, Planar, Power, Samples, Taper
+from ...spectrum import stft
+from ...spectrum.smoothing import regridded, smooth
 
 RATE = 11_000  # Hz: pitch shows below half of this
 STEP = 220  # samples: 20 ms

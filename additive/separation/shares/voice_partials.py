@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.analyzer import tracks_of
-from ..analysis.settings import QUALITIES
-from ..machine.threads import in_order
-from ..model.arrays import Indices
-from ..model.notes import Notes
-from ..model.partials import Partials, concatenate, no_partials
-from ..model.source import Source
-from ..model.tracks import Tracks
-from ..synthesis.playing import Played
+from ...analysis.analyzer import tracks_of
+from ...analysis.settings import QUALITIES
+from ...machine.threads import in_order
+from ...model.arrays import Indices
+from ...model.notes import Notes
+from ...model.partials import Partials, concatenate, no_partials
+from ...model.source import Source
+from ...model.tracks import Tracks
+from ...synthesis.playing import Played
 from .comb import phrases_of_notes
 from .overtones import overtones_of
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Gain, Hz, Planar, Power, Seconds
-from ..model.notes import GAP_STEPS, LEAP_OCTAVES, STEP_SECONDS, Notes, overtones
-from ..spectrum import stft
-from ..spectrum.resampling import inverse_of, read_at
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array, Gain, Hz, Planar, Power, Seconds
+from ...model.notes import GAP_STEPS, LEAP_OCTAVES, STEP_SECONDS, Notes, overtones
+from ...spectrum import stft
+from ...spectrum.resampling import inverse_of, read_at
+from ...spectrum.smoothing import smooth
 
 _HIGHEST_HZ = 11_000
 _MEAN_TO_POWER = 4 / np.pi  # from the squared mean magnitude of noise to its power

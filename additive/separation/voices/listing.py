@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import InputError
-from ..model.notes import GAP_STEPS, STEP_SECONDS, Notes
-from ..model.pitches import note_name
-from ..model.selections import Voice
+from ...model.arrays import Array
+from ...model.checks import InputError
+from ...model.notes import GAP_STEPS, STEP_SECONDS, Notes
+from ...model.pitches import note_name
+from ...model.selections import Voice
 
 _REST_SECONDS = 1.5  # a pause that ends one of the spans in which a voice sounds
 NO_VOICE = "no voice was found in the recording"

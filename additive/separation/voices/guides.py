@@ -4,18 +4,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Array, Seconds
-from ..model.notes import LEAP_OCTAVES, STEP_SECONDS, Notes
-from ..model.partials import Partials
-from ..model.pitches import key_hz
-from ..model.score import Score
-from ..model.selections import Pitch
-from ..spectrum.ridges import best_path, runs_of
-from . import logspectrum, salience
+from ...model.arrays import Array, Seconds
+from ...model.notes import LEAP_OCTAVES, STEP_SECONDS, Notes
+from ...model.partials import Partials
+from ...model.pitches import key_hz
+from ...model.score import Score
+from ...model.selections import Pitch
+from ...spectrum.ridges import best_path, runs_of
+from ..notes import logspectrum, salience
+from ..notes.logspectrum import Narrow, chance_of
+from ..notes.salience import Salience
+from ..notes.tracking import Found, boundaries, cells_of, curves_of, exact_columns, measured, points_between
 from .grouping import BASS_HZ
-from .logspectrum import Narrow, chance_of
-from .salience import Salience
-from .tracking import Found, boundaries, cells_of, curves_of, exact_columns, measured, points_between
 
 _REACH_COLUMNS = 3  # either side of a written pitch: a semitone, for tuning and vibrato
 _STRAY_PRICE = 0.25  # in log odds, for a squared column from the written pitch

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.network import product
-from ..model.arrays import Array, Indices
-from ..model.notes import STEP_SECONDS, Notes
+from ...machine.network import product
+from ...model.arrays import Array, Indices
+from ...model.notes import STEP_SECONDS, Notes
+from ..notes.logspectrum import chance_of
 from . import attention
 from .attention import Described
-from .logspectrum import chance_of
 
 MOST_VOICES = 8
 _LANDMARKS = 300

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Hz, Indices, Mask, Seconds
-from ..model.notes import STEP_SECONDS, Notes, notes_along
-from ..model.partials import Partials, make_partials, offsets_of
+from ...machine.jit import kernel
+from ...model.arrays import Array, Hz, Indices, Mask, Seconds
+from ...model.notes import STEP_SECONDS, Notes, notes_along
+from ...model.partials import Partials, make_partials, offsets_of
 from . import logspectrum, salience, voiceprint
 from .logspectrum import Narrow, chance_of
 from .salience import FAMILIES, KEYS, PER_KEY, Salience

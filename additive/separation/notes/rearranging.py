@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.arrays import Mask
-from ..model.checks import InputError
-from ..model.notes import STEP_SECONDS, Notes, joined_notes
-from ..model.partials import concatenate
+from ...model.arrays import Mask
+from ...model.checks import InputError
+from ...model.notes import STEP_SECONDS, Notes, joined_notes
+from ...model.partials import concatenate
 
 _LEAST_POINTS = 3  # of each half of a note that is split
 _NEAR_SECONDS = 2 * STEP_SECONDS  # outside a note, within which a moment still names it

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Indices, Mask, Seconds
-from ..model.notes import QUARTET, STEP_SECONDS, Notes, joined_notes
-from ..model.partials import Partials
+from ...model.arrays import Array, Hz, Indices, Mask, Seconds
+from ...model.notes import QUARTET, STEP_SECONDS, Notes, joined_notes
+from ...model.partials import Partials
+from ..notes.hearing import Hearing
+from ..notes.logspectrum import chance_of
+from ..notes.salience import FAMILIES
+from ..notes.tracking import Found, means_of
 from . import attention
 from .attention import Described
-from .hearing import Hearing
-from .logspectrum import chance_of
-from .salience import FAMILIES
 from .streams import streams_of, weights_of
-from .tracking import Found, means_of
 
 _LEAST_REAL = 0.25  # the chance from which a note is kept
 _VOUCHED_SECONDS = 1.0  # from a sure note, within which a doubtful one may be kept

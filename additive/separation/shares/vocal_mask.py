@@ -11,12 +11,12 @@ from functools import cache
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..machine.network import network, product
-from ..model.arrays import Array, Planar, Power, Samples
-from ..spectrum import stft
-from ..spectrum.resampling import decimated
-from ..spectrum.smoothing import blur, regridded, smooth
+from ...machine.jit import kernel
+from ...machine.network import network, product
+from ...model.arrays import Array, Planar, Power, Samples
+from ...spectrum import stft
+from ...spectrum.resampling import decimated
+from ...spectrum.smoothing import blur, regridded, smooth
 from .comb import Phrase, along
 
 _HOP_SECONDS = 0.0232  # between frames

@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..machine.network import network
-from ..machine.threads import once
-from ..model.arrays import Array, Indices, Mask, Planar
-from ..model.notes import Notes, overtones
-from ..spectrum import stft
-from ..spectrum.smoothing import blur
+from ...machine.network import network
+from ...machine.threads import once
+from ...model.arrays import Array, Indices, Mask, Planar
+from ...model.notes import Notes, overtones
+from ...spectrum import stft
+from ...spectrum.smoothing import blur
 from . import lobes
 from .lobes import CLAIM_SIZE, COLUMNS, FIRST_HARMONICS, PEAK, TILT, WIDTH, Rows
 

@@ -5,10 +5,10 @@ The envelope is read on one note's harmonics, so that a second voice disturbs it
 
 import numpy as np
 
-from ..model.arrays import Array, Seconds
-from ..model.notes import STEP_SECONDS
-from ..model.partials import Partials
-from ..spectrum import stft
+from ...model.arrays import Array, Seconds
+from ...model.notes import STEP_SECONDS
+from ...model.partials import Partials
+from ...spectrum import stft
 from . import logspectrum
 
 _WINDOW = 512  # samples: 46 ms resolves a low voice's harmonics, and follows its glides

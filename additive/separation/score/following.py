@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Indices, Mask
-from ..model.notes import STEP_SECONDS as POINT_SECONDS
-from ..model.score import Score
-from ..spectrum.ridges import runs_of
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array, Indices, Mask
+from ...model.notes import STEP_SECONDS as POINT_SECONDS
+from ...model.score import Score
+from ...spectrum.ridges import runs_of
+from ...spectrum.smoothing import smooth
+from ..notes.logspectrum import STEP_SECONDS as FINE_SECONDS
+from ..notes.logspectrum import chance_of
+from ..notes.salience import KEYS, PER_KEY, Salience
 from . import alignment
 from .alignment import POOLED, STEP_SECONDS, Path, column_of_key
-from .logspectrum import STEP_SECONDS as FINE_SECONDS
-from .logspectrum import chance_of
-from .salience import KEYS, PER_KEY, Salience
 
 _JUDGED_STEPS = 50  # over which the match is averaged
 _GOOD_MATCH = 0.6  # that a long passage must reach

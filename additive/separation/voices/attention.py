@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine import network
-from ..machine.network import product
-from ..model.arrays import Array, Indices, Mask
-from ..model.notes import STEP_SECONDS, Notes
-from ..spectrum.smoothing import smooth
-from .salience import TIMBRE_SIZE
-from .tracking import Found, means_of
-from .voiceprint import phrase_prints
+from ...machine import network
+from ...machine.network import product
+from ...model.arrays import Array, Indices, Mask
+from ...model.notes import STEP_SECONDS, Notes
+from ...spectrum.smoothing import smooth
+from ..notes.salience import TIMBRE_SIZE
+from ..notes.tracking import Found, means_of
+from ..notes.voiceprint import phrase_prints
 
 LAYERS = 3  # of the transformer
 WIDTH = 64  # of each note's state

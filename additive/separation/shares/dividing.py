@@ -6,13 +6,13 @@ none of them takes is the remainder. So the parts sum to the mix.
 
 import numpy as np
 
-from ..machine.threads import once
-from ..model.arrays import Mask, Samples
-from ..model.notes import Notes
-from ..spectrum import stft
-from ..spectrum.smoothing import blur, smooth
+from ...machine.threads import once
+from ...model.arrays import Mask, Samples
+from ...model.notes import Notes
+from ...spectrum import stft
+from ...spectrum.smoothing import blur, smooth
+from .claims import Shares
 from .comb import phrases_of_notes
-from .shares import Shares
 from .vocal_mask import vocal_in
 
 _CHANGE_SECONDS = 0.012  # over which a soloist's sound passes from one note to the next

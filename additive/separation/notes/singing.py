@@ -8,9 +8,9 @@
 
 import numpy as np
 
-from ..machine.network import network
-from ..model.arrays import Array, Hz, Planar, Power
-from ..spectrum.smoothing import blur, smooth
+from ...machine.network import network
+from ...model.arrays import Array, Hz, Planar, Power
+from ...spectrum.smoothing import blur, smooth
 from .logspectrum import COLUMNS_PER_OCTAVE, power_in_columns, silent_steps
 
 LOWEST_HZ = 70.0  # of a sung pitch

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Indices
+from ...machine.jit import inline, kernel
+from ...model.arrays import Array, Indices
 
 COLUMNS = 32
 _SINGLE = 20  # harmonics that have a column of their own

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Indices, Samples
-from ..model.notes import STEP_SECONDS, Notes, joined_notes, pan_of
-from ..model.selections import Band, Pan, Pitch, Place, Selection
-from ..model.source import Source
-from ..spectrum import stft
-from ..spectrum.smoothing import blur
+from ...model.arrays import Array, Hz, Indices, Samples
+from ...model.notes import STEP_SECONDS, Notes, joined_notes, pan_of
+from ...model.selections import Band, Pan, Pitch, Place, Selection
+from ...model.source import Source
+from ...spectrum import stft
+from ...spectrum.smoothing import blur
+from ..notes.hearing import hearing_of
+from ..notes.logspectrum import narrowed
+from ..notes.salience import salience_of
+from ..notes.tracking import means_of, points_between
+from ..voices.grouping import into_voices, nearest_on, share_on
+from ..voices.guides import along_curve
 from .dividing import Division, overlooked
-from .grouping import into_voices, nearest_on, share_on
-from .guides import along_curve
-from .hearing import hearing_of
-from .logspectrum import narrowed
-from .salience import salience_of
-from .tracking import means_of, points_between
 
 _MARGIN_SECONDS = 0.6
 _LEAST_HEARD_SECONDS = 7.0  # a voice is told from the rest by what goes on around

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Indices
-from ..spectrum.smoothing import smooth
-from .salience import KEYS, LOWEST_KEY, PER_KEY
+from ...machine.jit import kernel
+from ...model.arrays import Array, Indices
+from ...spectrum.smoothing import smooth
+from ..notes.salience import KEYS, LOWEST_KEY, PER_KEY
 
 POOLED = 4  # of the salience's steps in one of these
 STEP_SECONDS = 0.08

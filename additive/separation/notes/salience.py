@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.network import network
-from ..model.arrays import Array, Hz, Planar
-from ..spectrum import stft
-from ..spectrum.smoothing import blur
+from ...machine.network import network
+from ...model.arrays import Array, Hz, Planar
+from ...spectrum import stft
+from ...spectrum.smoothing import blur
 from . import logspectrum
 from .logspectrum import COLUMNS_PER_OCTAVE
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Seconds
-from ..model.notes import Notes, joined_notes
+from ...model.arrays import Seconds
+from ...model.notes import Notes, joined_notes
 from .logspectrum import Narrow
 from .salience import Salience
 from .singer import chance_sung, sung_notes

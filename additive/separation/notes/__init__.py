@@ -1,0 +1,1 @@
+"""From samples to notes: the salience, its ridges, and each note's harmonics."""

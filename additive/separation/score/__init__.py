@@ -1,0 +1,1 @@
+"""Following a score: its notes in the time and key of the recording."""

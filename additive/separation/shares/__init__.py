@@ -1,0 +1,1 @@
+"""From voices to their shares of the mix."""

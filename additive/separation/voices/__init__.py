@@ -1,0 +1,1 @@
+"""From notes to voices: who plays each note, and what the players are called."""
