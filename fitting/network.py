@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +10,15 @@ from torch import Tensor, nn
 
 from additive.machine.network import tables_in
 from additive.model.arrays import Array
+
+from . import folder
+
+_WARMING_STEPS = 50
+_COOLING = 0.7  # of the steps, over which the rate falls
+_REPORTS = 20  # and checkpoints, in a fit
+_MOMENTUM = 0.92
+_MUON_GAIN = 3  # against Adam's rate
+_DECAY = 0.05
 
 
 def save_tables(path: Path, tables: dict[str, Array]) -> None:
@@ -20,39 +28,6 @@ def save_tables(path: Path, tables: dict[str, Array]) -> None:
         scale = abs(tables[name]).max(axis=(1, 2), keepdims=True).astype(np.float32) / 127 + 1e-12
         stored |= {name: np.ascontiguousarray(np.rint(tables[name] / scale), np.int8), f"{name}_scale": scale}
     np.savez_compressed(path, **stored)
-
-
-class _Taps(torch.autograd.Function):
-    """A three-tap convolution of (batch, rows, columns, channels). PyTorch's own derivative takes twice as long."""
-
-    @staticmethod
-    def forward(context: Any, grid: Tensor, weights: Tensor, bias: Tensor, step: tuple[int, int]) -> Tensor:
-        context.save_for_backward(grid, weights)
-        context.step = step
-        return _convolved(grid, weights, bias, step)
-
-    @staticmethod
-    def backward(context: Any, slope: Tensor) -> tuple[Tensor | None, ...]:
-        (grid, weights), (down, across), slope = context.saved_tensors, context.step, slope.contiguous()
-        # With zeros after each line, a tap is a plain shift of the flattened grid.
-        padded = (nn.functional.pad(each, (0, 0, 0, across, 0, down)) for each in (grid, slope))
-        inputs, outputs = (each.flatten(0, 2).numpy() for each in padded)
-        shift = down * grid.shape[2] + across
-        taps = [outputs[shift:].T @ inputs[:-shift], outputs.T @ inputs, outputs[:-shift].T @ inputs[shift:]]
-        backward = _convolved(slope, weights.flip(2, 3).transpose(0, 1), None, context.step)
-        return (
-            backward,
-            torch.from_numpy(np.stack(taps, 2)).reshape(weights.shape),
-            slope.sum((0, 1, 2)),
-            None,
-        )
-
-
-def _convolved(grid: Tensor, weights: Tensor, bias: Tensor | None, step: tuple[int, int]) -> Tensor:
-    dilation = (step[0] or 1, step[1] or 1)
-    return nn.functional.conv2d(grid.permute(0, 3, 1, 2), weights, bias, 1, step, dilation).permute(
-        0, 2, 3, 1
-    )
 
 
 class Network(nn.Module):
@@ -85,12 +60,17 @@ class Network(nn.Module):
     def forward(self, cues: Tensor) -> Tensor:
         """From (batch, rows, columns, cues) to (batch, rows, columns, outputs)."""
         state = self.entry(cues)
-        for taps, means, step in zip(self.taps, self.means, self.steps):
+        for taps, means in zip(self.taps, self.means):
             active = state.relu()
-            state = state + _Taps.apply(active, taps.weight, taps.bias, step)
+            state = state + taps(active.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
             for axis, weights in means.items():
                 state = state + weights(active.mean(dim=1 + int(axis), keepdim=True))
         return self.exit(state.relu())
+
+    def quickly(self, cues: Tensor) -> Tensor:
+        """In bfloat16 where the processor has it, which halves the time of a step."""
+        with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+            return self(cues).float()
 
     @torch.no_grad()
     def load(self, path: Path) -> None:
@@ -125,48 +105,68 @@ class Network(nn.Module):
         save_tables(path, {name: table.detach().numpy() for name, table in tables.items()})
 
 
+def _is_inner_matrix(name: str, weights: Tensor) -> bool:
+    return weights.ndim > 1 and not {"taps", "means", "layers"}.isdisjoint(name.split("."))
+
+
 def fit(
     network: nn.Module,
     loss_of_batch: Callable[[], Tensor],
     steps: int,
     rate: float = 3e-3,
-    on_progress: Callable[[], None] = lambda: None,
+    checkpoint: Path | None = None,
+    rng: np.random.Generator | None = None,
 ) -> None:
-    """Muon (Jordan 2024) for the layers' matrices and Adam for the rest, with a rate that rises and then falls to 0."""
-    matrices = [
-        weights
-        for name, weights in network.named_parameters()
-        if weights.ndim > 1 and name.startswith(("taps", "means", "layers"))
-    ]
-    adam = torch.optim.Adam([w for w in network.parameters() if all(w is not m for m in matrices)], rate)
-    momenta, started, losses = [torch.zeros_like(weights) for weights in matrices], time.perf_counter(), []
-    for step in range(steps):
-        share = min((step + 1) / 50, 1, (steps - step) / (0.7 * steps))
+    """Muon (Jordan 2024) for the layers' matrices and Adam for the rest, with a rate that rises and then falls to 0.
+
+    It goes on from the `checkpoint`, which holds the state of the batches' `rng` too.
+    """
+    named = list(network.named_parameters())
+    matrices = [weights for name, weights in named if _is_inner_matrix(name, weights)]
+    adam = torch.optim.Adam([weights for name, weights in named if not _is_inner_matrix(name, weights)], rate)
+    momenta = [torch.zeros_like(weights) for weights in matrices]
+    done = 0
+    if checkpoint and checkpoint.exists():
+        done, values, adam_state, momenta, drawn = folder.read(checkpoint)
+        network.load_state_dict(values)
+        adam.load_state_dict(adam_state)
+        if rng:
+            rng.bit_generator.state = drawn
+    started = time.perf_counter()
+    losses = []
+    for step in range(done + 1, steps + 1):
+        share = min(step / _WARMING_STEPS, 1, (steps + 1 - step) / (_COOLING * steps))
         adam.param_groups[0]["lr"] = rate * share
         network.zero_grad()
         loss = loss_of_batch()
         loss.backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        adam.step()
-        with torch.no_grad():
-            for weights, momentum in zip(matrices, momenta):
-                momentum.lerp_(weights.grad, 0.08)
-                direction = _orthogonalized(momentum.lerp(weights.grad, 0.08).flatten(1)).reshape(
-                    weights.shape
-                )
-                weights -= rate * share * (3 * direction + 0.05 * weights)
-        losses.append(loss.item())
-        if (step + 1) % max(steps // 10, 1) == 0 or step + 1 == steps:
+        if nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+            adam.step()
+            _muon_step(matrices, momenta, rate * share)
+            losses.append(loss.item())
+        if step % max(steps // _REPORTS, 1) == 0 or step == steps:
             print(
-                f"step {step + 1}: loss {np.mean(losses):.4f} ({time.perf_counter() - started:.0f} s)",
-                flush=True,
+                f"step {step}: loss {np.mean(losses):.4f} ({time.perf_counter() - started:.0f} s)", flush=True
             )
             losses.clear()
-            on_progress()
+            if checkpoint:
+                drawn = rng and rng.bit_generator.state
+                folder.write(checkpoint, (step, network.state_dict(), adam.state_dict(), momenta, drawn))
+
+
+@torch.no_grad()
+def _muon_step(matrices: list[Tensor], momenta: list[Tensor], rate: float) -> None:
+    for weights, momentum in zip(matrices, momenta):
+        momentum.lerp_(weights.grad, 1 - _MOMENTUM)
+        ahead = momentum.lerp(weights.grad, 1 - _MOMENTUM)
+        direction = _orthogonalized(ahead.flatten(1)).reshape(weights.shape)
+        weights -= rate * (_MUON_GAIN * direction + _DECAY * weights)
 
 
 def _orthogonalized(matrix: Tensor) -> Tensor:
     """With its singular values brought near 1, by Newton-Schulz iteration."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalized(matrix.T).T
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(5):
         square = matrix @ matrix.T
