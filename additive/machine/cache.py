@@ -34,7 +34,9 @@ def _digest(data: bytes) -> str:
 
 def _cache_folder() -> str:
     package = Path(__file__).parents[1]
-    digest = _digest(__version__.encode() + b"".join((package / name).read_bytes() for name in _INLINED))
+    # Each Python and each numba has a folder of its own, since stale entries in a folder are deleted.
+    versions = f"{__version__} {numba.__version__} {sys.version}".encode()
+    digest = _digest(versions + b"".join((package / name).read_bytes() for name in _INLINED))
     root = Path(numba.config.CACHE_DIR, "additive") if numba.config.CACHE_DIR else cache_folder()
     return str(root / digest)
 
@@ -50,7 +52,7 @@ class _Entries:
 
     def __init__(self, folder: str, name: str, source: Path) -> None:
         self._folder, self._name = Path(folder), name
-        self._version = _digest(source.read_bytes() + f"{numba.__version__} {sys.version}".encode())
+        self._version = _digest(source.read_bytes())
 
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._name}.{self._version}.{_digest(repr(key).encode())}.nbc"

@@ -131,6 +131,16 @@ def product(a: Table, b: Table) -> Table:
     return _dense(a[None], np.ascontiguousarray(padded))[0, :, : b.shape[1]]
 
 
+def grid_of(cues: dict[str, Any], shape: tuple[int, ...], gain: Table | None = None) -> Table:
+    """Named cues that broadcast to a shape, as one table with the cues along its last axis."""
+    planes = np.empty((len(cues), *shape), np.float32)
+    for plane, cue in zip(planes, cues.values()):
+        plane[:] = cue
+    if gain is not None:
+        planes *= gain
+    return np.ascontiguousarray(np.moveaxis(planes, 0, -1))
+
+
 def tables_in(path: Path) -> dict[str, Table]:
     with np.load(path) as file:
         stored = {name: file[name].astype(np.float32) for name in file.files}
@@ -168,3 +178,20 @@ class Network:
 @cache
 def network(name: str) -> Network:
     return Network(WEIGHTS / f"{name}.npz")
+
+
+@cache
+def _named_tables(file_name: str) -> dict[str, Table]:
+    """Each matrix is shaped (inputs, outputs)."""
+    with np.load(WEIGHTS / f"{file_name}.npz") as file:
+        return {name: np.ascontiguousarray(file[name].T, np.float32) for name in file.files}
+
+
+def dense_layers(file_name: str, name: str, values: Table) -> Table:
+    """One linear layer of a PyTorch module, by its name there; or two, with a rectifier between them."""
+    tables = _named_tables(file_name)
+    if f"{name}.weight" not in tables:
+        hidden = np.maximum(dense_layers(file_name, f"{name}.0", values), 0)
+        return dense_layers(file_name, f"{name}.2", hidden)
+    out = product(values.reshape(-1, values.shape[-1]), tables[f"{name}.weight"]) + tables[f"{name}.bias"]
+    return out.reshape(*values.shape[:-1], -1)

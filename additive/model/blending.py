@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -22,6 +21,12 @@ _DEEP_CUT_DB = (6.0, 24.0)  # between which a cut comes to be a mute
 _DIGITS = 6  # of a sum of shifts, so that those that cancel do so exactly
 
 
+def placing(place: float) -> Gain:
+    """The matrix that takes two channels to one place, at the power that a sound from the middle had."""
+    angle = (place + 1) * np.pi / 4
+    return np.outer([1, 1], [np.cos(angle), np.sin(angle)]) / np.sqrt(2)
+
+
 class Change(NamedTuple):
     where: Selection
     gain: float = 1.0
@@ -30,10 +35,11 @@ class Change(NamedTuple):
     formants: float = 0.0  # semitones
     keep_formants: bool = False
     bend: Curve | None = None  # more semitones, over time. No two changes bend one sound
+    place: float | None = None  # in the stereo field, from -1 to 1. Of several, the last counts
 
     @property
     def moves(self) -> bool:
-        return bool(self.semitones or self.formants or self.bend)
+        return bool(self.semitones or self.formants or self.bend or self.place is not None)
 
 
 class Motion(NamedTuple):
@@ -43,6 +49,7 @@ class Motion(NamedTuple):
     formants: float
     keep_formants: bool
     bend: int  # the number, from 1, of the change that bends it; or 0
+    place: int  # the same, of the change that places it
 
 
 class Effect(NamedTuple):
@@ -54,10 +61,15 @@ class Effect(NamedTuple):
     formants: Array
     keep_formants: Mask
     bend: Indices
+    place: Indices
+
+    @property
+    def changes_pitch(self) -> Mask:
+        return (self.semitones != 0) | (self.formants != 0) | (self.bend > 0)
 
     @property
     def moves(self) -> Mask:
-        return (self.semitones != 0) | (self.formants != 0) | (self.bend > 0)
+        return self.changes_pitch | (self.place > 0)
 
     def has(self, motion: Motion) -> Mask:
         return reduce(np.logical_and, map(np.equal, self[2:], motion))
@@ -110,43 +122,44 @@ class Blend(Selection):
         return tuple(change.where for change in self.changes)
 
     def _combined(self, place: Place) -> Effect:
-        gain, selected, soloed = np.ones(()), np.zeros(()), np.zeros(())
-        semitones, formants, kept, bend = np.zeros(()), np.zeros(()), np.zeros((), bool), np.zeros((), int)
+        gain = np.ones(())
+        selected = soloed = semitones = formants = np.zeros(())
+        kept = np.zeros((), bool)
+        bend = placed = np.zeros((), int)
         for number, change in enumerate(self.changes, 1):
             if not (weight := change.where._weight(place)).any():
                 continue
             gain = gain * (1 + (change.gain - 1) * weight)
-            selected, soloed = np.maximum(selected, weight), np.maximum(soloed, weight * change.solo)
+            selected = np.maximum(selected, weight)
+            soloed = np.maximum(soloed, weight * change.solo)
             if change.moves or change.keep_formants:
                 inside = weight > 0.5
                 semitones = semitones + change.semitones * inside
                 formants = formants + change.formants * inside
                 kept = kept | (inside & change.keep_formants)
                 bend = np.where(inside & bool(change.bend), number, bend)
+                placed = np.where(inside & (change.place is not None), number, placed)
         if any(change.solo for change in self.changes):
             gain = gain * soloed
-        return Effect(gain, selected, semitones.round(_DIGITS), formants.round(_DIGITS), kept, bend)
+        return Effect(gain, selected, semitones.round(_DIGITS), formants.round(_DIGITS), kept, bend, placed)
 
     def _boldness(self, place: Place) -> float:
         effect = self._combined(place)
-        if effect.moves.any():
+        if effect.changes_pitch.any():
             return 1.0
         if any(change.solo for change in self.changes):  # then what is kept matters, not what goes
             return 0.0
-        return float(np.interp(-20 * math.log10(max(float(effect.gain.min()), 1e-9)), _DEEP_CUT_DB, (0, 1)))
+        cut_db = -20 * math.log10(max(effect.gain.min(), 1e-9))
+        return float(np.interp(cut_db, _DEEP_CUT_DB, (0, 1)))
 
     def _weight(self, place: Place) -> Array:
         times, octaves = self._axes
-        corners = product(times.sides(place.time), octaves.sides(np.log2(place.frequency + 1e-9)))
-        return sum(
-            (
-                self.value(self._combined(place._replace(edge_time=time, edge_frequency=2**octave)))
-                * early
-                * low
-                for (time, early), (octave, low) in corners
-            ),
-            np.zeros(()),
-        )
+        total = np.zeros(())
+        for time, time_share in times.sides(place.time):
+            for octave, octave_share in octaves.sides(np.log2(place.frequency + 1e-9)):
+                effect = self._combined(place._replace(edge_time=time, edge_frequency=2**octave))
+                total = total + self.value(effect) * time_share * octave_share
+        return total
 
     def motions(self, places: list[Place]) -> list[Motion]:
         """Those that sound of these kinds may get and still be heard."""

@@ -5,14 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, Indices, Mask, Seconds
+from .instruments import DRUMS, answering
 from .partials import Partials, concatenate, no_partials
 from .pitches import STANDARD_HZ, hz_key
 
 STEP_SECONDS = 0.01  # between the points of a note that was found
 GAP_STEPS = 3.5  # between two points of a curve, from which it rests
 LEAP_OCTAVES = 0.25  # from one point to the next, that is no glide
-QUARTET = ("soprano", "alto", "tenor", "bass")
-KINDS = ("singer", "speaker", "bass", "other")
+REMAINDER = "remainder"  # what belongs to no voice
+OF_THE_VOICE = (
+    "voice",
+    "kind",
+    "name",
+    "kind_confidence",
+    "is_soloist",
+)  # columns in which a voice's notes agree
 _RINGING = 0.75  # the share of a rest that goes with the note before it
 _LEAST_TRANSPOSITION = (
     0.85  # semitones. A voice that is less far off its score is out of tune, not in another key
@@ -36,6 +43,9 @@ class Notes(NamedTuple):
     kind: Array  # of its voice: one of KINDS
     name: Array  # of its voice, such as "alto", or ""
     key: Array  # as a score has it, where A4 is 69; or 0
+    kind_confidence: Array  # from 0 to 1, that its voice is of that kind
+    is_soloist: Mask  # whether its voice sings the lead
+    noise_share: Array  # of a drum's stroke: its share of the power of a model's noise while it lasts
 
     @property
     def start(self) -> Seconds:
@@ -59,19 +69,19 @@ class Notes(NamedTuple):
         return pan_of(self.power)
 
     @property
-    def solo(self) -> Mask:
-        """A mask of the notes of one who sings alone, which are in their voice for no other reason than being sung."""
-        return (self.sung > 0) & (self.sung == self.confidence)
+    def is_pitched(self) -> Mask:
+        """A drum's stroke is a note too, whose pitch means nothing."""
+        return self.kind != DRUMS
 
     @property
     def called(self) -> dict[str, list[int]]:
-        """The numbers of the voices that each name, in lower case, may mean. A voice's own name goes before a kind."""
-        numbers, firsts = np.unique(self.voice, return_index=True)
-        names: dict[str, list[int]] = {"lead": [1]}
-        for column in (self.kind, np.char.lower(self.name)):
-            for name in set(column[firsts[numbers > 0]].tolist()) - {"", "other"}:
-                names[name] = numbers[(column[firsts] == name) & (numbers > 0)].tolist()
-        return names
+        """The numbers of the voices that answer to each name, as `names.plain` spells it. A name goes before a kind."""
+        numbers, firsts = np.unique(self.voice[self.voice > 0], return_index=True)
+        voiced = np.flatnonzero(self.voice > 0)[firsts]
+        called = {"lead": [1], REMAINDER: [0]}
+        for labels in (self.kind[voiced], self.name[voiced]):
+            called |= answering(dict(zip(numbers.tolist(), labels.tolist())))
+        return called
 
     def written_keys(self, reference_hz: float = STANDARD_HZ) -> Array:
         """The score's keys, in the key and the octave in which each voice plays them; or 0."""
@@ -100,6 +110,14 @@ class Notes(NamedTuple):
         """Cut to their points from `start` to before `stop`."""
         return self.take(self.reach(start, stop))._replace(curves=self.curves.keep(self._inside(start, stop)))
 
+    def in_order(self) -> "Notes":
+        return self.take(np.argsort(self.start, kind="stable"))
+
+    def having(self, **values: Any) -> "Notes":
+        """With one value for all the notes in each of these columns."""
+        columns: dict[str, Any] = {name: np.full(self.curves.size, value) for name, value in values.items()}
+        return self._replace(**columns)
+
     def take(self, which: Array) -> "Notes":
         return Notes(self.curves.take(which), *(column[which] for column in self[1:]))
 
@@ -114,6 +132,9 @@ def notes_along(curves: Partials, **columns: Any) -> Notes:
         "kind": "other",
         "name": "",
         "key": 0.0,
+        "kind_confidence": 0.0,
+        "is_soloist": False,
+        "noise_share": 0.0,
     }
     return Notes(curves, **{key: np.full(curves.size, value) for key, value in (usual | columns).items()})
 

@@ -2,31 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .arrays import Array, Hz, Seconds
 from .checks import MAX_HZ, MAX_SECONDS, InputError, check_number
-from .notes import LEAP_OCTAVES, STEP_SECONDS
 from .pitches import note_hz
 
-if TYPE_CHECKING:
-    from .score import Score
-
-MOST_VOICES = 16  # that can be asked for
 FADE_SECONDS = 0.02
-FADE_OCTAVES, _FADE_PAN = 0.03, 0.1
-LOWEST_PITCH_HZ, HIGHEST_PITCH_HZ = 20.0, 5000.0
-DENSE_SECONDS = 0.05  # rows of a pitch curve that lie closer are a tracker's
-# A step between a pitch curve's rows is a rest from so many usual steps and so many seconds; a row holds this long into it.
-_REST_STEPS, _REST_SECONDS, _HOLD_SECONDS = 2.5, 0.03, 0.005
-_STILL = 2e-5  # change of log pitch from row to row, under which a curve is one of bare notes
-_SAME_SEMITONES = 1.25  # between a note and a curve that follows it
-_OFF_HARMONIC, _MOST_OFF_HARMONIC = 0.015, 0.15  # of its own frequency, and of the pitch
+FADE_OCTAVES = 0.03
+_FADE_PAN = 0.1
 
 
 class Traits(NamedTuple):
@@ -47,7 +35,7 @@ class Place(NamedTuple):
     pan: Array | float
     voice: Array | int = 0
     pitch: Array | float = 0.0  # of its note
-    curve: "Pitch | None" = None  # that it was drawn out along
+    curve: "Selection | None" = None  # the pitch curve that it was drawn out along
     by_harmonicity: bool = False  # it is a partial, which lies on a curve if it is a multiple of it
     edge_time: Array | None = None  # what spans and bands are judged by, if not by `time` and `frequency`
     edge_frequency: Array | None = None
@@ -57,7 +45,8 @@ class Place(NamedTuple):
 
 
 def _inside(values: Array | float, low: float, high: float, fade: float) -> Array:
-    return np.clip(np.minimum(np.subtract(values, low), np.subtract(high, values)) / fade + 0.5, 0, 1)
+    depth = np.minimum(np.subtract(values, low), np.subtract(high, values))
+    return np.clip(depth / fade + 0.5, 0, 1)
 
 
 def _ordered(name: str, low: float, high: float) -> None:
@@ -67,6 +56,8 @@ def _ordered(name: str, low: float, high: float) -> None:
 
 class Selection(ABC):
     """A part of a sound. `a & b` is what lies in both, `a | b` in either, and `~a` everything else."""
+
+    _is_of_notes: ClassVar[bool] = False  # whether the notes must be found before it can say anything
 
     @abstractmethod
     def _weight(self, place: Place) -> Array:
@@ -149,60 +140,11 @@ def all_of(parts: list[Selection]) -> Selection:
 
 
 @dataclass(frozen=True)
-class Voice(Selection):
-    """A voice by its number in `additive.voices`, or by its name or kind there: ``Voice("bass")``. Number 1 is the lead.
-
-    `of` is how many voices there are, where you know; or the score whose parts they are.
-    """
-
-    number: int | str = 1
-    of: "int | Score | None" = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.number, str) and check_number("a voice's number", self.number, 1, 1000) % 1:
-            raise InputError(f"a voice's number must be whole, not {self.number}")
-        check_ensemble(self.of)
-
-    def _numbers(self, called: Mapping[str, list[int]]) -> list[int]:
-        if not isinstance(self.number, str):
-            return [self.number]
-        name = self.number.strip().lower()
-        return [int(name)] if name.isdecimal() else called.get(name, [])
-
-    def _weight(self, place: Place) -> Array:
-        return np.asarray(np.equal.outer(place.voice, self._numbers(place.called)).any(axis=-1), float)
-
-
-def check_ensemble(value: "int | Score | None") -> "int | Score | None":
-    """What the user knows of the voices: how many they are, or their score."""
-    from .score import Score
-
-    if (
-        not (value is None or isinstance(value, Score))
-        and check_number("the number of voices", value, 1, MOST_VOICES) % 1
-    ):
-        raise InputError(f"the number of voices must be whole, not {value}")
-    return value
-
-
-def voices_in(selections: list[Selection]) -> list[Voice]:
-    return list(
-        dict.fromkeys(leaf for each in selections for leaf in each._leaves() if isinstance(leaf, Voice))
-    )
-
-
-def ensemble_of(selections: list[Selection]) -> "int | Score | None":
-    told = {voice.of for voice in voices_in(selections)} - {None}
-    if len(told) > 1:
-        raise InputError("the voices of one selection must all be of one score, or of one number of voices")
-    return next(iter(told), None)
-
-
-@dataclass(frozen=True)
 class Noted(Selection):
     """Whole notes by their indices, each with its attack and its ringing."""
 
     notes: frozenset[int]
+    _is_of_notes = True
 
     def _weight(self, place: Place) -> Array:
         if isinstance(place.note, int):
@@ -216,6 +158,7 @@ class PitchRange(Selection):
 
     low: str | float
     high: str | float
+    _is_of_notes = True
 
     def __post_init__(self) -> None:
         _ordered("pitch range", *self._hz())
@@ -287,62 +230,6 @@ class Pan(Selection):
         return _inside(place.pan, self.left - _FADE_PAN / 2, self.right + _FADE_PAN / 2, _FADE_PAN)
 
 
-class Pitch(Selection):
-    """The harmonics of a pitch curve: rows of (seconds, Hz), with 0 Hz or missing rows where it is silent."""
-
-    def __init__(self, curve: ArrayLike) -> None:
-        try:
-            rows = np.array(curve, float)
-        except (TypeError, ValueError):
-            rows = np.zeros(0)
-        if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2 or not np.isfinite(rows[:, 0]).all():
-            raise InputError("a pitch curve is two or more rows of (seconds, Hz)")
-        self._time, hz = rows[np.argsort(rows[:, 0], kind="stable")].T
-        self._hz = np.where(hz > 0, hz, 0.0)
-        stray = (self._hz > 0) & ((self._hz < LOWEST_PITCH_HZ) | (self._hz > HIGHEST_PITCH_HZ))
-        # A tracker errs now and then; more strays than that are no pitches at all.
-        if stray.sum() > np.count_nonzero(self._hz) / 2:
-            check_number("a pitch", self._hz[stray][0], LOWEST_PITCH_HZ, HIGHEST_PITCH_HZ, "Hz")
-        self._hz[stray] = 0
-        steps = np.diff(self._time)
-        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-        # In a tracker's dense rows a long step is a rest; sparse rows are the corners of a drawn line.
-        self._longest = max(_REST_STEPS * usual, _REST_SECONDS) if usual <= DENSE_SECONDS else math.inf
-
-    def _start(self) -> float:
-        return float(self._time[self._hz > 0].min(initial=math.inf))
-
-    def _is_bare(self) -> bool:
-        """Whether it holds notes as they are written, with none of a performance's detail."""
-        moves = abs(np.diff(np.log(self._hz[self._hz > 0])))
-        return bool(np.median(moves) < _STILL) if len(moves) else True
-
-    def __repr__(self) -> str:
-        return f"<Pitch: {len(self._time)} rows>"
-
-    def _at(self, time: Seconds) -> Array:
-        i = (np.searchsorted(self._time, time, "right") - 1).clip(0, len(self._time) - 2)
-        before, after, step = self._hz[i], self._hz[i + 1], self._time[i + 1] - self._time[i]
-        share = ((time - self._time[i]) / (step + 1e-12)).clip(0, 1)
-        if math.isinf(self._longest):  # a row holds until a rest begins
-            hz = np.where(before * after > 0, before + (after - before) * share, before)
-        else:
-            glides = (before * after > 0) & (abs(np.log2((after + 1e-9) / (before + 1e-9))) < LEAP_OCTAVES)
-            hz = np.where(glides, before + (after - before) * share, np.where(share < 0.5, before, after))
-        resting = (step > self._longest) & (np.minimum(share, 1 - share) * step > _HOLD_SECONDS)
-        return np.where(resting | (time < self._time[0] - 1e-6) | (time > self._time[-1] + 1e-6), 0.0, hz)
-
-    def _weight(self, place: Place) -> Array:
-        if not place.by_harmonicity:
-            return np.array(place.curve is self, float)
-        hz = self._at(place.time)
-        # A partial of a note near the curve is the curve's, however rough that is.
-        on_note = abs(np.log2((place.pitch + 1e-9) / (hz + 1e-3))) < _SAME_SEMITONES / 12
-        ratio = place.frequency / (hz + 1e-3)
-        on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(_OFF_HARMONIC * ratio, _MOST_OFF_HARMONIC)
-        return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
-
-
 class _OfPartials(Selection):
     """Picks whole partials. Noise has no traits, and is never picked."""
 
@@ -371,6 +258,7 @@ class Harmonics(_OfPartials):
 
     first: int | str
     last: float | None = None
+    _is_of_notes = True
 
     def __post_init__(self) -> None:
         if self.first in ("odd", "even") and self.last is None:
@@ -411,30 +299,8 @@ def holds_mask(selection: Selection) -> bool:
     return any(isinstance(leaf, _Mask) for leaf in selection._leaves())
 
 
-def pitch_of_notes(notes: Array, bends: Sequence[Array] = ()) -> Pitch:
-    """From rows of (start, end, Hz), and perhaps each one's bends as rows of (seconds, semitones).
-
-    Of notes that sound together, the latest is taken; of a chord, its top.
-    """
-    check_number("the time of a note", float(abs(notes[:, :2]).max(initial=0)), 0, MAX_SECONDS, "s")
-    time = np.arange(0, notes[:, 1].max(initial=0) + 2 * STEP_SECONDS, STEP_SECONDS)
-    hz = np.zeros(len(time))
-    for n in np.lexsort((notes[:, 2], (notes[:, 0] / DENSE_SECONDS).round())):
-        points, bent = (
-            slice(*np.searchsorted(time, notes[n, :2] - 1e-9)),
-            bends[n] if bends else np.zeros((0, 2)),
-        )
-        semitones = np.r_[0, bent[:, 1]][np.searchsorted(bent[:, 0], time[points] + 1e-9)]
-        hz[points] = notes[n, 2] * 2 ** (semitones / 12)
-    return Pitch(np.c_[time, hz])
-
-
 def needs_notes(selection: Selection) -> bool:
-    return any(isinstance(leaf, Voice | Noted | PitchRange | Harmonics) for leaf in selection._leaves())
-
-
-def curves_in(selection: Selection) -> list[Pitch]:
-    return list(dict.fromkeys(leaf for leaf in selection._leaves() if isinstance(leaf, Pitch)))
+    return any(leaf._is_of_notes for leaf in selection._leaves())
 
 
 def edges_in(selection: Selection) -> Array:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .arrays import Samples
+from .arrays import Gain, Samples
 from .checks import check_rate, check_samples, check_size
 
 _USUAL_SAMPLES_PER_SECOND = 100_000
@@ -86,6 +86,19 @@ class Channels(Filtered):
         return self._source.read(start, stop)[:, self._which]
 
 
+class Mixed(Filtered):
+    """Through a matrix shaped (channels before, channels after)."""
+
+    def __init__(self, source: Source, matrix: Gain) -> None:
+        super().__init__(source)
+        self._matrix = matrix
+        self.channels = matrix.shape[1]
+        self.flat = False
+
+    def _fetch(self, start: int, stop: int) -> Samples:
+        return np.einsum("nc,cd->nd", self._source.read(start, stop), self._matrix)
+
+
 class _Minus(Filtered):
     def __init__(self, source: Source, other: Source, start: int, gain: float) -> None:
         super().__init__(source)
@@ -150,3 +163,8 @@ class ArraySource(Source):
         kind = np.float32 if self._samples.dtype == np.float32 else np.float64
         joined = np.concatenate([np.zeros((0, self.channels)), *blocks], dtype=kind)
         return joined[:, 0] if self.flat else joined
+
+    def blank(self) -> Samples:
+        """Silence, laid out like the caller's array."""
+        kind = np.float32 if self._samples.dtype == np.float32 else np.float64
+        return np.zeros(self.frames if self.flat else self._samples.shape, kind)

@@ -15,11 +15,12 @@ from .checks import (
     check_number,
     check_rate,
 )
+from .instruments import KINDS
 from .noise import Noise, validated_noise
-from .notes import KINDS, Notes
+from .notes import Notes
 from .partials import Partials
+from .pitch_curve import Pitch
 from .residual import Coherence, Strokes, check_coherence, check_strokes
-from .selections import Pitch
 
 DEFAULT_RATE = 44100
 
@@ -115,6 +116,8 @@ def _check_notes(notes: Notes, tracks: Tracks) -> None:
     _check_column("a stiffness", notes.stiffness, 0, 1)
     _check_column("a confidence", notes.confidence, 0, 1)
     _check_column("a chance of being sung", notes.sung, 0, 1)
+    _check_column("a kind's confidence", notes.kind_confidence, 0, 1)
+    _check_column("a share of the noise", notes.noise_share, 0, 1)
     _check_column("a key", notes.key, 0, 1000)
     if not np.isin(notes.kind, KINDS).all():
         raise InputError(f"the model holds a kind of voice that is none of {', '.join(KINDS)}")

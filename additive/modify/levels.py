@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array, Seconds
+from ..model.arrays import Array, Gain, Indices, Seconds
+from ..model.blending import placing
 from ..model.checks import InputError, check_number
 from ..model.noise import noise_from_density
 from ..model.notes import Notes, pan_of
@@ -13,6 +14,8 @@ from ..model.selections import Place, Selection, Traits, edges_in
 from ..model.tracks import Tracks
 from ..synthesis.cutting import split_at
 from ..synthesis.playing import playable
+
+_ATTACK_SECONDS = 0.02  # by which an attack may miss its stroke
 
 
 def check_gain(gain_db: object) -> float:
@@ -42,7 +45,7 @@ def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
             for number, curve in enumerate((None, *tracks.curves))
         ]
     elif tracks.notes is not None:
-        pitch = np.append(tracks.notes.pitch, 0)[tracks.note_of[owner]]
+        pitch = np.append(tracks.notes.pitch * tracks.notes.is_pitched, 0)[tracks.note_of[owner]]
         known = place._replace(
             voice=voice, pitch=pitch, called=tracks.notes.called, note=tracks.note_of[owner]
         )
@@ -68,7 +71,7 @@ def note_weights(notes: Notes, selection: Selection) -> Array:
         curves.frequency,
         notes.pan[owner],
         notes.voice[owner],
-        notes.pitch[owner],
+        (notes.pitch * notes.is_pitched)[owner],
         by_harmonicity=True,
         called=notes.called,
         note=owner,
@@ -76,26 +79,64 @@ def note_weights(notes: Notes, selection: Selection) -> Array:
     return np.broadcast_to(selection._weight(place), owner.shape)
 
 
+def _stroke_at(notes: Notes, time: Seconds) -> Indices:
+    """The drums' stroke that lasts through each moment, or -1."""
+    strokes = np.flatnonzero(~notes.is_pitched)
+    if not len(strokes):
+        return np.full(len(time), -1)
+    strokes = strokes[np.argsort(notes.start[strokes])]
+    latest = strokes[np.searchsorted(notes.start[strokes], time + _ATTACK_SECONDS).clip(1) - 1]
+    is_inside = (time > notes.start[latest] - _ATTACK_SECONDS) & (time < notes.end[latest] + _ATTACK_SECONDS)
+    return np.where(is_inside, latest, -1)
+
+
+def _residual_gains(
+    tracks: Tracks, factor: float, where: Selection | None, time: Seconds, are_attacks: bool
+) -> Gain:
+    """Shaped (times, the noise's bands). The drums own their attacks and a share of the noise; the rest is the remainder's."""
+    assert tracks.noise is not None
+    notes = tracks.notes
+    shape = (len(time), len(tracks.noise.frequency))
+    if where is None:
+        return np.full(shape, factor)
+    place = Place(time[:, None], tracks.noise.frequency, 0.0, called=notes.called if notes else {})
+    power = np.broadcast_to(1 + (factor - 1) * where._weight(place), shape) ** 2
+    if notes is not None and not notes.is_pitched.all():
+        stroke = _stroke_at(notes, time)[:, None]
+        is_attack = are_attacks & (abs(time[:, None] - notes.start[stroke]) < 2 * _ATTACK_SECONDS)
+        share = np.where(is_attack, 1, notes.noise_share[stroke]) * (stroke >= 0)
+        drums = 1 + (factor - 1) * where._weight(place._replace(voice=notes.voice[stroke], note=stroke))
+        power = power + share * (drums**2 - power)
+    return np.sqrt(power)
+
+
 def with_residual_scaled(tracks: Tracks, factor: float, where: Selection | None) -> Tracks:
-    """It belongs to no voice, so only regions select it."""
     noise, strokes = tracks.noise, tracks.strokes
     if noise is None:
         return tracks
-
-    def gains(time: Seconds) -> Array:
-        share = 1.0 if where is None else where._weight(Place(time[:, None], noise.frequency, 0.0))
-        return np.broadcast_to(1 + (factor - 1) * share, (len(time), len(noise.frequency)))
-
     if strokes is not None and len(strokes.time):
-        spectra = np.fft.rfft(strokes.samples, axis=1)
-        hz = np.fft.rfftfreq(strokes.samples.shape[1])
-        shape = [
-            np.interp(hz * rate, noise.frequency, row) for rate, row in zip(strokes.rate, gains(strokes.time))
+        frames = strokes.samples.shape[1]
+        gains = _residual_gains(tracks, factor, where, strokes.time, are_attacks=True)
+        shapes = [
+            np.interp(np.fft.rfftfreq(frames, 1 / rate), noise.frequency, row)
+            for rate, row in zip(strokes.rate, gains)
         ]
-        filtered = np.fft.irfft(spectra * np.array(shape)[..., None], strokes.samples.shape[1], axis=1)
-        strokes = strokes._replace(samples=filtered.astype(np.float32))
-    density = 10 ** (noise.level.astype(float) / 10) * gains(noise.time) ** 2
+        spectra = np.fft.rfft(strokes.samples, axis=1) * np.array(shapes)[..., None]
+        strokes = strokes._replace(samples=np.fft.irfft(spectra, frames, axis=1).astype(np.float32))
+    gains = _residual_gains(tracks, factor, where, noise.time, are_attacks=False)
+    density = 10 ** (noise.level.astype(float) / 10) * gains**2
     return replace(tracks, noise=noise_from_density(noise.time, noise.frequency, density), strokes=strokes)
+
+
+def placed(tracks: Tracks, place: float, where: Selection) -> Tracks:
+    """With the selected partials at one place in the stereo field."""
+    if tracks.channels != 2:
+        raise InputError(f"a model's voice can be placed in two channels only, not in {tracks.channels}")
+    tracks, weight = weights(tracks.with_partials(playable(tracks)), where)
+    before = tracks.partials.amplitude * np.exp(1j * tracks.partials.phase)
+    after = before + weight[:, None] * (before @ placing(place) - before)
+    amplitude, phase = abs(after).astype(np.float32), np.angle(after).astype(np.float32)
+    return tracks.with_partials(tracks.partials._replace(amplitude=amplitude, phase=phase))
 
 
 def gain(tracks: Tracks, gain_db: float, where: Selection | None = None) -> Tracks:

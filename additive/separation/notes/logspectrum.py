@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from ...model.arrays import Array, Mask, Planar, Power, Samples, Taper
+from ...model.arrays import Array, Gain, Mask, Planar, Power, Samples, Taper
 from ...spectrum import stft
 from ...spectrum.smoothing import regridded, smooth
 
@@ -15,6 +15,7 @@ STEP = 220  # samples: 20 ms
 STEP_SECONDS = STEP / RATE
 COLUMNS_PER_OCTAVE = 36
 _SILENT = 1e-8  # power of a step against the loudest's
+_OPPOSED = 0.1  # the negative correlation from which two channels are out of phase
 
 
 class Narrow(NamedTuple):
@@ -25,16 +26,31 @@ class Narrow(NamedTuple):
     scale: float  # that the samples were divided by
 
 
+def polarity_of(samples: Samples) -> Gain:
+    """A sign for each channel, that puts a stereo pair in phase where one side is wired the wrong way round."""
+    signs = np.ones(samples.shape[1], np.float32)
+    if len(signs) == 2:
+        agreement = np.einsum("n,n", samples[:, 0], samples[:, 1])
+        power = np.einsum("nc,nc", samples, samples) / 2
+        signs[1] = -1 if agreement < -_OPPOSED * power else 1
+    return signs
+
+
 def narrowed(samples: Samples, rate: int, origin: float = 0.0) -> Narrow:
     scale = float(abs(samples).max(initial=0)) + 1e-30
-    return Narrow(
-        stft.planar(soxr.resample((samples / scale).astype(np.float32), rate, RATE, "MQ")), origin, scale
-    )
+    narrow = soxr.resample((samples / scale).astype(np.float32), rate, RATE, "MQ")
+    return Narrow(stft.planar(narrow * polarity_of(narrow)), origin, scale)
 
 
 def chance_of(odds: Array) -> Array:
     """From log odds."""
     return 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+
+
+def softmax(odds: Array) -> Array:
+    """Chances that sum to 1 along the last axis, from their logarithms."""
+    weights = np.exp(odds - odds.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def taper(length: int) -> Taper:
@@ -50,7 +66,8 @@ def _weights(size: int, lowest_hz: float, columns: int) -> Array:
     """Triangular filters shaped (columns, bins). Past Nyquist they are empty."""
     centres = lowest_hz * 2 ** (np.arange(columns) / COLUMNS_PER_OCTAVE) * size / RATE
     widths = np.maximum(centres * np.log(2) / COLUMNS_PER_OCTAVE, 1)
-    hats = np.maximum(1 - abs(np.arange(size // 2 + 1) - centres[:, None]) / widths[:, None], 0)
+    distance = abs(np.arange(size // 2 + 1) - centres[:, None])
+    hats = np.maximum(1 - distance / widths[:, None], 0)
     return (hats / (hats.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32)
 
 

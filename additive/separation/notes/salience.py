@@ -3,6 +3,7 @@
 1. Spectrograms under three windows are read on a logarithmic scale of frequency, with the stereo field.
 2. For each semitone, what those maps hold at its harmonics is stacked, as in Deep Salience (Bittner et al. 2017).
 3. The network gives the odds of a pitch at three places in each semitone, and describes whatever plays it.
+   It also tells how much of each moment is drums.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.network import network
-from ...model.arrays import Array, Hz, Planar
+from ...model.arrays import Array, Hz, Planar, Power
+from ...model.instruments import FAMILIES
 from ...spectrum import stft
 from ...spectrum.smoothing import blur
 from . import logspectrum
@@ -19,9 +21,17 @@ from .logspectrum import COLUMNS_PER_OCTAVE
 LOWEST_KEY = 24  # C1, as MIDI numbers it
 KEYS = 72  # up to B6
 PER_KEY = COLUMNS_PER_OCTAVE // 12
-FAMILIES = ("sung", "spoken", "keys", "guitar", "bass", "bowed", "reed", "brass", "flute", "organ")
 TIMBRE_SIZE = 8
-OUTPUTS = PER_KEY + 2 + len(FAMILIES) + TIMBRE_SIZE
+# The network's outputs for each key.
+ONSET = PER_KEY
+TRAITS = slice(ONSET + 1, ONSET + 2 + len(FAMILIES) + TIMBRE_SIZE)
+DRUMS = slice(TRAITS.stop, TRAITS.stop + 2)
+OUTPUTS = DRUMS.stop
+# Among the traits.
+PAN = 0
+FAMILY = slice(1, 1 + len(FAMILIES))
+TIMBRE = slice(FAMILY.stop, None)
+SILENT_ODDS = -30
 _LOWEST_HZ = 440 * 2 ** ((LOWEST_KEY - 1 / PER_KEY - 69) / 12)  # of the salience's first column
 _SHORT = 512  # samples in the window for speech and attacks
 _MIDDLE = 1280  # for notes
@@ -33,6 +43,7 @@ _HARMONICS = np.array(
 _SHIFTS = np.rint(COLUMNS_PER_OCTAVE * np.log2(2 * _HARMONICS)).astype(int)
 _PLACING_HARMONICS = 6  # whose place in the stereo field is a cue
 _FLOOR = np.float32(1e-7)  # power against the loud cells'
+_USUAL_BELS = 3  # by which a cell lies under the loud ones
 _BACKGROUND_COLUMNS = 25  # over which a peak's surroundings are averaged
 
 
@@ -40,6 +51,8 @@ class Salience(NamedTuple):
     odds: Array  # (steps, KEYS * PER_KEY): log odds that a pitch sounds
     onset: Array  # (steps, KEYS): log odds that a note begins
     traits: Array  # (steps, KEYS, values): the player's pan, log odds of each family, and an embedding of its timbre
+    drum_level: Array  # (steps,): the drums' amplitude against the mix's
+    drumming: Array  # (steps,): log odds that drums are playing around this moment
 
 
 def _stereo_field(samples: Planar, floor: np.float32) -> list[Array]:
@@ -57,18 +70,22 @@ def _stereo_field(samples: Planar, floor: np.float32) -> list[Array]:
     return [each / (both + floor) for each in (right - left, both - in_phase, quadrature)]
 
 
+def loud_power(power: Power) -> np.float32:
+    """Of the loud cells of a spectrogram, by which its levels are measured."""
+    return np.float32(np.percentile(power.max(axis=1), 90) + 1e-6 * power.max() + 1e-30)
+
+
 def maps_of(samples: Planar) -> Array:
     """From samples at `logspectrum.RATE` to (steps, columns, maps)."""
-    powers = [
+    short, middle, long = (
         logspectrum.power_in_columns(samples, length, size, _LOWEST_HZ / 2, _COLUMNS)
         for length, size in ((_SHORT, 2 * _SHORT), (_MIDDLE, _LONG), (_LONG, _LONG))
-    ]
-    loud = np.float32(np.percentile(powers[1].max(axis=1), 90) + 1e-6 * powers[1].max() + 1e-30)
-    levels = [np.log10(power / loud + _FLOOR) for power in powers]
-    peaks = [level - blur(level, 1, _BACKGROUND_COLUMNS) for level in levels]
-    return np.stack(
-        [*peaks, levels[0] / 2 + 1.5, levels[2] / 2 + 1.5, *_stereo_field(samples, _FLOOR * loud)], -1
     )
+    loud = loud_power(middle)
+    levels = [np.log10(power / loud + _FLOOR) for power in (short, middle, long)]
+    peaks = [level - blur(level, 1, _BACKGROUND_COLUMNS) for level in levels]
+    centred = [(level + _USUAL_BELS) / 2 for level in (levels[0], levels[2])]
+    return np.stack([*peaks, *centred, *_stereo_field(samples, _FLOOR * loud)], -1)
 
 
 def stacked(maps: Array) -> Array:
@@ -76,12 +93,14 @@ def stacked(maps: Array) -> Array:
     steps = len(maps)
     padded = np.zeros((steps, _SHIFTS.max() + KEYS * PER_KEY, maps.shape[2]), np.float32)
     padded[:, :_COLUMNS] = maps
-    peaks, levels, field = (np.ascontiguousarray(padded[..., a:b]) for a, b in ((0, 3), (3, 5), (5, 8)))
-    levels[:, 1:-1] = np.maximum(np.maximum(levels[:, :-2], levels[:, 2:]), levels[:, 1:-1])
+    peaks, levels, field = (np.ascontiguousarray(each) for each in np.split(padded, (3, 5), axis=2))
+    beside = np.maximum(levels[:, :-2], levels[:, 2:])
+    levels[:, 1:-1] = np.maximum(beside, levels[:, 1:-1])
     cues = [peaks[:, shift : shift + KEYS * PER_KEY].reshape(steps, KEYS, -1) for shift in _SHIFTS]
     cues += [levels[:, shift + 1 :: PER_KEY][:, :KEYS] for shift in _SHIFTS]
     cues += [field[:, shift + 1 :: PER_KEY][:, :KEYS] for shift in _SHIFTS[:_PLACING_HARMONICS]]
-    cues.append(np.broadcast_to(np.linspace(-2, 2, KEYS, dtype=np.float32)[:, None], (steps, KEYS, 1)))
+    height = np.linspace(-2, 2, KEYS, dtype=np.float32)
+    cues.append(np.broadcast_to(height[:, None], (steps, KEYS, 1)))
     return np.concatenate(cues, axis=2)
 
 
@@ -89,8 +108,10 @@ def salience_of(samples: Planar) -> Salience:
     """At every step of samples at `logspectrum.RATE`."""
     out = network("salience")(stacked(maps_of(samples)))
     odds = out[..., :PER_KEY].reshape(len(out), -1).copy()
-    odds[logspectrum.silent_steps(samples)] = -30
-    return Salience(odds, out[..., PER_KEY], out[..., PER_KEY + 1 :])
+    drums = out[..., DRUMS].mean(axis=1)
+    is_silent = logspectrum.silent_steps(samples)
+    odds[is_silent] = drums[is_silent] = SILENT_ODDS
+    return Salience(odds, out[..., ONSET], out[..., TRAITS], logspectrum.chance_of(drums[:, 0]), drums[:, 1])
 
 
 def column_of(hz: Hz) -> Array:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, Indices, Mask
+from ...model.ensemble import Score
 from ...model.notes import STEP_SECONDS as POINT_SECONDS
-from ...model.score import Score
 from ...spectrum.ridges import runs_of
 from ...spectrum.smoothing import smooth
 from ..notes.logspectrum import STEP_SECONDS as FINE_SECONDS
@@ -53,6 +53,7 @@ class Followed(NamedTuple):
     match: float  # there, the share of the written pitches that is heard
     semitones: float  # by which it is played higher than written, on average
     unmatched: list[tuple[float, float]]  # seconds
+    bars: Array  # rows of (number, start, end) in the recording's time, for each bar that is played
 
 
 def _is_no_chance(path: Path, steps: Indices, needed_steps: float, score_steps: int) -> bool:
@@ -78,16 +79,20 @@ def _passages(path: Path, needed_steps: float, score_steps: int) -> list[Indices
     return [steps for steps in passages if _is_no_chance(path, steps, needed_steps, score_steps)]
 
 
-def _played_in(steps: Indices, path: Path, written: Array) -> Array:
-    """The rows of the notes that a passage holds."""
+def _in_time(rows: Array, steps: Indices, path: Path) -> Array:
+    """Of rows that begin with (start, end) in the score's time: those that a passage holds, in the recording's."""
     moments, firsts = np.unique(path.moment[steps], return_index=True)
     score_time = np.r_[moments, moments[-1] + 1] * STEP_SECONDS
     time = np.r_[steps[firsts], steps[-1] + 1] * STEP_SECONDS
-    rows = written[
-        (written[:, 1] > score_time[0] + STEP_SECONDS / 2)
-        & (written[:, 0] < score_time[-1] - STEP_SECONDS / 2)
-    ].copy()
-    rows[:, :2] = np.interp(rows[:, :2], score_time, time)
+    margin = STEP_SECONDS / 2
+    held = rows[(rows[:, 1] > score_time[0] + margin) & (rows[:, 0] < score_time[-1] - margin)]
+    held[:, :2] = np.interp(held[:, :2], score_time, time)
+    return held
+
+
+def _played_in(steps: Indices, path: Path, written: Array) -> Array:
+    """The rows of the notes that a passage holds."""
+    rows = _in_time(written, steps, path)
     rows[:, 2] += np.interp(rows[:, :2].mean(axis=1), steps * STEP_SECONDS, path.shift[steps]) / PER_KEY
     return rows
 
@@ -165,32 +170,36 @@ def _gaps(sounds: Mask, matched: Mask) -> list[tuple[float, float]]:
     ]
 
 
-def follow(score: Score, chances: Chances) -> Followed:
-    written = np.concatenate(
-        [np.c_[part, np.full(len(part), n), part[:, 2]] for n, part in enumerate(score._notes, 1)]
-    )
+def _pooled(chances: Chances) -> Array:
+    """The chance of each pitch at the alignment's steps."""
     whole = len(chances.pitch) // POOLED * POOLED
-    pooled = chances.pitch[:whole].reshape(-1, POOLED, KEYS * PER_KEY).mean(
-        axis=1, dtype=np.float32
-    ) / np.float32(255)
-    path, sounds = alignment.path_through(pooled, written), pooled.max(axis=1, initial=0) > 0.5
-    needed = min(
-        _LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, np.ptp(written[:, :2]) / STEP_SECONDS / 3
-    )
-    passages, matched = (
-        _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1),
-        np.zeros(len(pooled), bool),
-    )
+    groups = chances.pitch[:whole].reshape(-1, POOLED, KEYS * PER_KEY)
+    return groups.mean(axis=1, dtype=np.float32) / np.float32(255)
+
+
+def follow(score: Score, chances: Chances) -> Followed:
+    rows = [np.c_[part, np.full(len(part), n), part[:, 2]] for n, part in enumerate(score._notes, 1)]
+    written = np.concatenate(rows)
+    pooled = _pooled(chances)
+    path = alignment.path_through(pooled, written)
+    sounds = pooled.max(axis=1, initial=0) > 0.5
+    written_steps = np.ptp(written[:, :2]) / STEP_SECONDS
+    needed = min(_LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, written_steps / 3)
+    passages = _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1)
+    matched = np.zeros(len(pooled), bool)
     if not passages:
-        return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched))
+        return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched), np.zeros((0, 3)))
     matched[np.concatenate(passages)] = True
     played = np.concatenate([_played_in(steps, path, written) for steps in passages])
     parts = [played[played[:, 3] == n] for n in np.unique(played[:, 3])]
     notes = np.concatenate([refined(_in_its_octave(part, chances), chances) for part in parts])
+    written_bars = np.roll(np.reshape(score._bars, (-1, 3)), -1, axis=1)
+    bars = np.concatenate([_in_time(written_bars, steps, path) for steps in passages])
     return Followed(
-        notes[np.argsort(notes[:, 0], kind="stable")],
-        float((matched & sounds).sum() / max(sounds.sum(), 1)),
-        float(np.nanmean(path.match[matched])),
-        float(path.shift[matched].mean() / PER_KEY),
-        _gaps(sounds, matched),
+        notes=notes[np.argsort(notes[:, 0], kind="stable")],
+        matched=float(np.sum(matched & sounds) / max(sounds.sum(), 1)),
+        match=float(np.nanmean(path.match[matched])),
+        semitones=float(path.shift[matched].mean() / PER_KEY),
+        unmatched=_gaps(sounds, matched),
+        bars=np.roll(bars, 1, axis=1),
     )

@@ -1,93 +1,87 @@
-"""One stretch of a mix, divided among its voices.
+"""One stretch of a mix, divided among its notes. What none of them takes is the remainder, so the parts sum to the mix."""
 
-A soloist's whole voice is drawn out first (`vocal_mask`). All the other notes share what is left (`shares`), and what
-none of them takes is the remainder. So the parts sum to the mix.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...machine.threads import once
-from ...model.arrays import Mask, Samples
+from ...model.arrays import Array, Gain, Mask, Samples
 from ...model.notes import Notes
 from ...spectrum import stft
-from ...spectrum.smoothing import blur, smooth
-from .claims import Shares
-from .comb import phrases_of_notes
-from .vocal_mask import vocal_in
+from ..notes.logspectrum import polarity_of
+from . import lobes, masks
+from .claims import Claims
+from .masks import Staked, Voices
+from .spectrogram import Spectrogram, is_speech
 
-_CHANGE_SECONDS = 0.012  # over which a soloist's sound passes from one note to the next
-_TRACE_SECONDS = 0.128  # the window under which a sound's trace is taken
-_TRACE_BLUR = (2, 2)  # frames and bins
+_BOLDEST = 8.0  # the factor on the weight of a sound that must leave no trace
+_RINGING_WEIGHT = (
+    0.03  # of a note's claim while it does not sound, against another note of its voice that does
+)
+_NEAREST_WEIGHT = 1e-3  # that goes to the note nearest in time, which decides where none has a claim
 
 
-class Division:
-    """Of samples shaped (frames, channels) that begin at `origin` seconds. Nothing is worked out until it is asked for.
+def staked_on(mix: Spectrogram, notes: Notes) -> Staked:
+    pitched = np.flatnonzero(notes.is_pitched)
+    if not len(pitched):
+        return Staked(lobes.no_rows(), pitched, np.zeros((0, lobes.COLUMNS, lobes.CLAIM_SIZE), np.float32))
+    claims = Claims(mix, notes.take(pitched))
+    return Staked(claims.rows, pitched[claims.note], claims.settled())
 
-    `vouched` holds the voices whose pitch the user gave.
+
+def _part_of_voice(mix: Spectrogram, notes: Notes, staked: Staked, own: Mask, chosen: Mask) -> Gain:
+    """How much of a voice's sound in each cell is that of some of its notes."""
+    members = np.flatnonzero(own)[np.argsort(notes.start[own], kind="stable")]
+    is_nearest = chosen[members[notes.take(members).nearest(mix.time)]].astype(np.float32)[:, None]
+    time = mix.time[staked.rows.frame]
+    is_sounding = (time >= notes.start[staked.note]) & (time <= notes.end[staked.note])
+    claims = staked.claims.copy()
+    claims[~is_sounding, :, lobes.PEAK : lobes.FLOOR + 1] *= _RINGING_WEIGHT
+    theirs = staked.weights(mix, own & chosen, claims)
+    whole = theirs + staked.weights(mix, own & ~chosen, claims)
+    part = (theirs + _NEAREST_WEIGHT * is_nearest) / (whole + _NEAREST_WEIGHT)
+    return np.pad(part, ((0, 0), (0, 0), (0, mix.spectra.shape[2] - part.shape[2])), "edge")
+
+
+def divided(
+    samples: Samples,
+    rate: int,
+    origin: float,
+    notes: Notes,
+    groups: Sequence[Mask],
+    boldness: Sequence[float] = (),
+) -> list[Samples]:
+    """The sound of each group of notes, in samples that begin at `origin` seconds.
+
+    The estimate with the least error leaves some of a sound behind wherever it is in doubt. A boost hides that, and a
+    mute or a new pitch lays it bare. So a group takes more of the doubtful cells as its `boldness` goes from 0 to 1.
     """
+    scale = float(abs(samples).max(initial=0))
+    if not scale or not any(group.any() for group in groups):
+        return [np.zeros(samples.shape) for _ in groups]
+    signs = polarity_of(samples)
+    mix = Spectrogram(stft.planar(samples * (signs / np.float64(scale))), rate, origin, is_speech(notes))
+    staked = staked_on(mix, notes)
+    voices = Voices(mix, notes, staked)
+    weights = masks.weights_of(mix, voices)
 
-    def __init__(
-        self, samples: Samples, rate: int, origin: float, notes: Notes, vouched: frozenset[int] = frozenset()
-    ) -> None:
-        self._samples, self._rate, self._origin, self._notes, self._vouched = (
-            samples,
-            rate,
-            origin,
-            notes,
-            vouched,
+    def weight_of(group: Mask) -> Array:
+        total = np.zeros_like(weights[0])
+        for own, weight in zip(voices.members, weights):
+            if group[own].any():
+                total += (
+                    weight if group[own].all() else weight * _part_of_voice(mix, notes, staked, own, group)
+                )
+        return total
+
+    total = sum(weights[1:], weights[0].copy())
+    emphasis = [_BOLDEST**bold for bold in boldness or [0] * len(groups)]
+    for group, factor in zip(groups, emphasis):
+        if factor > 1:
+            total += (factor - 1) * weight_of(group)
+    sounds = []
+    for group, factor in zip(groups, emphasis):
+        shared = (
+            mix.frames.inverse(mix.spectra * (weight_of(group) / total)) if group.any() else 0 * mix.samples
         )
-        self._soloists = sorted(
-            np.unique(notes.voice[notes.solo]).tolist(), key=lambda each: each not in vouched
-        )
-        self._shared = ~np.isin(notes.voice, self._soloists)
-
-    @once
-    def _sung(self) -> list[Samples]:
-        voices, rest = [], self._samples
-        for number in self._soloists:
-            own, guided = self._notes.take(self._notes.voice == number), number in self._vouched
-            voices.append(vocal_in(rest, self._rate, self._origin, phrases_of_notes(own, own.sung), guided))
-            rest = rest - voices[-1]
-        return voices
-
-    @once
-    def _shares(self) -> tuple[Shares, float]:
-        rest = self._samples - sum(self._sung)
-        scale = float(abs(rest).max()) + 1e-30
-        return Shares(
-            stft.planar(rest / scale), self._rate, self._origin, self._notes.take(self._shared)
-        ), scale
-
-    def _of_soloist(self, voice: Samples, own: Mask, chosen: Mask) -> Samples:
-        """Each moment of a soloist's sound goes with the nearest note."""
-        if chosen[own].all():
-            return voice
-        time = np.arange(0, len(voice) / self._rate + _CHANGE_SECONDS, _CHANGE_SECONDS / 4)
-        gate = smooth(chosen[own][self._notes.take(own).nearest(self._origin + time)], 6)
-        return voice * np.interp(np.arange(len(voice)) / self._rate, time, gate)[:, None]
-
-    def sound_of(self, chosen: Mask) -> Samples:
-        """Of the notes under a mask."""
-        sound = np.zeros(self._samples.shape)
-        for n, number in enumerate(self._soloists):
-            if chosen[own := self._notes.voice == number].any():
-                sound += self._of_soloist(self._sung[n], own, chosen)
-        if chosen[self._shared].any():
-            shares, scale = self._shares
-            sound += shares.sound_of(chosen[self._shared]).T * scale
-        return sound
-
-
-def overlooked(sound: Samples, rest: Samples, rate: int) -> Samples:
-    """What of the rest goes too when a sound must leave no trace: the cells that it has any large part in.
-
-    The estimate with the least error leaves some of a voice behind wherever it is in doubt. A boost hides that;
-    a mute or a new pitch lays it bare.
-    """
-    scale = float(abs(rest).max()) + 1e-30
-    frames = stft.Frames(len(sound), _TRACE_SECONDS, rate)
-    spectra = frames.forward(stft.planar(rest / scale))
-    own = blur(frames.power(stft.planar(sound / scale)), *_TRACE_BLUR)
-    return (
-        frames.inverse(spectra * (own / (own + blur(stft.power_of(spectra), *_TRACE_BLUR) + 1e-20))).T * scale
-    )
+        sounds.append(shared.T * (signs * np.float64(scale * factor)))
+    return sounds

@@ -35,6 +35,10 @@ class Rows(NamedTuple):
     )
 
 
+def no_rows() -> Rows:
+    return Rows(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
+
+
 @inline
 def harmonic_bin(rows: Rows, r: int, k: float) -> float:
     return rows.pitch[r] * k * math.sqrt((1 + rows.stiffness[r] * k * k) / (1 + rows.stiffness[r]))

@@ -9,8 +9,8 @@ import numpy as np
 from ...analysis.analyzer import tracks_of
 from ...analysis.settings import QUALITIES
 from ...machine.threads import in_order
-from ...model.arrays import Indices
-from ...model.notes import Notes
+from ...model.arrays import Array, Indices
+from ...model.notes import STEP_SECONDS, Notes
 from ...model.partials import Partials, concatenate, no_partials
 from ...model.source import Source
 from ...model.tracks import Tracks
@@ -20,6 +20,8 @@ from .overtones import overtones_of
 
 _MOST_LINES = 4  # into which a voice's chords are taken apart
 _UNPITCHED = replace(QUALITIES["default"], harmonic=False, points_per_second=4000.0)
+_DRUMS = replace(QUALITIES["default"], harmonic=False)
+_OFF_HARMONIC_SECONDS = 0.3  # what not being one counts as
 _OWN_SEMITONES = 0.5  # from a harmonic of a note, within which a loose partial is that note's
 
 
@@ -61,17 +63,29 @@ def _owners(loose: Partials, notes: Notes, lines: list[Indices]) -> Indices:
     nearest = np.array([own[notes.take(own).nearest(middle)] for own in lines])
     seconds_off = np.maximum(notes.start[nearest] - middle, middle - notes.end[nearest]).clip(0)
     ratio = loose.mean_frequency / notes.pitch[nearest] + 1e-9
-    off_harmonic = 12 * abs(np.log2(ratio / np.rint(ratio).clip(1))) > _OWN_SEMITONES
-    return nearest[(seconds_off + 0.3 * off_harmonic).argmin(axis=0), np.arange(loose.size)]
+    octaves_off = np.log2(ratio / np.rint(ratio).clip(1))
+    cost = seconds_off + _OFF_HARMONIC_SECONDS * (12 * abs(octaves_off) > _OWN_SEMITONES)
+    return nearest[cost.argmin(axis=0), np.arange(loose.size)]
 
 
 def voice_as_partials(stems: list[Source], notes: Notes, lines: list[Indices]) -> Layer:
     """From the sound and the notes of each of a voice's lines: a partial for each harmonic of each note, and
-    more for what else it holds, such as breath, hammers and reverb."""
-    layer = joined([_harmonics(stem, notes, own) for stem, own in zip(stems, lines)], stems[0].channels)
+    more for what else it holds, such as breath, hammers and reverb. The drums have only those."""
+    pitched = [(stem, own) for stem, own in zip(stems, lines) if notes.is_pitched[own[0]]]
+    layer = joined([_harmonics(stem, notes, own) for stem, own in pitched], stems[0].channels)
     whole = stems[0]
     for stem in stems[1:]:
         whole = whole.minus(stem, 0, -1.0)
-    loose = tracks_of(less(whole, layer.partials), _UNPITCHED).partials
+    loose = tracks_of(less(whole, layer.partials), _UNPITCHED if pitched else _DRUMS).partials
     owners = _owners(loose, notes, lines)
     return joined([layer, Layer(loose, owners, 0 * owners)], whole.channels)
+
+
+def noise_shares(drums: Source, unpitched: Source, strokes: Notes) -> Array:
+    """For each stroke: the drums' share of what the other voices' partials leave, where the noise lies: high up."""
+    shares = []
+    for start, end in zip(strokes.start, strokes.end + STEP_SECONDS):
+        span = round(start * drums.rate), round(end * drums.rate)
+        own, whole = (np.square(np.diff(each.read(*span), axis=0)).sum() for each in (drums, unpitched))
+        shares.append(min(own / (whole + 1e-60), 1))
+    return np.array(shares)

@@ -3,8 +3,10 @@
 1. Landmarks are drawn from the whole recording, so that a voice is the same one throughout.
 2. How many others each landmark shares a player with tells the number of voices. Doubt raises that number,
    so it is lowered again while two of the clusters are hardly distinct.
-3. The landmarks are clustered by kernel k-means. Every note joins the cluster that it is likest, and then
-   moves to wherever its neighbours in time say that it belongs.
+3. The landmarks are clustered by kernel k-means (Dhillon et al. 2004). Where the players are known, each cluster is
+   one of them, and draws the notes that sound like that player.
+4. Every note joins the cluster that it is likest, and then moves to wherever its neighbours in time say that it
+   belongs, by mean-field updates.
 """
 
 from typing import NamedTuple
@@ -12,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.network import product
-from ...model.arrays import Array, Indices
+from ...model.arrays import Array, Indices, Mask
 from ...model.notes import STEP_SECONDS, Notes
-from ..notes.logspectrum import chance_of
+from ..notes.logspectrum import chance_of, softmax
 from . import attention
 from .attention import Described
 
@@ -24,18 +26,24 @@ _LONGEST_SECONDS = 1.5  # past which a note weighs no more
 _LOUDNESS = 0.25  # the exponent of power in a note's weight
 _LEAST_SHARE = 0.05  # of the notes' weight, that counts as a whole voice
 _MOST_ALIKE = 0.4  # two clusters that are liker than this, against their own likeness, are one player
-_AT_ONCE = 0.1  # the share of speech that overlaps, from which there are two speakers at least
 _STARTS = 8  # of the clustering, of which the best is kept
 _ROUNDS = 12  # from each
+_FIT_WEIGHT = 0.7  # of a note's fit to a known player, against its likeness to that player's cluster
 _NEIGHBOURS = 40  # on each side, in order of time
 _NEAR_SECONDS = 0.3  # the gap at which a neighbour's word has fallen to 1/e
 _NEAR_WEIGHT = 0.5  # of the neighbours' word against the landmarks'
+_SUREST_ODDS = 5  # that one neighbour can give
 _SWEEPS = 3
+_HELD_WEIGHT = 4.0  # of a note that the user has placed, against its own
+_HELD_SECONDS = 3.0  # the gap at which its word has fallen most of the way
+_HELD_FAR = 0.3  # to this
+_STAYING_ODDS = 0.5  # for the voice that a note is in
+_TINY = 1e-9
 
 
 class Streams(NamedTuple):
-    voice: Indices  # from 0, in no order
-    confidence: Array
+    voice: Indices  # from 0: in the order of the known players, or else in none
+    confidence: Array  # that a note has the same player as the rest of its voice, and as no other voice
 
 
 def weights_of(notes: Notes) -> Array:
@@ -49,98 +57,141 @@ def _landmarks(weight: Array) -> tuple[Indices, Array]:
     """Notes drawn evenly by weight, and the share of it that each stands for."""
     if len(weight) <= _LANDMARKS:
         return np.arange(len(weight)), weight / weight.sum()
-    drawn = np.searchsorted(np.cumsum(weight), (np.arange(_LANDMARKS) + 0.5) / _LANDMARKS * weight.sum())
-    chosen, counts = np.unique(drawn, return_counts=True)
+    places = (np.arange(_LANDMARKS) + 0.5) / _LANDMARKS * weight.sum()
+    chosen, counts = np.unique(np.searchsorted(np.cumsum(weight), places), return_counts=True)
     return chosen, counts / _LANDMARKS
 
 
 def expected_voices(same: Array, share: Array) -> float:
     """A note whose player has a quarter of the weight is evidence of four, and so on."""
-    return float(np.sum(share / np.maximum((same * share).sum(axis=1), _LEAST_SHARE)))
+    players_share = (same * share).sum(axis=1)
+    return float(np.sum(share / np.maximum(players_share, _LEAST_SHARE)))
 
 
-def _likeness(same: Array, members: Array) -> Array:
-    """The mean of `same` over each cluster, whose members' weights are shaped (landmarks, clusters)."""
-    return product(same, members / (members.sum(axis=0) + 1e-12))
+def _means(members: Array) -> Array:
+    """From the members' weights, shaped (landmarks, clusters), to weights that average over each cluster."""
+    return members / (members.sum(axis=0) + _TINY)
 
 
-def _clustered(same: Array, share: Array, count: int) -> Array:
+def _members(cluster: Indices, share: Array, count: int) -> Array:
+    return share[:, None] * (cluster[:, None] == np.arange(count))
+
+
+def _seeded(same: Array, share: Array, count: int, rng: np.random.Generator) -> Indices:
+    """Each landmark with the likest of some seeds, which are drawn far apart as in k-means++."""
+    seeds = []
+    unlike = np.ones(len(share))
+    for _ in range(count):
+        chances = share * unlike**4 + _TINY
+        seeds.append(rng.choice(len(share), p=chances / chances.sum()))
+        unlike = np.minimum(unlike, 1 - same[seeds[-1]])
+    return same[:, seeds].argmax(axis=1)
+
+
+def _settled(same: Array, share: Array, cluster: Indices, fit: Array) -> tuple[Array, float]:
+    """The members' weights once no landmark moves, and how good that clustering is."""
+    count = fit.shape[1]
+    if fit.any():
+        from scipy.optimize import linear_sum_assignment  # it is slow to import
+
+        cluster_fit = product(_means(_members(cluster, share, count)).T, fit)
+        cluster = linear_sum_assignment(cluster_fit, maximize=True)[1][cluster]
+    for _ in range(_ROUNDS):
+        members = _members(cluster, share, count)
+        likeness = product(same, _means(members))
+        tightness = (_means(members) * likeness).sum(axis=0)
+        before = cluster
+        cluster = np.argmax(2 * likeness - tightness + _FIT_WEIGHT * fit, axis=1)
+        if np.array_equal(cluster, before):
+            break
+    return members, float(np.sum(members * (likeness + _FIT_WEIGHT * fit)))
+
+
+def _clustered(same: Array, share: Array, fit: Array) -> Array:
     """The members' weights, shaped (landmarks, clusters): the best of several seeded starts."""
-    rng, best, best_fit = np.random.default_rng(0), share[:, None], -np.inf
-    for _ in range(_STARTS):
-        seeds, unlike = [], np.ones(len(share))
-        for _ in range(count):
-            chances = share * unlike**4 + 1e-12
-            seeds.append(rng.choice(len(share), p=chances / chances.sum()))
-            unlike = np.minimum(unlike, 1 - same[seeds[-1]])
-        cluster = same[:, seeds].argmax(axis=1)
-        for _ in range(_ROUNDS):
-            members = share[:, None] * (cluster[:, None] == np.arange(count))
-            likeness = _likeness(same, members)
-            tightness = (members * likeness).sum(axis=0) / (members.sum(axis=0) + 1e-12)
-            before, cluster = cluster, (2 * likeness - tightness).argmax(axis=1)
-            if (cluster == before).all():
-                break
-        if (fit := (members * likeness).sum()) > best_fit:
-            best, best_fit = members, fit
-    return best
+    rng = np.random.default_rng(0)
+    starts = [_seeded(same, share, fit.shape[1], rng) for _ in range(_STARTS)]
+    if fit.any():
+        starts.append(fit.argmax(axis=1))
+    results = [_settled(same, share, cluster, fit) for cluster in starts]
+    return max(results, key=lambda result: result[1])[0]
 
 
 def _closest(same: Array, members: Array) -> float:
     """The likeness of the two likest clusters, against their own."""
-    between = product((members / (members.sum(axis=0) + 1e-12)).T, _likeness(same, members))
-    within = np.sqrt(np.diag(between)) + 1e-9
-    return float((between / np.outer(within, within) - np.eye(len(within))).max())
+    between = product(_means(members).T, product(same, _means(members)))
+    within = np.sqrt(np.diag(between)) + _TINY
+    np.fill_diagonal(between, 0)
+    return float(np.max(between / np.outer(within, within)))
 
 
-def _distinct_clusters(same: Array, share: Array, least: int, most: int) -> Array:
-    count = int(np.clip(round(expected_voices(same, share)), least, most))
-    while _closest(same, members := _clustered(same, share, count)) > _MOST_ALIKE and count > least:
+def _distinct_clusters(same: Array, share: Array) -> Array:
+    count = min(round(expected_voices(same, share)) + 1, MOST_VOICES)
+    while True:
+        members = _clustered(same, share, np.zeros((len(share), count)))
+        if count == 1 or (
+            _closest(same, members) <= _MOST_ALIKE and members.sum(axis=0).min() > _LEAST_SHARE / 2
+        ):
+            return members
         count -= 1
-    return members
 
 
-def _chunks(count: int) -> list[Indices]:
-    return np.array_split(np.arange(count), -(-count // _LANDMARKS))
+def _runs(count: int, size: int) -> list[Indices]:
+    return np.array_split(np.arange(count), -(-count // size))
 
 
 def _neighbours(notes: Described, weight: Array) -> list[tuple[Indices, Indices, Array]]:
     """For each run of notes: those, the ones around them, and the weighted log odds of each pair."""
-    runs = []
-    for run in np.array_split(np.arange(len(weight)), -(-len(weight) // (2 * _NEIGHBOURS))):
-        around = np.arange(max(run[0] - _NEIGHBOURS, 0), min(run[-1] + _NEIGHBOURS + 1, len(weight)))
+    found = []
+    for run in _runs(len(weight), 2 * _NEIGHBOURS):
+        first = max(run[0] - _NEIGHBOURS, 0)
+        around = np.arange(first, min(run[-1] + _NEIGHBOURS + 1, len(weight)))
         gap = attention.gaps_between(notes.outline.take(run), notes.outline.take(around))
-        heed = np.exp(-gap.clip(0) / _NEAR_SECONDS) * np.minimum(weight[around] / weight[run, None], 1)
-        runs.append(
-            (
-                run,
-                around,
-                attention.same_player(notes, run, around).clip(-5, 5) * heed * (run[:, None] != around),
-            )
-        )
-    return runs
+        nearness = np.exp(-gap.clip(0) / _NEAR_SECONDS) * (run[:, None] != around)
+        heft = np.minimum(weight[around] / weight[run, None], 1)
+        odds = attention.same_player(notes, run, around).clip(-_SUREST_ODDS, _SUREST_ODDS)
+        found.append((run, around, odds * nearness * heft))
+    return found
 
 
-def streams_of(notes: Described, weight: Array, count: int | None = None, most: int = MOST_VOICES) -> Streams:
-    """For notes in order of time. By default the number of voices is found too."""
+def streams_of(notes: Described, weight: Array, fit: Array | None = None) -> Streams:
+    """For notes in order of time.
+
+    `fit`, shaped (notes, players), is the chance that each note is each known player's. It is all zero if only their
+    number is known. Without it, that number is found too.
+    """
     landmarks, share = _landmarks(weight)
     same = chance_of(attention.same_player(notes, landmarks, landmarks))
-    if count:
-        members = _clustered(same, share, count)
+    members = _distinct_clusters(same, share) if fit is None else _clustered(same, share, fit[landmarks])
+    if len(landmarks) < len(weight):
+        runs = _runs(len(weight), _LANDMARKS)
+        parts = (chance_of(attention.same_player(notes, run, landmarks)) for run in runs)
+        likeness = np.concatenate([product(part, _means(members)) for part in parts])
     else:
-        at_once = share @ (notes.crowded * notes.spoken)[landmarks] > _AT_ONCE
-        members = _distinct_clusters(same, share, min(1 + at_once, most), most)
-    likeness = np.concatenate(
-        [
-            _likeness(chance_of(attention.same_player(notes, run, landmarks)), members)
-            for run in _chunks(len(weight))
-        ]
-    )
+        likeness = product(same, _means(members))
     prior = np.log(likeness + 1e-4) - 30 * (members.sum(axis=0) == 0)
-    belief, neighbours = likeness / (likeness.sum(axis=1, keepdims=True) + 1e-9), _neighbours(notes, weight)
-    for _ in range(_SWEEPS):
-        for run, around, odds in neighbours:
-            evidence = prior[run] + _NEAR_WEIGHT * product(odds, belief[around])
-            chances = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-            belief[run] = (belief[run] + chances / chances.sum(axis=1, keepdims=True)) / 2
-    return Streams(belief.argmax(axis=1), belief.max(axis=1).clip(0, 1))
+    if fit is not None:
+        prior += _FIT_WEIGHT * np.log(fit + 1e-4)
+    belief = softmax(prior)
+    neighbours = _neighbours(notes, weight) if belief.shape[1] > 1 else []
+    for run, around, odds in _SWEEPS * neighbours:
+        updated = softmax(prior[run] + _NEAR_WEIGHT * product(odds, belief[around]))
+        belief[run] = (belief[run] + updated) / 2
+    voice = belief.argmax(axis=1)
+    own = likeness[np.arange(len(voice)), voice]
+    return Streams(voice, own / np.sqrt(likeness.sum(axis=1) + _TINY).clip(own**0.5))
+
+
+def sorted_again(notes: Described, weight: Array, voice: Indices, is_held: Mask) -> Indices:
+    """Each note's voice from 0, given that those under the mask are right."""
+    held = np.flatnonzero(is_held)
+    is_in = voice[:, None] == np.arange(voice.max() + 1)
+    evidence = _STAYING_ODDS * is_in
+    for run in _runs(len(voice), _LANDMARKS):
+        gap = attention.gaps_between(notes.outline.take(run), notes.outline.take(held))
+        heed = _HELD_FAR + np.exp(-gap.clip(0) / _HELD_SECONDS)
+        odds = attention.same_player(notes, run, held).clip(-_SUREST_ODDS, _SUREST_ODDS)
+        evidence[run] += product(odds * heed, is_in[held]) / np.sqrt(is_in[held].sum(axis=0).clip(1))
+    fit = np.where(is_held[:, None], is_in, softmax(evidence))
+    streams = streams_of(notes, np.where(is_held, _HELD_WEIGHT, 1) * weight, fit)
+    return np.where(is_held, voice, streams.voice)

@@ -1,0 +1,49 @@
+"""The drums' strokes. Each is a note that lasts until the next, so that it can be listed, selected and edited."""
+
+import numpy as np
+
+from ...model.instruments import DRUMS
+from ...model.notes import STEP_SECONDS, Notes, notes_along
+from ...spectrum.smoothing import smooth
+from . import logspectrum
+from .logspectrum import Narrow, chance_of
+from .salience import Salience
+from .tracking import curves_of, means_of
+
+STROKE_HZ = 65.4  # C2, where General MIDI has the kick drum. It stands for any drum's pitch
+_LEAST_DRUMMING = 0.3  # the chance from which strokes are looked for
+_LEAST_RISE = 0.04  # in the drums' amplitude over two steps, against the mix's RMS
+_APART_STEPS = 4  # within which only the greatest rise is a stroke
+_LONGEST_STEPS = 30
+_SURE = 0.8  # the confidence from which a stroke shows that there are drums
+_LEAST_SURE = 4  # such strokes
+_LEAST_SURE_SHARE = 0.25  # of all the strokes
+
+
+def strokes_in(sound: Narrow, heard: Salience) -> Notes:
+    count = len(heard.drum_level)
+    power = [
+        np.resize(smooth(np.square(each), 2 * logspectrum.STEP, logspectrum.STEP), count)
+        for each in sound.samples
+    ]
+    amplitude = heard.drum_level[:, None] * np.sqrt(2 * np.array(power).T)
+    level = np.linalg.norm(amplitude, axis=1) / np.sqrt(2 * np.sum(power, axis=0).mean() + 1e-30)
+    rise = level - np.r_[0, 0, level][:count]
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(rise, _APART_STEPS), 2 * _APART_STEPS + 1)
+    drumming = chance_of(heard.drumming)
+    is_stroke = (rise > _LEAST_RISE) & (around.argmax(axis=1) == _APART_STEPS) & (drumming > _LEAST_DRUMMING)
+    starts = np.maximum(np.flatnonzero(is_stroke) - 1, 0)
+    stops = np.minimum(np.r_[starts[1:], count], starts + _LONGEST_STEPS)
+    first = round(sound.origin / STEP_SECONDS)
+    times = [(first + np.arange(2 * start, 2 * stop)) * STEP_SECONDS for start, stop in zip(starts, stops)]
+    curves = curves_of([(time, np.full(len(time), STROKE_HZ)) for time in times])
+    steps = (np.rint(curves.time / STEP_SECONDS).astype(np.int64) - first) // 2
+    own = (amplitude[steps] * sound.scale).astype(np.float32)
+    confidence = means_of(curves, drumming[steps])
+    return notes_along(curves._replace(amplitude=own, phase=0 * own), kind=DRUMS, confidence=confidence)
+
+
+def are_drums(strokes: Notes) -> bool:
+    """Picks, hammers and consonants give a few doubtful strokes too."""
+    sure = np.sum(strokes.confidence > _SURE)
+    return bool(sure >= max(_LEAST_SURE, _LEAST_SURE_SHARE * strokes.curves.size))
