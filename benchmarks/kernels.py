@@ -30,13 +30,13 @@ _WORN = ("tape.wav", "disc.wav", "hot.wav")
 
 
 def examples() -> dict[str, list[list[str]]]:
-    """Each command's, less those that read a guide or a folder."""
+    """Each command's, less those that read a folder, or a guide other than a score."""
     found = {}
     for name, command in typer.main.get_command(app).commands.items():
         lines = re.findall(r"^\s+additive (.*)", command.help, re.MULTILINE)
         if not needs_all(name):
             found[name] = [
-                shlex.split(line) for line in lines if not re.search(r"--(score|pitch|speed|time) |/", line)
+                shlex.split(line) for line in lines if not re.search(r"--(pitch|speed|time) |/", line)
             ]
     return found
 
@@ -47,6 +47,8 @@ def write_inputs(folder: Path) -> None:
     sf.write(folder / "song.wav", song.samples, song.rate)
     additive.analyze(pieces.duet().samples, song.rate, noise=True).save(folder / "song.npz")
     shutil.copy(Path(pieces.__file__).with_name("hissy-tape.flac"), folder / "tape.flac")
+    shutil.copy(Path(pieces.__file__).with_name("chorale.flac"), folder / "choir.flac")
+    shutil.copy(Path(pieces.__file__).with_name("chorale.mid"), folder / "choir.mid")
     time = np.arange(3 * len(song.samples)) / song.rate
     wavering = (time + 0.002 * np.sin(4 * time)) * song.rate
     worn = np.interp(wavering, time * song.rate, np.tile(pieces.hissy_tape().samples, 3))
@@ -58,11 +60,10 @@ def write_inputs(folder: Path) -> None:
 
 def _with_inputs(words: list[str], folder: Path, worn: bool) -> list[str]:
     count = next((n for n, word in enumerate(words) if word.startswith("-")), len(words))
-    tape = "worn.wav" if worn else "tape.flac"
-    inputs = [
-        str(folder / (tape if word in _WORN else f"song{Path(word).suffix}")) for word in words[1:count]
-    ]
-    return [words[0], *inputs, *words[count:]]
+    known = dict.fromkeys(_WORN, "worn.wav" if worn else "tape.flac") | {"choir.wav": "choir.flac"}
+    inputs = [str(folder / known.get(word, f"song{Path(word).suffix}")) for word in words[1:count]]
+    options = [str(folder / word) if word == "choir.mid" else word for word in words[count:]]
+    return [words[0], *inputs, *options]
 
 
 def kernels_of(lines: list[list[str]], folder: Path) -> tuple[list[Kernel], list[Kernel]]:

@@ -1,12 +1,15 @@
 """Curves in time: speeds and other amounts read, and speeds and pitches written."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.arrays import Array, Seconds
 from ..model.checks import InputError
+from .side import SideFile
 from .tables import STARTS, Table, only_reading, read_table
 from .text import text_of, write_lines
 
@@ -15,7 +18,6 @@ _AMOUNTS = ("speed", "semitone|shift|factor|stretch|amount|ratio|rate", "value|c
 _NO_AMOUNTS = "conf|weight|label|name|comment"
 _BEFORE = r"(.*[\W_])?(before|from|old|in|input|source|orig|original)([\W_]|$)"
 _AFTER = r"(.*[\W_])?(after|to|new|out|output|target|dest)([\W_]|$)"
-_USUAL_RATE = 44100  # for times in samples, where the recording is not known yet
 
 
 def _header(table: Table, low: float, high: float) -> list[str]:
@@ -59,12 +61,12 @@ def _curve(data: bytes, rate: int, low: float, high: float) -> tuple[Array, str]
     return curve, table.heading(what)
 
 
-def read_amounts(data: bytes) -> Array:
+def read_amounts(data: bytes, rate: int) -> Array:
     """Rows of (seconds, amount)."""
-    return _curve(data, _USUAL_RATE, -50, 50)[0]
+    return _curve(data, rate, -50, 50)[0]
 
 
-def read_times(data: bytes) -> Array:
+def read_times(data: bytes, rate: int) -> Array:
     """Rows of (seconds before, seconds after)."""
     table = read_table(text_of(data))
     if not table.header and table.is_numeric(2) and table.counts_its_rows:
@@ -76,7 +78,14 @@ def read_times(data: bytes) -> Array:
     after = int(before == 0) if after is None else after
     if not table.rows:
         raise InputError("the times are one or more rows of seconds before and seconds after")
-    return np.c_[table.times(before, _USUAL_RATE), table.times(after, _USUAL_RATE, like=before)]
+    return np.c_[table.times(before, rate), table.times(after, rate, like=before)]
+
+
+def resolved(
+    given: ArrayLike | SideFile, rate: int, reader: Callable[[bytes, int], Array] = read_amounts
+) -> ArrayLike:
+    """A file's rows, whose times may be counted in the recording's samples; or else what is given."""
+    return given.parsed(reader, rate) if isinstance(given, SideFile) else given
 
 
 def read_speeds(data: bytes, rate: int) -> tuple[Array, str]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..model.arrays import Array, Hz
 from ..model.checks import InputError
+from ..model.pitch_curve import DENSE_SECONDS, HIGHEST_PITCH_HZ, LOWEST_PITCH_HZ, Pitch, pitch_of_notes
 from ..model.pitches import key_hz, note_hz, note_name
-from ..model.selections import DENSE_SECONDS, HIGHEST_PITCH_HZ, LOWEST_PITCH_HZ, Pitch, pitch_of_notes
 from .midi.events import is_midi
 from .midi.reading import read_part
 from .tables import STARTS, Table, only_reading, read_table

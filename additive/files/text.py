@@ -24,6 +24,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IG
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([,. ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
+_TIME_HEADINGS = "time|start|onset|begin|before"
+
 
 def decode(data: bytes) -> str:
     """Bytes that are no valid text are replaced: only numbers are ever read, and those are ASCII."""
@@ -121,16 +123,28 @@ def _commented_header(text: str, first: Row) -> list[str]:
     return names if above.lstrip('"').startswith("#") and len(names) >= len(first[1]) and timed else []
 
 
+def _is_data(cells: list[str], is_below_names: bool, next_cells: list[str]) -> bool:
+    """Below the names, a row with any number is data, so that a fault in it is reported. So is one above, if it has
+    a number where the next row has, as no title does."""
+    numbers = [is_number(cell) for cell in cells]
+    if numbers[0] or sum(numbers) >= (1 if is_below_names else 2):
+        return True
+    next_numbers = [is_number(cell) for cell in next_cells]
+    looks_faulty = bool(re.search(r"\d|^#", cells[0])) and " " not in cells[0].strip()
+    return looks_faulty and any(numbers) and next_numbers[:1] == [True] and numbers[1:] == next_numbers[1:]
+
+
 def table_of(text: str) -> tuple[list[str], list[Row]]:
     """The header's names in lower case, if there is one, and the rows below it. Titles and units are skipped."""
-    rows, named = list(rows_of(text)), False
+    rows = list(rows_of(text))
     header: list[str] = []
+    is_named = False
     for i, (_, cells) in enumerate(rows):
-        # Below the names, a row with any number is data, so that a fault in it is reported.
-        if is_number(cells[0]) or sum(map(is_number, cells)) >= (1 if named else 2):
+        if _is_data(cells, is_named, rows[i + 1][1] if i + 1 < len(rows) else []):
             return header or _commented_header(text, rows[i]), rows[i:]
         names = [cell.lower() for cell in cells]
-        timed = len(names) > 1 and any(re.match("time|start|onset|begin", name) for name in names)
-        if timed or (len(names) > 1 and not named):
-            header, named = names, timed and not any(map(is_number, cells))
+        is_timed = len(names) > 1 and any(re.match(_TIME_HEADINGS, name) for name in names)
+        if is_timed or (len(names) > 1 and not is_named):
+            header = names
+            is_named = is_timed and not any(map(is_number, cells))
     return header, []

@@ -170,7 +170,9 @@ def test_a_stopped_job_leaves_nothing(cli, stop):
         stderr=subprocess.PIPE,
         text=True,
         env=ENVIRONMENT,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        preexec_fn=lambda: [
+            signal.signal(each, signal.SIG_DFL) for each in (signal.SIGINT, signal.SIGHUP, signal.SIGTERM)
+        ],
     )
     time.sleep(3)
     job.send_signal(stop)

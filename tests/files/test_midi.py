@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from additive.files.guides import read_pitch
 from additive.files.midi.playing import parts_of
-from additive.files.midi.reading import read_score
+from additive.files.scores.reading import read_score
 from tests.scores import midi_of
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _UNSYNCHRONISED, _EXTENDED = 0x80, 0x40  # flags of a tag
 _FRAME_UNSYNCHRONISED, _FRAME_COUNTED = 0x02, 0x01  # flags of a frame in version 4
-_ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
+ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
 NO_OFFSETS = b"\xff" * 8  # of a chapter that is placed by time alone
 _MOST_CHAPTERS = 255  # that a table of contents can list
 
@@ -75,7 +75,7 @@ def tag_of(frames: list[Frame], version: int = 4) -> bytes:
 
 
 def text_of(frame: Frame) -> str:
-    return frame.content[1:].decode(_ENCODINGS[sum(frame.content[:1]) % 4], "replace").strip("\0")
+    return frame.content[1:].decode(ENCODINGS[sum(frame.content[:1]) % 4], "replace").strip("\0")
 
 
 def chapters_of(tag: bytes) -> list[Chapter]:

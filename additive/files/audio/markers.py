@@ -7,9 +7,10 @@ from typing import NamedTuple
 from .tags import plain_text
 
 Chunk = tuple[bytes, bytes]
-CONVERTED = (b"cue ", b"LISTadtl", b"smpl", b"MARK", b"INST")
+CONVERTED = (b"cue ", b"LISTadtl", b"smpl", b"inst", b"MARK", b"INST")
 FORWARD, ALTERNATING = 0, 1  # as a WAV numbers the kinds of loop
 _AIFF_LOOPS = 2
+_WHOLE_ZONE = (0, 127, 1, 127, 0)
 
 
 class Loop(NamedTuple):
@@ -23,6 +24,10 @@ class Markers(NamedTuple):
     loops: list[Loop]
     root: float | None  # as MIDI counts keys
     regions: bool = False  # whether any cue has a length
+    comments: bool = False  # or a note
+    zone: tuple[int, ...] = (
+        _WHOLE_ZONE  # a sampler's lowest and highest key, the same of velocities, and its gain in dB
+    )
 
 
 def name_of(chunk: Chunk) -> bytes:
@@ -65,37 +70,60 @@ def aiff_marks(data: bytes) -> dict[int, tuple[int, int, str]]:
     return marks
 
 
+def _sampler_loops(sampler: bytes) -> list[Loop]:
+    fields = (struct.unpack_from("<4xIII", sampler, at) for at in records(sampler, 28, 36, 24))
+    return [Loop(first, last + 1, kind) for kind, first, last in fields]
+
+
 def markers_in(chunks: tuple[Chunk, ...]) -> Markers:
-    by_name, loops, root = {name_of(each): each[1] for each in chunks}, [], None
-    entries, marks = entries_of(by_name.get(b"LISTadtl", b"")), aiff_marks(by_name.get(b"MARK", b""))
+    by_name = {name_of(each): each[1] for each in chunks}
+    entries = entries_of(by_name.get(b"LISTadtl", b""))
+    marks = aiff_marks(by_name.get(b"MARK", b""))
     names = {
         int.from_bytes(data[:4], "little"): plain_text(data[4:]) for name, data in entries if name == b"labl"
     }
     cues = [(frame, names.get(number, "")) for number, frame in cue_frames(by_name.get(b"cue ", b"")).items()]
+    loops: list[Loop] = []
     looping: set[int] = set()
+    root, zone = None, list(_WHOLE_ZONE)
     with suppress(struct.error, KeyError):
+        if instrument := by_name.get(b"inst"):
+            key, detune, gain_db, *ranges = struct.unpack_from("7b", instrument)
+            root, zone = key - detune / 100, [*ranges, gain_db]
         if sampler := by_name.get(b"smpl"):
             key, fraction = struct.unpack_from("<II", sampler, 12)
             root = key + fraction / 2**32
-            loops = [
-                Loop(a, b + 1, kind)
-                for kind, a, b in (
-                    struct.unpack_from("<4xIII", sampler, at) for at in records(sampler, 28, 36, 24)
-                )
-            ]
+            loops = _sampler_loops(sampler)
         elif instrument := by_name.get(b"INST"):
-            key, detune, *fields = struct.unpack_from(">bb6x6H", instrument)
+            key, detune, *zone = struct.unpack_from(">6bh", instrument)
             root = key - detune / 100
-            for mode, a, b in (fields[:3], fields[3:]):
+            for mode, a, b in struct.iter_unpack(">3H", instrument[8:20]):
                 loops += [Loop(marks[a][1], marks[b][1], mode - 1)] if mode else []
                 looping |= {a, b} if mode else set()
     cues += [(frame, name) for number, (_, frame, name) in marks.items() if number not in looping]
-    return Markers(cues, loops, root, any(name == b"ltxt" and any(data[4:8]) for name, data in entries))
+    regions = any(name == b"ltxt" and any(data[4:8]) for name, data in entries)
+    comments = any(
+        any(data[20:] if name == b"ltxt" else data[4:])
+        for name, data in entries
+        if name in (b"note", b"ltxt")
+    )
+    return Markers(cues, loops, root, regions, comments, tuple(zone))
 
 
 def beyond_aiff(markers: Markers) -> list[str]:
     unplayable = len(markers.loops) > _AIFF_LOOPS or any(loop.kind > ALTERNATING for loop in markers.loops)
-    return ["the regions' lengths"] * markers.regions + ["backward loops, or more than two"] * unplayable
+    lost = {
+        "the regions' lengths": markers.regions,
+        "the cues' notes": markers.comments,
+        "backward loops, or more than two": unplayable,
+    }
+    return [name for name, is_lost in lost.items() if is_lost]
+
+
+def _key_and_detune(root: float) -> tuple[int, int]:
+    key = min(max(round(root), 0), 127)
+    cents = round(100 * (key - root))
+    return key, min(max(cents, -50), 50)
 
 
 def as_wav(markers: Markers, rate: int) -> list[Chunk]:
@@ -116,6 +144,11 @@ def as_wav(markers: Markers, rate: int) -> list[Chunk]:
             for loop in markers.loops
         )
         chunks.append((b"smpl", head + b"".join(loops)))
+    if markers.root is not None and markers.zone != _WHOLE_ZONE:
+        *ranges, gain_db = markers.zone
+        chunks.append(
+            (b"inst", struct.pack("7b", *_key_and_detune(markers.root), min(max(gain_db, -64), 64), *ranges))
+        )
     return chunks
 
 
@@ -134,8 +167,7 @@ def as_aiff(markers: Markers) -> list[Chunk]:
         )
     chunks = [(b"MARK", len(marks).to_bytes(2) + body)] * bool(marks)
     if markers.root is not None:
-        key = min(round(markers.root), 127)
-        head = struct.pack(">6bh", key, max(round(100 * (key - markers.root)), -50), 0, 127, 1, 127, 0)
+        head = struct.pack(">6bh", *_key_and_detune(markers.root), *markers.zone)
         modes = b"".join(
             struct.pack(">3H", loop.kind + 1, 2 * n + 1, 2 * n + 2) for n, loop in enumerate(loops)
         )

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from ...machine.clock import clock_seconds, long_clock
 from . import id3, markers
@@ -29,6 +30,9 @@ _TIMED_FRAMES = {
 }
 _NOTES = ("C", "Db", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _CD_FRAMES = 75  # in a second
+_LEAD_IN, _IS_CD, _FIRST_TRACK = slice(128, 136), 136, 396  # places in a FLAC cue sheet
+_TRACK_BYTES, _INDEX_BYTES = 36, 12
+_LEAD_OUT = 255  # the number of the last track, where it is no CD's
 _CART_TIMERS = range(684, 748, 8)
 _LOUDNESS_TAGS = r"replaygain_|r128_|itunnorm"
 _BEXT_LOUDNESS, _UNSET = slice(412, 422), b"\xff\x7f" * 5
@@ -74,11 +78,15 @@ def _sampler(data: bytearray, move: Move) -> None:
         _patch(data, "<I", at + 12, lambda last: max(move.frame(last + 1) - 1, 0))
 
 
-def _instrument(data: bytearray, move: Move) -> None:
-    """A WAV's and an AIFF's begin alike: a key, and the cents by which a sampler corrects it."""
+def _instrument(range_at: int, data: bytearray, move: Move) -> None:
+    """A WAV's and an AIFF's begin alike: a key, and the cents by which a sampler corrects it. Its keys lie at `range_at`."""
     key, cents = struct.unpack_from("bb", data)
     root = move.key(key - cents / 100)
     struct.pack_into("bb", data, 0, round(root), round(100 * (round(root) - root)))
+    # The range of keys goes with the root, but for an end that is the keyboard's own.
+    for at in (range_at, range_at + 1):
+        if 0 < data[at] < 127:
+            data[at] = min(max(data[at] + round(root) - key, 0), 127)
 
 
 def _acid(data: bytearray, move: Move) -> None:
@@ -142,7 +150,9 @@ def _chunk(chunk: Chunk, move: Move, cues: dict[int, int]) -> bytes | None:
     elif name == b"cart":
         for at in (at for at in _CART_TIMERS if any(data[at : at + 4])):
             _patch(data, "<I", at + 4, move.frame)
-    elif patch := {b"smpl": _sampler, b"inst": _instrument, b"INST": _instrument, b"acid": _acid}.get(name):
+    elif name in (b"inst", b"INST"):
+        _instrument(3 if name == b"inst" else 2, data, move)
+    elif patch := {b"smpl": _sampler, b"acid": _acid}.get(name):
         patch(data, move)
     elif name == b"LISTadtl":
         return _regions(chunk[1], move, cues)
@@ -156,15 +166,21 @@ def _chunk(chunk: Chunk, move: Move, cues: dict[int, int]) -> bytes | None:
 
 
 def _cue_sheet(block: bytes, move: Move) -> bytes:
-    """FLAC's. Its offsets then no longer fall on a CD's sectors, so it stops saying that it is of one."""
-    data, at = bytearray(block), 396
-    data[136] &= 0x7F
-    for _ in range(data[395]):
+    """FLAC's. Its offsets then no longer fall on a CD's sectors, so it becomes one that is not of a CD (RFC 9639)."""
+    data = bytearray(block)
+    data[_LEAD_IN] = bytes(8)
+    data[_IS_CD] &= 0x7F
+    at = _FIRST_TRACK
+    for tracks_left in range(data[_FIRST_TRACK - 1], 0, -1):
         start = int.from_bytes(data[at : at + 8])
         _patch(data, ">Q", at, move.frame)
-        for index in range(at + 36, at + 36 + 12 * data[at + 35], 12):
-            _patch(data, ">Q", index, lambda frames, start=start: move.length(start, frames))  # type: ignore[misc]
-        at += 36 + 12 * data[at + 35]
+        if tracks_left == 1:
+            data[at + 8] = _LEAD_OUT
+        indices = data[at + _TRACK_BYTES - 1]
+        at += _TRACK_BYTES
+        for _ in range(indices):
+            _patch(data, ">Q", at, partial(move.length, start))
+            at += _INDEX_BYTES
     return bytes(data)
 
 
@@ -225,38 +241,47 @@ def _milliseconds(field: bytes, move: Move) -> bytes:
     return min(round(1000 * move.time(int.from_bytes(field) / 1000)), 0xFFFFFFFF).to_bytes(4)
 
 
+def _text_frame(frame: id3.Frame, move: Move) -> bytes | None:
+    """The tempo, which ID3 has as a whole number, or the key."""
+    text = id3.text_of(frame)
+    new = _tag("bpm" if frame.code == b"TBPM" else "key", text, move)
+    if new is None or new == text:
+        return (new and frame.content) or None
+    if frame.code == b"TBPM":
+        new = str(round(float(new)))
+    return b"\0" + new.encode("latin-1", "replace")
+
+
+def _lyrics(content: bytes, move: Move) -> bytes:
+    """Of a USLT frame, whose lines may begin with their times. Its encoding and its language come first."""
+    encoding = id3.ENCODINGS[content[0] % 4]
+    if encoding == "utf-16":  # each of its two texts has a mark of its own
+        encoding = "utf-16-be" if content[4:6] == b"\xfe\xff" else "utf-16-le"
+    errors = "surrogatepass" if "16" in encoding else "surrogateescape"
+    with suppress(UnicodeError):
+        text = _tag("lyrics", content[4:].decode(encoding, errors), move) or ""
+        return content[:4] + text.encode(encoding, errors)
+    return content
+
+
 def _frame(frame: id3.Frame, move: Move) -> bytes | None:
     code, content = frame[:2]
     if code == b"CHAP":
         name, _, fields = content.partition(b"\0")
-        return (
-            name
-            + b"\0"
-            + _milliseconds(fields[:4], move)
-            + _milliseconds(fields[4:8], move)
-            + id3.NO_OFFSETS
-            + fields[16:]
-        )
+        times = _milliseconds(fields[:4], move) + _milliseconds(fields[4:8], move)
+        return name + b"\0" + times + id3.NO_OFFSETS + fields[16:]
     if code in (b"TBPM", b"TKEY"):
-        text = _tag("bpm" if code == b"TBPM" else "key", id3.text_of(frame), move)
-        return (
-            None
-            if text is None
-            else content
-            if text == id3.text_of(frame)
-            else b"\0" + text.encode("latin-1", "replace")
-        )
+        return _text_frame(frame, move)
     if not move.seconds or not content:
         return content
     if code == b"TLEN" and id3.text_of(frame).isdecimal():
-        return b"\0%d" % round(1000 * move.time(int(id3.text_of(frame)) / 1000))
-    moved = (
-        _timed_entries(content, code, move)
-        if code in (b"SYLT", b"ETCO")
-        else None
-        if code in _TIMED_FRAMES
-        else content
-    )
+        seconds = move.time(int(id3.text_of(frame)) / 1000)
+        return b"\0%d" % round(1000 * seconds)
+    if code == b"USLT":
+        return _lyrics(content, move)
+    if code not in (b"SYLT", b"ETCO", *_TIMED_FRAMES):
+        return content
+    moved = None if code in _TIMED_FRAMES else _timed_entries(content, code, move)
     if moved is None:
         move.untrue.append(_TIMED_FRAMES.get(code, "timed lyrics or events"))
     return moved
@@ -277,7 +302,7 @@ def moved(metadata: Metadata, move: Move) -> Metadata:
     cues, chunks, tags = markers.cue_frames(dict(metadata.chunks).get(b"cue ", b"")), [], {}
     for chunk in metadata.chunks:
         content = None
-        with suppress(struct.error):  # it is damaged, or a time no longer fits its field
+        with suppress(struct.error, IndexError):  # it is damaged, or a time no longer fits its field
             content = _chunk(chunk, move, cues)
         chunks += [(chunk[0], content)] if content else []
         move.untrue.extend([f"the {chunk[0].decode().strip()} chunk"] * (content is None))

@@ -97,7 +97,9 @@ def encoding_for(path: Path, layout: Layout) -> tuple[str, str]:
 
 
 class _Spool:
-    def __init__(self, path: Path, layout: Layout, stack: ExitStack) -> None:
+    def __init__(self, path: Path, layout: Layout, stack: ExitStack, seed: int) -> None:
+        """Each output has its own `seed` of dither, so that it does not add up where they are summed."""
+        self._seed = seed
         self.path, self.layout = path, layout
         self.container, self.kind = encoding_for(path, layout)
         self._folder = None if path == PIPE else path.parent
@@ -122,7 +124,8 @@ class _Spool:
 
     def _blocks(self, gain: float) -> Iterator[Samples]:
         self._file.seek(0)
-        rng, scale = np.random.default_rng(0), 2.0 ** (self._bits - 1)
+        rng = np.random.default_rng(self._seed)
+        scale = 2.0 ** (self._bits - 1)
         while data := self._file.read(_STEP * self.layout.channels * self._type.itemsize):
             block = np.frombuffer(data, self._type).reshape(-1, self.layout.channels).astype(float) * gain
             if not self._bits:
@@ -171,13 +174,17 @@ class _Spool:
             )
 
 
-def write_audio(targets: Mapping[str, Path], layout: Layout, blocks: Iterable[Mapping[str, Array]]) -> float:
+def write_audio(
+    targets: Mapping[str, Path], layouts: Mapping[str, Layout], blocks: Iterable[Mapping[str, Array]]
+) -> float:
     """Write each named part of the blocks to its target.
 
     Returns the gain that kept them from clipping. They all get the same, so parts still sum.
     """
     with ExitStack() as stack:
-        spools = {name: _Spool(path, layout, stack) for name, path in targets.items()}
+        spools = {
+            name: _Spool(path, layouts[name], stack, n) for n, (name, path) in enumerate(targets.items())
+        }
         for parts in blocks:
             for name, spool in spools.items():
                 spool.add(parts[name])

@@ -19,7 +19,7 @@ from ...model.partials import make_partials
 from ...model.residual import Coherence, Strokes
 from ...model.tracks import Tracks, validated
 
-VERSION = 3
+VERSION = 4
 _MARK = "additive-model"
 _NOTE_MEMBERS = ("offsets", "time", "frequency", "amplitude", *Notes._fields[1:])
 _BASS_HZ = 125.0  # under which versions 1 and 2 called a voice the bass
@@ -97,16 +97,27 @@ def _notes(members: _Members, version: int) -> Notes:
     )
     curves = make_partials(offsets, time, hz, amplitude, np.zeros(amplitude.shape))
     sung = members.array("note_sung", "f", 1) if version > 1 else np.zeros(len(voice))
+    if len(sung) != len(confidence):
+        raise InputError("the model's notes do not match its partials")
     notes = notes_along(curves)._replace(
         stiffness=stiffness.astype(float),
         voice=voice.astype(np.int64),
         confidence=confidence.astype(float),
         sung=sung.astype(float),
     )
+    # Before version 4, a soloist's notes were those whose confidence was their chance of being sung.
+    notes = notes._replace(is_soloist=(notes.sung > 0) & (notes.sung == notes.confidence))
     if version < 3:
         return notes
     kind, name = (members.array(f"note_{column}", "U", 1) for column in ("kind", "name"))
-    return notes._replace(kind=kind, name=name, key=members.array("note_key", "f", 1).astype(float))
+    notes = notes._replace(kind=kind, name=name, key=members.array("note_key", "f", 1).astype(float))
+    if version < 4:
+        return notes
+    return notes._replace(
+        kind_confidence=members.array("note_kind_confidence", "f", 1).astype(float),
+        is_soloist=members.array("note_is_soloist", "b", 1),
+        noise_share=members.array("note_noise_share", "f", 1).astype(float),
+    )
 
 
 def _with_kinds(notes: Notes) -> Notes:
