@@ -1,9 +1,10 @@
 """The public functions and classes: checks and documentation over the layers below."""
 
 from ..model.checks import InputError
+from ..model.ensemble import Score, Voice
 from ..model.findings import Finding
-from ..model.score import Score
-from ..model.selections import Band, Harmonics, Pan, Pitch, PitchRange, Selection, Span, Voice
+from ..model.pitch_curve import Pitch
+from ..model.selections import Band, Harmonics, Pan, PitchRange, Selection, Span
 from ..separation.voices.listing import VoiceInfo
 from .functions import (
     analyze,
@@ -13,6 +14,7 @@ from .functions import (
     load_pitch,
     load_score,
     pitch_shift,
+    split,
     time_stretch,
     tune,
     voices,
@@ -51,6 +53,7 @@ __all__ = [
     "load_score",
     "pitch_shift",
     "restore",
+    "split",
     "time_stretch",
     "tune",
     "voices",

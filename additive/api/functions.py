@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from ..analysis.settings import settings_for
 from ..files.guides import read_pitch
 from ..files.labels import read_labels
-from ..files.midi import reading as midi
 from ..files.models import formats
+from ..files.scores import reading as scores
 from ..files.side import SideFile
 from ..jobs import boost as boosting
 from ..jobs import resynth
+from ..jobs import split as splitting
 from ..jobs.notes import find_notes
 from ..jobs.report import Blocks, Report
 from ..jobs.tune import tune as tune_job
@@ -20,8 +21,10 @@ from ..jobs.warp import warp_job
 from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.checks import InputError, check_rate
-from ..model.score import Score
-from ..model.selections import Pitch, Selection, Voice, check_ensemble, check_selection
+from ..model.ensemble import Score, Told, Voice, check_ensemble
+from ..model.notes import REMAINDER
+from ..model.pitch_curve import Pitch
+from ..model.selections import Selection, check_selection
 from ..model.source import ArraySource
 from ..modify.tuning import Tuning
 from ..separation.voices.listing import VoiceInfo, describe_voices
@@ -82,13 +85,14 @@ def gathered(source: ArraySource, blocks: Blocks, report: Report) -> Array:
     return out
 
 
-def voices(samples: ArrayLike, sample_rate: int, *, of: int | Score | None = None) -> list[VoiceInfo]:
+def voices(samples: ArrayLike, sample_rate: int, *, of: Told = None) -> list[VoiceInfo]:
     """The voices, the lead first. Where one sings alone, that is the lead; an ensemble's parts go from the top down.
 
     Parameters
     ----------
     of
-        How many voices there are, where you know; or their score. Select one with ``Voice(number, of=of)``.
+        What you know of them: how many they are, the players' names as in ``["viola", "piano"]``, or their score.
+        Select one with ``Voice(number, of=of)``.
     """
     report = Report()
     notes = find_notes(ArraySource(samples, sample_rate), report, check_ensemble(of))
@@ -96,9 +100,41 @@ def voices(samples: ArrayLike, sample_rate: int, *, of: int | Score | None = Non
     return describe_voices(notes)
 
 
+def split(samples: ArrayLike, sample_rate: int, *, of: Told = None) -> dict[str, Array]:
+    """Every voice of a mix and the remainder, from one analysis. They sum to the input.
+
+    Parameters
+    ----------
+    of
+        As for `voices`.
+
+    Returns
+    -------
+    stems
+        Each shaped like the samples, and named as the command names its files: "1-singer", "2-guitar", "remainder".
+
+    Warns
+    -----
+    UserWarning
+        If a voice is unsure.
+    """
+    source = ArraySource(samples, sample_rate)
+    report = Report()
+    notes = find_notes(source, report, check_ensemble(of))
+    stems = {name: source.blank() for name in splitting.stem_names(notes)}
+    done = 0
+    for block in splitting.split(source, report, notes=notes):
+        frames = slice(done, done + len(block[REMAINDER]))
+        for name, stem in stems.items():
+            stem[frames] = block[name].reshape(stem[frames].shape)
+        done = frames.stop
+    warn(report.notes)
+    return stems
+
+
 def load_score(path: str | PathLike[str]) -> Score:
-    """A MIDI file as a score. ``load_score(path).part("alto")`` is a selection, in whatever tempo and key it is played."""
-    return midi.load_score(Path(path))
+    """A MusicXML or MIDI file as a score. ``load_score(path).part("alto")`` is a selection, in whatever tempo and key it is played."""
+    return scores.load_score(Path(path))
 
 
 def load_pitch(

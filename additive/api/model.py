@@ -17,7 +17,8 @@ from ..model.amounts import Warp
 from ..model.arrays import Array
 from ..model.building import tracks_from_rows
 from ..model.checks import InputError, check_number, check_rate
-from ..model.selections import Selection, Voice, check_selection
+from ..model.ensemble import Voice
+from ..model.selections import Selection, check_selection
 from ..model.tracks import Tracks, validated
 from ..modify import montage, tables
 from ..modify.denoising import denoised_tracks

@@ -12,12 +12,13 @@ from ..files.labels import write_labels
 from ..files.midi.writing import write_notes
 from ..files.models import formats
 from ..jobs.notes import find_notes, notes_of
+from ..jobs.parts import remark_on
 from ..jobs.report import Report
 from ..model.checks import InputError
+from ..model.ensemble import Ensemble, voice_of
 from ..model.pitches import note_name
-from ..model.score import Ensemble, voice_of
 from ..model.tracks import Tracks
-from ..separation.voices.listing import NO_VOICE, VoiceInfo, describe_voices, number_of
+from ..separation.voices.listing import NO_VOICE, VoiceInfo, describe_voices, number_of, numbers_of
 from .tasks import Task
 
 
@@ -74,10 +75,13 @@ def voices(task: Task, report: Report, chosen: int | str | None, ensemble: Ensem
                 notes = find_notes(source, report, ensemble)
         found = describe_voices(notes)
         if chosen is not None:
-            number = number_of(voice_of(ensemble, chosen), notes)
-            found = [voice for voice in found if voice.number == number]
-        elif task.targets and not found:
+            numbers = numbers_of(voice_of(ensemble, chosen), notes)
+            found = [voice for voice in found if voice.number in numbers]
+        if task.targets and not found:
             raise InputError(NO_VOICE)
+        if "pitch" in task.targets and chosen is not None:
+            number_of(voice_of(ensemble, chosen), notes)
+        remark_on(found, report)
         if "midi" in task.targets:
             with replacing(task.targets["midi"]) as file:
                 write_notes(file, notes.take(np.isin(notes.voice, [voice.number for voice in found])))

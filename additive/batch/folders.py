@@ -94,7 +94,7 @@ def plan(
             names[str(file.with_suffix(suffix_for("out", file))).casefold()] > 1 and suffix != file.suffix
         )
         return like.targets[name].absolute() / (
-            f"{relative}{suffix}" if shared else relative.with_suffix(suffix)
+            f"{relative}{suffix or '-files'}" if shared else relative.with_suffix(suffix)
         )
 
     # A worker may have another folder, or not see these files at all.

@@ -32,20 +32,20 @@ def fingerprint(path: Path) -> Fingerprint:
     return {"sha256": digest(path), "stamp": _stamp(path), "changed": path.stat().st_ctime_ns}
 
 
-def _matches(path: Path, known: Fingerprint) -> bool:
+def matches(path: Path, known: Fingerprint) -> bool:
     """A file that has not been touched need not be read."""
     untouched = _stamp(path) == known["stamp"] and known["changed"] in (None, path.stat().st_ctime_ns)
     return untouched or (path.stat().st_size == known["stamp"][0] and digest(path) == known["sha256"])
 
 
-def _beside(target: Path, suffix: str) -> Path:
+def beside(target: Path, suffix: str) -> Path:
     name = hashlib.sha256(target.name.encode(errors="backslashreplace")).hexdigest()[:20]
     return target.parent / _FOLDER / (name + suffix)
 
 
 def draft_of(target: Path) -> Path:
     """Where an output waits until its record is written."""
-    draft = _beside(target.resolve(), f".draft{target.suffix}")
+    draft = beside(target.resolve(), f".draft{target.suffix}")
     draft.parent.mkdir(parents=True, exist_ok=True)
     return draft
 
@@ -62,7 +62,7 @@ def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str) -> 
         "source": made_from,
         "recipe": recipe,
     }
-    with replacing(_beside(target.resolve(), ".json")) as file:
+    with replacing(beside(target.resolve(), ".json")) as file:
         file.write(json.dumps(record).encode())
     if target.exists():
         draft.chmod(target.stat().st_mode)
@@ -74,9 +74,9 @@ def state_of(target: Path, source: Path, recipe: str) -> Literal["absent", "fini
     if not target.exists():
         return "absent"
     try:
-        record = json.loads(_beside(target.resolve(), ".json").read_bytes())
-        ours, origin = _matches(target, record["output"]), record["source_path"]
-        same_source, same_recipe = _matches(source, record["source"]), record["recipe"] == recipe
+        record = json.loads(beside(target.resolve(), ".json").read_bytes())
+        ours, origin = matches(target, record["output"]), record["source_path"]
+        same_source, same_recipe = matches(source, record["source"]), record["recipe"] == recipe
     except (OSError, ValueError, KeyError, TypeError, IndexError):
         ours = False
     if not ours:

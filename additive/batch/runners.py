@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from ..analysis.settings import Settings
+from ..files.audio.moving import Move
 from ..files.audio.reading import FileSource, open_audio
 from ..files.audio.writing import Layout
 from ..files.models import formats
@@ -19,7 +21,7 @@ from ..jobs.tune import tune as tune_job
 from ..jobs.warp import output_frames, warp_job
 from ..model.amounts import Curve
 from ..model.checks import InputError
-from ..model.score import Ensemble
+from ..model.ensemble import Ensemble
 from ..model.selections import any_of
 from ..model.tracks import DEFAULT_RATE, Tracks
 from ..modify.tuning import Tuning
@@ -74,21 +76,31 @@ def mix(task: Task, report: Report, *, plan: Plan) -> None:
             speed,
             blocks,
         ):
-            write_mix(task, report, opened, speed, blocks)
+            write_mix(task, report, opened, plan, speed, blocks)
 
 
-def write_mix(task: Task, report: Report, opened: Opened, speed: Curve | None, blocks: Blocks) -> None:
+def write_mix(
+    task: Task, report: Report, opened: Opened, plan: Plan, speed: Curve | None, blocks: Blocks
+) -> None:
     """`speed` is the wow that was taken out, which the marks follow."""
-    layout, source = opened.layout(task.sample_type), opened.source
-    if speed:
-        layout, blocks = carried(layout, blocks, move_of_speed(speed, source), source.frames, report)
+    layout = opened.layout(task.sample_type)
+    source = opened.source
+    if plan.places and source.channels == 1:
+        layout = replace(layout, channels=2, metadata=replace(layout.metadata, channel_mask=None))
+    move = move_of_speed(speed, source) if speed else Move(source.rate)
+    if plan.semitones != 0:
+        known = plan.semitones is not None and move.semitones is not None
+        move = replace(move, semitones=(plan.semitones or 0) + (move.semitones or 0) if known else None)
+    if speed or plan.semitones != 0:
+        layout, blocks = carried(layout, blocks, move, source.frames, report)
     task.write(layout, blocks, report)
 
 
 def warp(task: Task, report: Report, *, edits: Edits, quality: str = "default") -> None:
     with reading(task, report, edits.choice) as source:
-        amounts = edits.warp(source.frames / source.rate)
-        layout, where = layout_like(source, task.sample_type), edits.choice.selection(source.rate)
+        amounts = edits.warp(source.frames / source.rate, source.rate)
+        layout = layout_like(source, task.sample_type)
+        where = edits.choice.selection(source.rate)
         blocks = warp_job(source, report, warp=amounts, where=where, quality=quality)
         if not amounts.neutral:
             move = move_of_warp(amounts, source.rate, where is None)

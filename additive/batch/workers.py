@@ -14,7 +14,7 @@ from ..files.atomic import check_targets
 from ..jobs.report import Report, explain
 from ..machine.threads import limited_to, thread_count
 from ..model.checks import InputError
-from . import records
+from . import records, scores, sets
 from .tasks import Runner, Task
 
 Outcome = dict[str, Any]  # a report's facts, with a status: done, skipped or failed
@@ -39,14 +39,27 @@ def _recipe(runner: Runner, task: Task) -> str:
         options,
         task.sample_type,
         sorted(task.targets),
-        list(task.digests),
+        [*task.digests, *([hashlib.sha256(task.score.data).hexdigest()] if task.score else [])],
     )
     return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()
 
 
+def _make_set(runner: Runner, task: Task, report: Report) -> bool:
+    if not task.overwrite and task.source.exists() and sets.is_finished(task):
+        return False
+    runner(task, report)
+    return True
+
+
 def _make(runner: Runner, task: Task, report: Report) -> bool:
     """Whether there was anything to do."""
-    recipe, targets = _recipe(runner, task), task.targets.values()
+    recipe = _recipe(runner, task)
+    targets = task.targets.values()
+    if task.score:
+        runner = scores.following(runner, task.score)
+        report.facts["score"] = str(task.score.path)
+    if task.writes_set:
+        return _make_set(runner, replace(task, recipe=recipe), report)
     if targets and task.source.exists() and not task.overwrite:
         states = {records.state_of(target, task.source, recipe) for target in targets}
         if states == {"finished"}:

@@ -97,18 +97,22 @@ def morph(
       additive morph flute.wav voice.wav -o between.wav
       additive morph flute.npz voice.npz --amount 0:0,2:1 -o turning.npz
     """
+    from ..files.curves import resolved
     from ..jobs import modifiers
     from ..model.amounts import curve_of
+    from ..model.tracks import DEFAULT_RATE
 
     value, curves = amount_from(amount)
-    curve_of("the amount", value, 0, 1)
+    curve_of("the amount", resolved(value, DEFAULT_RATE), 0, 1)
     _run(
         [first, second],
         output,
         kind,
         force,
         as_json,
-        lambda both, report: modifiers.morph(both[0], both[1], value, report),
+        lambda both, report: modifiers.morph(
+            both[0], both[1], resolved(value, both[0].sample_rate or DEFAULT_RATE), report
+        ),
         noise,
         sample_type,
         curves,

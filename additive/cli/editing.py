@@ -1,6 +1,6 @@
 """The commands that change a recording's voices, pitch and length."""
 
-import sys
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +8,18 @@ from typing import Annotated, Any
 from typer import BadParameter, Option
 
 from . import options as o
-from .messages import one_line, progress_bar, summarize
-from .parsing import amount, edit_from, held, moment, pair, repairs_from, span, times
+from .parsing import (
+    amount,
+    edit_from,
+    held,
+    moment,
+    pair,
+    repairs_from,
+    span,
+    tempo_factor,
+    times,
+    voice_name,
+)
 from .running import Files
 
 
@@ -38,19 +48,18 @@ def boost(
     from ..batch import runners
     from ..jobs.modifiers import Edits
 
-    files.run(partial(runners.boost, edits=Edits(db, choice=choice)), choice.files, solo=solo, rest=rest)
+    files.run(
+        partial(runners.boost, edits=Edits(db, choice=choice)),
+        choice.files,
+        seeks_scores=choice.may_take_score,
+        solo=solo,
+        rest=rest,
+    )
 
 
 @o.told
-def split(
-    source: o.AudioOrModel,
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Gets a file for each voice.")],
-    told: o.Told,
-    sample_type: o.SampleType = None,
-    kind: o.AudioFormat = None,
-    force: o.Force = False,
-    as_json: o.Json = False,
-) -> None:
+@o.audio_to_set
+def split(files: Files, told: o.Told) -> None:
     """Write each voice of a mix, and the remainder. They sum to the input.
 
     \b
@@ -58,17 +67,53 @@ def split(
       additive split band.wav -o stems
       additive split choir.wav --score choir.mid -o parts
     """
-    from ..batch.splitting import split_into
-    from ..batch.tasks import Task
-    from ..jobs.report import Report
+    from ..batch import splitting
 
-    with progress_bar() as progress:
-        report, task = Report(progress=progress), Task(source, {}, force, sample_type, told.files)
-        split_into(output, task, report, kind and f".{kind.lower()}", told.ensemble)
-    summarize(report.facts, report.notes, as_json, sys.stdout)
-    if not as_json:
-        for path in (*(voice["file"] for voice in report.facts["voices"]), report.facts["remainder"]):
-            print(f"  {one_line(path)}")
+    runner = partial(splitting.split, kind=files.kind, ensemble=told.ensemble)
+    files.run(runner, told.files, seeks_scores=told.ensemble is None)
+
+
+@o.told
+@o.audio_to_set
+def rehearse(
+    files: Files,
+    told: o.Told,
+    voice: Annotated[
+        list[str] | None,
+        Option(metavar="N|NAME", help="Only this part. May be repeated. By default all that sing."),
+    ] = None,
+    only: Annotated[
+        str, Option(metavar="KIND,...", help="Of louder, alone, absent, left and mix. By default all.")
+    ] = "",
+    db: Annotated[float, Option("--db", metavar="DB", help="How much louder a part is.")] = 9.0,
+    tempo: Annotated[
+        str, Option(metavar="FACTOR", help="As 0.8 or 80%; or from one tempo to another, as 120:96.")
+    ] = "1",
+    semitones: Annotated[float, Option(metavar="N", help="Sing it so much higher.")] = 0.0,
+    bars: Annotated[str | None, Option(metavar="FIRST:LAST", help="Only these bars of the score.")] = None,
+) -> None:
+    """Write a choir's rehearsal tracks: each part louder, alone, absent and on the left.
+
+    \b
+    Examples:
+      additive rehearse choir.wav --score choir.mid -o tracks
+      additive rehearse choir.wav --score choir.mid --voice alto --only louder --tempo 80% -o slow
+    """
+    from ..batch import splitting
+    from ..jobs.rehearse import KINDS, Options
+
+    options = Options(
+        voices=tuple(map(voice_name, voice or ())),
+        kinds=tuple(kind.strip().lower() for kind in only.split(",")) if only else KINDS,
+        gain_db=db,
+        tempo=tempo_factor(tempo),
+        semitones=semitones,
+        bars=pair(bars if ":" in bars else f"{bars}:{bars}", "--bars", "9:24", int, (0, math.inf))
+        if bars
+        else None,
+    )
+    runner = partial(splitting.rehearse, kind=files.kind, ensemble=told.ensemble, options=options)
+    files.run(runner, told.files, seeks_scores=told.ensemble is None)
 
 
 @o.selection
@@ -97,7 +142,11 @@ def shift(
     if any(gain is not None for _, gain in choice.voices):
         raise BadParameter("shift takes --voice N without a gain")
     edits = Edits(semitones=value, keep_formants=keep_formants, choice=choice, formants=formants)
-    files.run(partial(runners.warp, edits=edits, quality=quality), choice.files + curves)
+    files.run(
+        partial(runners.warp, edits=edits, quality=quality),
+        choice.files + curves,
+        seeks_scores=choice.may_take_score,
+    )
 
 
 @o.lead_selection
@@ -132,7 +181,9 @@ def tune(
     if any(gain is not None for _, gain in choice.voices):
         raise BadParameter("tune takes --voice N without a gain")
     files.run(
-        partial(runners.tune, tuning=Tuning(scale, reference, share, vibrato), choice=choice), choice.files
+        partial(runners.tune, tuning=Tuning(scale, reference, share, vibrato), choice=choice),
+        choice.files,
+        seeks_scores=choice.may_take_score,
     )
 
 
@@ -195,8 +246,8 @@ def mix(
         list[str] | None,
         Option(
             metavar="WORDS",
-            help="Any of voice=N note=SECONDS[:PITCH] time=A:B band=LOW:HIGH; then any of db=DB semitones=N formants=N "
-            "keep-formants tune[=SCALE] reference=HZ amount=N vibrato=N solo to=VOICE split join=SECONDS[:PITCH]. May be repeated.",
+            help="Any of voice=N note=SECONDS[:PITCH] time=A:B band=LOW:HIGH; then any of db=DB place=-1..1 semitones=N formants=N "
+            "keep-formants tune[=SCALE] reference=HZ amount=N vibrato=N solo to=VOICE split join=SECONDS[:PITCH] found. May be repeated.",
         ),
     ] = None,
     restore: Annotated[
@@ -216,6 +267,9 @@ def mix(
     edits: Annotated[
         Path | None, Option("--edits", metavar="FILE", help="Edits that the editor saved.")
     ] = None,
+    sort: Annotated[
+        bool, Option("--sort", help="Sort the other notes into voices again, by those that to= moves.")
+    ] = False,
 ) -> None:
     """Make several edits at once, as the editor page does.
 
@@ -236,5 +290,9 @@ def mix(
         span(noise, "--noise", None) if noise else saved.noise,
         tuple(repairs.items()),
         told.ensemble or saved.ensemble,
+        sort or saved.sorts,
     )
-    files.run(partial(runners.mix, plan=plan), told.files + ((edits,) if edits else ()))
+    # Saved edits mean the voices that they were made for.
+    names_voices = not edits and any(each.choice.voices for each in plan.edits)
+    read = told.files + ((edits,) if edits else ())
+    files.run(partial(runners.mix, plan=plan), read, seeks_scores=names_voices and plan.ensemble is None)

@@ -79,6 +79,22 @@ def peaks(
         print(series.format(**found) if found["note"] else "No harmonic series.")
 
 
+def _print_voices(voices: list[dict[str, Any]]) -> None:
+    names = ["name", *(one_line(voice["name"]) for voice in voices)]
+    width = max(map(len, names)) + 2
+    names = [name.ljust(width) if any(names[1:]) else "" for name in names]
+    print(f"voice  {names[0]}kind            sure  range      level    pan  notes  sounds")
+    for voice, name in zip(voices, names[1:]):
+        kind = "{kind:8}{kind_confidence:5.0%}".format(**voice)
+        compass = "" if voice["kind"] == "drums" else "{lowest:>3}-{highest}".format(**voice)
+        amounts = "{level_db:6.1f} dB {pan:+5.2f} {notes:6}".format(**voice)
+        spans = [f"{clock(start)}-{clock(end)}" for start, end in voice["spans"]]
+        sounds = ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS))
+        print(
+            f"{voice['number']:5}  {name}{kind}  {voice['confidence']:5.0%}  {compass:8}{amounts}  {sounds}"
+        )
+
+
 @o.told
 def voices(
     source: o.AudioOrModel,
@@ -127,17 +143,7 @@ def voices(
         return
     if score:
         print(phrased(score).capitalize() + ".")
-    names = ["name", *(one_line(row["name"]) for row in found)]
-    names = [name.ljust(max(map(len, names)) + 2) * any(names[1:]) for name in names]
-    print(
-        f"voice  {names[0]}kind     sure  range      level    pan  notes  sounds"
-        if found
-        else "No voice was found."
-    )
-    for row, name in zip(found, names[1:]):
-        line = "{number:5}  {name}{kind:8}{confidence:5.0%}  {lowest:>3}-{highest:<4}{level_db:6.1f} dB {pan:+5.2f} {notes:6}  "
-        spans = [f"{clock(start)}-{clock(end)}" for start, end in row["spans"]]
-        print(
-            line.format(**row | {"name": name})
-            + ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS))
-        )
+    if found:
+        _print_voices(found)
+    else:
+        print("No voice was found.")

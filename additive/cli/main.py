@@ -29,6 +29,7 @@ _JOBS: dict[str, list[Callable[..., Any]]] = {
         editing.boost,
         inspecting.voices,
         editing.split,
+        editing.rehearse,
         editing.tune,
         editing.mix,
         viewing.edit,

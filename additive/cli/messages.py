@@ -11,10 +11,11 @@ from .compiling import Narrator
 
 _MOST_LISTED = 10
 _LEADS = {
-    "singer": "the lead is a singer",
-    "speaker": "the lead is a speaker",
-    "bass": "no singer was found, so the lead is the bass",
-    "other": "no singer was found, so the lead is an instrument",
+    "singer": "a singer",
+    "speaker": "a speaker",
+    "bass": "the bass",
+    "drums": "the drums",
+    "guitar": "a guitar",
 }
 _MENDED = {"clipping": "restored", "dropouts": "bridged", "clicks": "repaired", "wow": "steadied"}
 _CELLS = {
@@ -23,6 +24,7 @@ _CELLS = {
 }  # fmt: skip
 _PHRASES = {
     "read": "read {}",
+    "score": "by {}",
     "partials": "{:,} partials",
     "breakpoints": "{:,} breakpoints",
     "srer_db": "SRER {:.1f} dB",
@@ -62,11 +64,13 @@ def tell(notes: list[str]) -> None:
 
 
 def phrased(facts: Mapping[str, Any]) -> str:
-    phrases = [_LEADS[facts["lead"]]] if "lead" in facts else []
-    return ", ".join(
-        phrases
-        + [phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None]
-    )
+    phrases = []
+    if "lead" in facts:
+        phrases.append(f"the lead is {_LEADS.get(facts['lead'], 'an instrument')}")
+    if chosen := facts.get("chosen"):
+        phrases.append(f"chose {' and '.join(chosen)}")
+    phrases += [phrase.format(facts[key]) for key, phrase in _PHRASES.items() if facts.get(key) is not None]
+    return ", ".join(phrases)
 
 
 def _outcome(finding: Mapping[str, Any], written: bool) -> str:

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from . import options as o
 from .parsing import amount
@@ -55,6 +55,7 @@ def analyze(
     files.run(
         partial(runners.analyze, settings=settings, voices=voices, ensemble=told.ensemble, kind=files.kind),
         told.files,
+        seeks_scores=voices and told.ensemble is None,
     )
 
 
@@ -89,7 +90,11 @@ def synth(
     from ..batch import runners
     from ..jobs.modifiers import Edits
 
-    (shift, shift_files), (stretch, stretch_files) = amount(semitones), amount(factor)
+    shift, shift_files = amount(semitones)
+    stretch, stretch_files = amount(factor)
+    has_gain = db is not None or any(gain is not None for _, gain in choice.voices)
+    if choice.selects and not has_gain and semitones == "0" and not formants:
+        raise BadParameter("a selection limits --db, --semitones or --formants: give one of them")
     edits = Edits(db, shift, stretch, keep_formants, choice, formants)
     files.run(
         partial(runners.synth, rate=rate, phase=phase, noise=noise, edits=edits),

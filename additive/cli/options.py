@@ -14,7 +14,7 @@ from .running import Files
 if TYPE_CHECKING:
     from ..analysis.settings import Settings
     from ..jobs.choice import Choice
-    from ..model.score import Ensemble
+    from ..model.ensemble import Ensemble
 
 Input = Annotated[Path, Argument(metavar="IN", help="An audio file.", show_default=False)]
 AudioOrModel = Annotated[Path, Argument(metavar="IN", help="An audio file or a model.", show_default=False)]
@@ -88,6 +88,28 @@ def _audio_to_audio(
     return Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
 
 
+def _audio_to_set(
+    sources: Annotated[
+        list[Path], Argument(metavar="IN...", help="Audio files, models or folders.", show_default=False)
+    ],
+    output: Annotated[
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="Gets the files; or, for several inputs, a folder for each.",
+        ),
+    ],
+    sample_type: SampleType = None,
+    kind: AudioFormat = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> Files:
+    return Files(sources, output, kind, scheduler, force, as_json, sample_type, writes_sets=True)
+
+
 def _model_to_audio(
     sources: _Models, output: _Output, sample_type: SampleType = None, kind: AudioFormat = None,
     scheduler: Scheduler = None, force: Force = False, as_json: Json = False,
@@ -137,10 +159,15 @@ def _text(name: str, metavar: str, meaning: str) -> Any:
 
 
 _Score = Annotated[
-    Path | None, _text("--score", "FILE", "A MIDI score, in any tempo and key. Its parts are the voices.")
+    Path | None, _text("--score", "FILE", "MusicXML or MIDI, in any tempo and key. Its parts are the voices.")
 ]
 _VoiceCount = Annotated[
     int | None, _text("--voice-count", "N", "How many voices there are. By default found in the sound.")
+]
+
+_Players = Annotated[
+    str | None,
+    _text("--players", "NAME,...", "Who plays, as in viola,clarinet,piano. The voices get these names."),
 ]
 
 
@@ -151,23 +178,30 @@ class Told(NamedTuple):
     files: tuple[Path, ...]
 
 
-def _told(score: _Score = None, voice_count: _VoiceCount = None) -> Told:
-    from ..files.midi.reading import load_score
-    from ..model.selections import check_ensemble
+def _told(score: _Score = None, players: _Players = None, voice_count: _VoiceCount = None) -> Told:
+    from ..files.scores.reading import load_score
+    from ..model.ensemble import check_ensemble
 
     if score and voice_count is not None:
         raise BadParameter("a score has its own number of voices: leave out --voice-count")
-    return Told(load_score(score), (score,)) if score else Told(check_ensemble(voice_count), ())
+    if players is not None and (score or voice_count is not None):
+        raise BadParameter("--players says who plays and how many: leave out --score and --voice-count")
+    if score:
+        return Told(None if score.is_dir() else load_score(score), (score,))
+    return Told(check_ensemble(voice_count if players is None else players), ())
 
 
 def _selection(
     voice: Annotated[
         list[str] | None,
         _text(
-            "--voice", "N|NAME[:DB]", "A voice that `additive voices` lists; 1 is the lead. May be repeated."
+            "--voice",
+            "N|NAME[:DB]",
+            "A voice that `additive voices` lists, or the remainder; 1 is the lead. May be repeated.",
         ),
     ] = None,
     score: _Score = None,
+    players: _Players = None,
     voice_count: _VoiceCount = None,
     pitch: Annotated[
         Path | None, _text("--pitch", "FILE", "The voice that follows this pitch curve or MIDI part.")
@@ -209,7 +243,7 @@ def _selection(
         harmonic_numbers(harmonics) if harmonics else None,
         pair(duration, "--duration", "0.1:", float, (0, math.inf)) if duration else None,
         pair(level, "--level", "-60:", float, (-math.inf, math.inf)) if level else None,
-        *_told(score, voice_count),
+        *_told(score, players, voice_count),
     )
 
 
@@ -224,6 +258,7 @@ def _explicit_selection(**given: Any) -> "Choice":
 
 
 audio_to_audio = with_options("files", _audio_to_audio)
+audio_to_set = with_options("files", _audio_to_set)
 model_to_audio = with_options("files", _model_to_audio)
 audio_to_model = with_options("files", _audio_to_model)
 model_to_model = with_options("files", _model_to_model)

@@ -47,6 +47,15 @@ def pair(
     return low, high
 
 
+def tempo_factor(text: str) -> float:
+    """`0.8`, `80%` or `120:96`."""
+    before, _, after = text.rpartition(":")
+    try:
+        return float(after.rstrip("% ")) / (100 if "%" in after else float(before or 1))
+    except (ValueError, ZeroDivisionError):
+        raise BadParameter(f"--tempo takes 0.8, 80% or 120:96, not {text!r}") from None
+
+
 def voice_name(text: str) -> int | str:
     return int(text) if re.fullmatch(r"\s*[-+]?\d+\s*", text) else text.strip()
 
@@ -73,15 +82,14 @@ def note(text: str) -> Any:
 
 
 def amount(text: str) -> tuple[Any, tuple[Path, ...]]:
-    """A number or a curve, and the file that it came from, if any."""
+    """A number, a curve, or the file that holds one; and that file's path."""
     with contextlib.suppress(ValueError):
         return float(text), ()
     if re.fullmatch(r"[-+\d.,:ms ]*", text):
-        return [pair(row, "a curve", "0:1,2.5:1.5", seconds) for row in text.split(",")], ()
-    from ..files.curves import read_amounts
+        return _rows(text, "a curve", "0:1,2.5:1.5"), ()
     from ..files.side import SideFile
 
-    return SideFile.read(Path(text)).parsed(read_amounts), (Path(text),)
+    return SideFile.read(Path(text)), (Path(text),)
 
 
 def _note_at(text: str) -> tuple[float, float | None]:
@@ -93,12 +101,21 @@ def _note_at(text: str) -> tuple[float, float | None]:
     return seconds(time), note_hz(hz) if isinstance(hz, str) else hz
 
 
+def _switch(text: str) -> bool:
+    """It takes no value: `solo=false` must not mean `solo`."""
+    if text:
+        raise ValueError(text)
+    return True
+
+
+_SIDES = {"left": -1, "centre": 0, "center": 0, "right": 1}
 _EDIT_WORDS: dict[str, Callable[[str], Any]] = {
     "voice": lambda text: ((voice_name(text), None),),
     "note": _note_at,
     "time": lambda text: span(text, "time="),
     "band": lambda text: frequencies(text, "band="),
     "db": float,
+    "place": lambda text: float(_SIDES.get(text, text)),
     "semitones": float,
     "formants": float,
     "to": voice_name,
@@ -107,7 +124,7 @@ _EDIT_WORDS: dict[str, Callable[[str], Any]] = {
     "reference": float,
     "amount": float,
     "vibrato": float,
-    **dict.fromkeys(("solo", "split", "keep-formants"), lambda _: True),
+    **dict.fromkeys(("solo", "split", "keep-formants", "found"), _switch),
 }
 _TUNING_WORDS = {"tune": "scale", "reference": "reference_hz", "amount": "amount", "vibrato": "vibrato"}
 
@@ -139,6 +156,8 @@ def edit_from(text: str) -> "Edit":
         tuning=Tuning(**tuning) if tuning else None,
         split="split" in given,
         join=given.get("join"),
+        place=given.get("place"),
+        as_found="found" in given,
     )
 
 
@@ -166,22 +185,29 @@ def held(text: str) -> tuple[float, float]:
         raise BadParameter(f"--hold takes a moment and a length, such as 2.5:10, not {text!r}") from None
 
 
+def _rows(text: str, option: str, example: str) -> list[tuple[float, float]]:
+    """Pairs with commas between them. A second colon could belong to either side."""
+    if ambiguous := [row for row in text.split(",") if row.count(":") > 1]:
+        raise BadParameter(
+            f"{option} takes pairs such as {example}, with minutes written as in 1m30, not {ambiguous[0]!r}"
+        )
+    return [pair(row, option, example, seconds) for row in text.split(",")]
+
+
 def times(text: str) -> tuple[Any, tuple[Path, ...]]:
-    """Rows of (seconds before, seconds after), and the file that they came from, if any."""
+    """Rows of (seconds before, seconds after), or the file that holds them; and that file's path."""
     if re.fullmatch(r"[\d.,:ms ]*", text):
-        return [pair(row, "--times", "2:2,4:5.5", seconds) for row in text.split(",")], ()
-    from ..files.curves import read_times
+        return _rows(text, "--times", "2:2,4:5.5"), ()
     from ..files.side import SideFile
 
-    return SideFile.read(Path(text)).parsed(read_times), (Path(text),)
+    return SideFile.read(Path(text)), (Path(text),)
 
 
 def span(text: str, option: str, ends: tuple[float, float] | None = (0, math.inf)) -> tuple[float, float]:
     """`START:END` in seconds, or `START-END` in any form of time."""
     if dashed := re.fullmatch(r"([\d.:ms ]+)[-–]([\d.:ms ]*)", text):
-        return moment(dashed[1], option), ends[1] if ends and not dashed[2].strip() else moment(
-            dashed[2], option
-        )
+        end = ends[1] if ends and not dashed[2].strip() else moment(dashed[2], option)
+        return moment(dashed[1], option), end
     if text.count(":") > 1:
         raise BadParameter(
             f"{option} takes seconds such as 10:25, or clock times such as 1:30-2:05, not {text!r}"

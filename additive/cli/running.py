@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from typer import BadParameter, Exit
 
-from .messages import progress_bar, summarize, summarize_batch, tell
+from .messages import one_line, progress_bar, summarize, summarize_batch, tell
 
 if TYPE_CHECKING:
     from ..batch.tasks import Runner, Task
@@ -30,19 +30,32 @@ class Files:
     plot: Path | None = None
     reads_models: bool = False
     writes_models: bool = False
+    writes_sets: bool = False  # each input gives a folder of files
 
-    def run(self, runner: "Runner", also_read: tuple[Path, ...] = (), **more_targets: Path | None) -> None:
+    def run(
+        self,
+        runner: "Runner",
+        also_read: tuple[Path, ...] = (),
+        *,
+        seeks_scores: bool = False,
+        **more_targets: Path | None,
+    ) -> None:
+        """With `seeks_scores`, each of several recordings takes the score that bears its name: in the folder among
+        `also_read`, or else beside it."""
         from ..batch.tasks import Task
 
         targets = {name: path for name, path in {"out": self.output, **more_targets}.items() if path}
-        task = Task(self.sources[0], targets, self.force, self.sample_type, also_read)
-        if (
-            len(self.sources) > 1
-            or self.sources[0].is_dir()
-            or (self.output and self.output.is_dir())
-            or self.scheduler
-        ):
-            self._many(runner, task)
+        scores = next((path for path in also_read if path.is_dir()), None)
+        also_read = tuple(path for path in also_read if path != scores)
+        task = Task(
+            self.sources[0], targets, self.force, self.sample_type, also_read, writes_set=self.writes_sets
+        )
+        has_folder = self.output and self.output.is_dir() and not self.writes_sets
+        are_several = len(self.sources) > 1 or self.sources[0].is_dir()
+        if are_several or has_folder or self.scheduler:
+            self._many(runner, task, seeks_scores and (are_several or bool(scores)), scores)
+        elif scores:
+            raise BadParameter("--score takes a folder of scores only for a folder of recordings")
         else:
             self._one(runner, task)
 
@@ -53,7 +66,7 @@ class Files:
         if (
             self.kind
             and self.output
-            and not self.writes_models
+            and not (self.writes_models or self.writes_sets)
             and self.output.suffix.lower() != f".{self.kind.lower()}"
         ):
             raise BadParameter("--format is for a folder: one file's format goes by its extension")
@@ -75,6 +88,8 @@ class Files:
             self.as_json,
             sys.stderr if PIPE in task.targets.values() else sys.stdout,
         )
+        for path in () if self.as_json else report.facts.get("files", ()):
+            print(f"  {one_line(path)}")
 
     def _suffix(self, name: str, source: Path) -> str:
         from ..files.audio import writing
@@ -88,16 +103,13 @@ class Files:
             raise BadParameter(
                 f"--format must be one of {', '.join(suffix[1:] for suffix in writing.FORMATS)}"
             )
-        return (
-            f".{self.kind.lower()}"
-            if self.kind
-            else source.suffix
-            if source.suffix.lower() in writing.FORMATS
-            else ".wav"
-        )
+        if self.writes_sets:
+            return ""
+        own = source.suffix if source.suffix.lower() in writing.FORMATS else ".wav"
+        return f".{self.kind.lower()}" if self.kind else own
 
-    def _many(self, runner: "Runner", like: "Task") -> None:
-        from ..batch import folders, workers
+    def _many(self, runner: "Runner", like: "Task", seeks_scores: bool, score_folder: Path | None) -> None:
+        from ..batch import folders, scores, workers
         from ..files.audio import reading
         from ..files.models import formats
         from ..jobs.report import Report
@@ -107,6 +119,10 @@ class Files:
         tasks, left_out = folders.plan(
             self.sources, like, formats.SUFFIXES if self.reads_models else reading.SUFFIXES, self._suffix
         )
+        if seeks_scores:
+            tasks = scores.with_scores(tasks, score_folder)
+            taken = {task.score.path for task in tasks if task.score}
+            left_out = [path for path in left_out if path.absolute() not in taken]
         running = (
             workers.on_dask(runner, tasks, self.scheduler, lambda note: tell([note]))
             if self.scheduler

@@ -73,7 +73,7 @@ def edit(
     if source == Path("-"):
         raise BadParameter("the editor needs a file, not a pipe")
     if told.ensemble and not source:
-        raise BadParameter("--score and --voice-count need a recording")
+        raise BadParameter("--score, --players and --voice-count need a recording")
     from ..editor.server import serve
 
     def announce(address: str) -> None:

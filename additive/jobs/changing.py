@@ -9,10 +9,11 @@ import numpy as np
 
 from ..files.atomic import scratch_file
 from ..model.arrays import Gain
-from ..model.blending import Blend, Change, Effect, Motion
+from ..model.blending import Blend, Change, Effect, Motion, placing
+from ..model.checks import InputError
 from ..model.notes import Notes
 from ..model.selections import Place, Selection
-from ..model.source import Channels, Scratch, Source
+from ..model.source import Channels, Mixed, Scratch, Source
 from ..separation.shares.selecting import places_of, sounding
 from .parts import BLOCK, parts_of
 from .report import Blocks, Report
@@ -33,11 +34,13 @@ def _moving(motion: Motion, effect: Effect) -> Gain:
 def _motions(source: Source, blend: Blend, notes: Notes, span: tuple[int, int]) -> list[Motion]:
     if not any(change.moves for change in blend.changes):
         return []
-    near, anywhere, called = np.flatnonzero(sounding(notes, source, *span)), np.zeros(1), notes.called
+    near = np.flatnonzero(sounding(notes, source, *span))
+    anywhere = np.zeros(1)
+    called = notes.called
     places = [
         each._replace(time=anywhere, called=called) for each in places_of(notes.take(near), anywhere, near)
     ]
-    return blend.motions([Place(anywhere, anywhere, 0.0), *places])
+    return blend.motions([Place(anywhere, anywhere, 0.0, called=called), *places])
 
 
 def difference_of(
@@ -51,7 +54,10 @@ def difference_of(
     """What the changes add to a span of frames, if anything."""
     if not any(change.gain != 1 or change.solo or change.moves for change in changes):
         return None
-    blend, channels = Blend(changes, _staying), source.channels
+    blend = Blend(changes, _staying)
+    channels = source.channels
+    if channels != 2 and any(change.place is not None for change in changes):
+        raise InputError(f"a voice can be placed in two channels only, not in {channels}")
     motions = _motions(source, blend, notes, span)
     wanted: list[Selection] = [blend, *(Blend(changes, partial(_moving, motion)) for motion in motions)]
     passes = [wanted[at : at + _MOST_AT_ONCE] for at in range(0, len(wanted), _MOST_AT_ONCE)]
@@ -66,8 +72,13 @@ def difference_of(
     difference = parts[0]
     for motion, part in zip(motions, parts[1:]):
         warp = blend.warp_of(motion, span[0] / source.rate, span[1] / source.rate)
-        summed = with_warped_added(difference, part, next(reports), warp, "default")
-        difference = Scratch(new_file(), source.rate, channels, summed)
+        if motion.place:
+            part = Mixed(part, placing(changes[motion.place - 1].place or 0))
+        if warp.neutral:
+            difference = difference.minus(part, 0, -1.0)
+        else:
+            summed = with_warped_added(difference, part, next(reports), warp, "default")
+            difference = Scratch(new_file(), source.rate, channels, summed)
     return difference
 
 

@@ -10,7 +10,7 @@ from ..files.guides import read_pitch
 from ..files.labels import read_labels
 from ..files.side import SideFile
 from ..model.checks import check_inside
-from ..model.score import Ensemble, voice_of
+from ..model.ensemble import Ensemble, voice_of
 from ..model.selections import (
     Band,
     Harmonics,
@@ -48,6 +48,16 @@ class Choice:
     @property
     def files(self) -> tuple[Path, ...]:
         return (*(file.path for file in (self.pitch, self.labels) if file), *self.score)
+
+    @property
+    def selects(self) -> bool:
+        """Whether any option was given that leaves something out."""
+        return self != Choice(ensemble=self.ensemble) if self.ensemble else self != Choice(score=self.score)
+
+    @property
+    def may_take_score(self) -> bool:
+        """Whether it names voices, and nothing is known of them."""
+        return self.ensemble is None and bool(self.voices)
 
     def tell(self, report: Report, rate: int, duration: float) -> None:
         """Say how the guides were read, and refuse one that lies outside the sound."""
@@ -108,6 +118,6 @@ class Choice:
 
     def selection(self, rate: int) -> Selection | None:
         """All of it as one, or None if no option was given."""
-        if self == Choice(ensemble=self.ensemble, score=self.score) and not self.score:
+        if not self.selects:
             return None
         return any_of([selection for selection, _ in self.selections(rate, lead=False)])

@@ -14,12 +14,13 @@ from ..analysis.analyzer import tracks_of
 from ..analysis.settings import POINTS_PER_SECOND, QUALITIES
 from ..files.atomic import scratch_file
 from ..model.arrays import Array, Indices
+from ..model.ensemble import Ensemble
 from ..model.notes import Notes
-from ..model.score import Ensemble
-from ..model.selections import Pitch, Selection
+from ..model.pitch_curve import Pitch
+from ..model.selections import Selection
 from ..model.source import Channels, Scratch, Source
 from ..model.tracks import Tracks
-from ..separation.shares.voice_partials import Layer, joined, less, lines_of, voice_as_partials
+from ..separation.shares.voice_partials import Layer, joined, less, lines_of, noise_shares, voice_as_partials
 from ..synthesis.playing import Played
 from .notes import find_notes, notes_along_curves, serves
 from .parts import parts_of, stems_of
@@ -33,24 +34,32 @@ def _divided(
     tracks: Tracks, source: Source, report: Report, notes: Notes, line: Indices, stems: Iterator[list[Array]]
 ) -> Tracks:
     """`stems` holds blocks of each line's sound."""
-    channels, numbers, layers = source.channels, np.unique(notes.voice).tolist(), []
+    channels = source.channels
+    numbers = np.unique(notes.voice).tolist()
     if not numbers:
         unowned = np.zeros(tracks.partials.size, np.int64)
         return replace(tracks, notes=notes, note_of=unowned - 1, harmonic=unowned)
     with scratch_file() as file:
         sounds = Scratch(file, source.rate, channels * (int(line.max()) + 1), map(np.hstack, stems))
+        of_line = [Channels(sounds, slice(at, at + channels)) for at in range(0, sounds.channels, channels)]
+        layers = []
         for number in report.counting("Following harmonics", numbers, len(numbers)):
             lines = np.unique(line[notes.voice == number]).tolist()
-            own: list[Source] = [Channels(sounds, slice(n * channels, (n + 1) * channels)) for n in lines]
-            layers.append(voice_as_partials(own, notes, [np.flatnonzero(line == n) for n in lines]))
-    voices = joined(layers, channels)
-    points = np.clip(
-        _SPARE_POINTS * len(tracks.partials.time) / tracks.duration, _LEAST_POINTS, POINTS_PER_SECOND
-    )
+            members = [np.flatnonzero(line == n) for n in lines]
+            layers.append(voice_as_partials([of_line[n] for n in lines], notes, members))
+        voices = joined(layers, channels)
+        if (is_stroke := ~notes.is_pitched).any():
+            unpitched = less(source, voices.partials.take(notes.is_pitched[voices.note_of]))
+            notes = notes._replace(noise_share=np.zeros(len(line)))
+            notes.noise_share[is_stroke] = noise_shares(
+                of_line[line[is_stroke][0]], unpitched, notes.take(is_stroke)
+            )
     report.progress("Analysing the rest", 0.0)
-    rest = tracks_of(
-        less(source, voices.partials), replace(QUALITIES["default"], points_per_second=float(points))
-    ).partials
+    points = _SPARE_POINTS * len(tracks.partials.time) / tracks.duration
+    settings = replace(
+        QUALITIES["default"], points_per_second=min(max(points, _LEAST_POINTS), POINTS_PER_SECOND)
+    )
+    rest = tracks_of(less(source, voices.partials), settings).partials
     unowned = np.zeros(rest.size, np.int64)
     partials, note_of, harmonic = joined([voices, Layer(rest, unowned - 1, unowned)], channels)
     return replace(

@@ -8,6 +8,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,15 @@ from ..model.checks import InputError
 from ..model.noise import Noise
 from ..model.notes import Notes
 from ..model.selections import Place, edges_in
-from ..model.source import Scratch, Source
+from ..model.source import Mixed, Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised_tracks
 from ..separation.shares.selecting import places_of
 from . import denoise, modifiers, restore
 from .changing import changed_blocks
 from .dewow import Clock
-from .edits import Edit, Plan, arranged, changes_of, tunings_of
-from .notes import find_notes, serves
+from .edits import Edit, Plan, arranged, changes_of, tunings_of, with_sorting
+from .notes import described_along, find_notes, serves
 from .parts import NOTHING_MATCHES, notes_for
 from .report import Blocks, Report
 from .tune import bends_of
@@ -56,20 +57,22 @@ def prepared(
     clock = Clock(speed, source) if speed else None
     notes = arranged(found, edits)
     edits = tuple(_steadied(edit, clock) for edit in edits) if clock else edits
-    changes, tunings = changes_of(edits, notes, source.rate), tunings_of(edits, notes, source.rate)
+    changes = changes_of(edits, notes, source.rate)
+    tunings = tunings_of(edits, notes, source.rate)
     steady = clock.steadied(notes.notes) if clock else notes.notes
     return Prepared(changes + bends_of(steady, tunings, report, changes), steady)
 
 
-def _check_matches(source: Source, plan: Prepared) -> None:
+def _check_matches(source: Source, todo: Prepared, edits: tuple[Edit, ...]) -> None:
     """Each edit must select something: a moment of some note, or some of the sound between them."""
     hz = np.geomspace(1, source.rate / 2, _PROBED_FREQUENCIES)
-    of_notes = places_of(plan.notes, hz, np.arange(plan.notes.curves.size))
-    for where, *_ in plan.changes:
-        time = np.r_[0, edges_in(where)].clip(0, source.frames / source.rate)
-        places = [Place(time, hz, 0.0), *of_notes]
-        if not any(where._weight(place._replace(time=place.time[:, None])).any() for place in places):
-            raise InputError(NOTHING_MATCHES)
+    of_notes = places_of(todo.notes, hz, np.arange(todo.notes.curves.size))
+    numbered = [(number, edit) for number, edit in enumerate(edits, 1) if edit.is_change]
+    for (number, edit), change in zip(numbered, todo.changes):
+        time = np.r_[0, edges_in(change.where)].clip(0, source.frames / source.rate)
+        places = [Place(time, hz, 0.0, called=todo.notes.called), *of_notes]
+        if not any(change.where._weight(place._replace(time=place.time[:, None])).any() for place in places):
+            raise InputError(f"{NOTHING_MATCHES} of edit {number} ({edit})")
 
 
 @contextmanager
@@ -84,9 +87,11 @@ def without_hiss(source: Source, report: Report, plan: Plan) -> Iterator[Source]
 def edited(mended: restore.Restoration, report: Report, plan: Plan, notes: Notes) -> Blocks:
     """Output: out. All that follows the mending of the faults."""
     todo = prepared(mended.source, report, plan.edits, notes, mended.speed)
-    _check_matches(mended.source, todo)
+    _check_matches(mended.source, todo, plan.edits)
     cleaning, changing = report.parts(plan.denoise, bool(todo.changes))
     with without_hiss(mended.source, cleaning, plan) as source:
+        if plan.places and source.channels == 1:
+            source = Mixed(source, np.ones((1, 2)))
         yield from changed_blocks(source, changing, *todo)
 
 
@@ -104,6 +109,8 @@ def mix(
     """The wow that was taken out, if any, and the output: out. `notes` are a model's own."""
     finding, mending, editing = report.parts(bool(plan.edits), len(plan.repairs) / 2, 1 + plan.denoise)
     notes = notes_needed(source, finding, plan, notes)
+    if plan.sorts:
+        plan = with_sorting(plan, notes, partial(described_along, source, finding))
     with restore.restoring(source, mending, plan.restoring) as mended:
         yield mended.speed, edited(mended, editing, plan, notes)
 

@@ -8,11 +8,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..files.curves import read_times, resolved
+from ..files.side import SideFile
 from ..model.amounts import Warp, curve_of
 from ..model.arrays import Array
 from ..model.blending import Blend, Change, Effect
 from ..model.checks import InputError
-from ..model.selections import Selection, curves_in, ensemble_of, holds_mask, needs_notes
+from ..model.ensemble import ensemble_of
+from ..model.pitch_curve import curves_in
+from ..model.selections import Selection, holds_mask, needs_notes
 from ..model.tracks import DEFAULT_RATE, Tracks
 from ..modify import levels
 from ..modify.morphing import is_pitched, morphed
@@ -64,6 +68,9 @@ def changed(tracks: Tracks, changes: tuple[Change, ...]) -> Tracks:
     if any(change.gain != 1 or change.solo for change in changes):
         tracks = gain(tracks, -math.inf, Blend(changes, lambda effect: 1 - effect.gain))
     heard = [change for change in changes if change.gain]
+    for change in heard:
+        if change.place is not None:
+            tracks = levels.placed(tracks, change.place, change.where)
     if unit := max((abs(change.formants) for change in heard), default=0):
         share = Blend(changes, lambda effect: effect.formants / unit)
         tracks = warp(tracks, Warp(tracks.duration, formants=unit), share)
@@ -96,17 +103,22 @@ class Edits:
     """What a command was asked to change."""
 
     gain_db: float | None = None
-    semitones: ArrayLike = 0
-    factor: ArrayLike = 1
+    semitones: ArrayLike | SideFile = 0
+    factor: ArrayLike | SideFile = 1
     keep_formants: bool = False
     choice: Choice = Choice()  # noqa: RUF009
     formants: float = 0.0
-    times: ArrayLike | None = None  # rows of (seconds before, seconds after), in place of a factor
+    times: ArrayLike | SideFile | None = None  # rows of (seconds before, seconds after), in place of a factor
     seconds: float | None = None  # the new length, in place of a factor
 
-    def warp(self, duration: float) -> Warp:
-        factor = self.factor if self.seconds is None or not duration else self.seconds / duration
-        return Warp(duration, self.semitones, factor, self.keep_formants, self.formants, self.times)
+    def warp(self, duration: float, rate: int) -> Warp:
+        factor = (
+            resolved(self.factor, rate) if self.seconds is None or not duration else self.seconds / duration
+        )
+        times = None if self.times is None else resolved(self.times, rate, read_times)
+        return Warp(
+            duration, resolved(self.semitones, rate), factor, self.keep_formants, self.formants, times
+        )
 
     def gains(self, rate: int, lead: bool) -> tuple[tuple[Selection, float], ...]:
         chosen = self.choice.selections(rate, lead)
@@ -124,7 +136,12 @@ class Edits:
             )
         tracks = warp(
             tracks,
-            Warp(tracks.duration, self.semitones, keep_formants=self.keep_formants, formants=self.formants),
+            Warp(
+                tracks.duration,
+                resolved(self.semitones, rate),
+                keep_formants=self.keep_formants,
+                formants=self.formants,
+            ),
             where,
         )
-        return warp(tracks, Warp(tracks.duration, factor=self.factor))
+        return warp(tracks, Warp(tracks.duration, factor=resolved(self.factor, rate)))

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..model.arrays import Array, Indices
 from ..model.checks import check_inside
-from ..model.notes import Notes, no_notes
-from ..model.selections import Pitch, Selection, curves_in, ensemble_of, needs_notes, voices_in
+from ..model.ensemble import ensemble_of, voices_in
+from ..model.notes import REMAINDER, Notes, no_notes
+from ..model.pitch_curve import Pitch, curves_in
+from ..model.selections import Selection, needs_notes
 from ..model.source import Excerpt, Source
 from ..separation.shares.selecting import selected, stems_between
-from ..separation.voices.listing import UNSURE, describe_voices, number_of, roll_of
+from ..separation.voices.listing import UNSURE, VoiceInfo, describe_voices, label_of, numbers_of
 from .blocks import Size, crossfaded
 from .notes import find_notes, heard_along, serves
 from .report import Report
@@ -46,17 +48,30 @@ def notes_for(
     return notes
 
 
+def remark_on(voices: list[VoiceInfo], report: Report) -> None:
+    """Tell the report of those that are unsure."""
+    if unsure := [
+        f"{voice.number} {label_of(voice)} ({voice.confidence:.0%})"
+        for voice in voices
+        if voice.confidence < UNSURE
+    ]:
+        report.notes.append(
+            f"Unsure of voice {', '.join(unsure)}: some notes may be another player's. --players or --score helps."
+        )
+
+
 def check_voices(selections: list[Selection], notes: Notes, report: Report | None = None) -> None:
-    """Refuses a voice that is not there, and tells the report of one that is unsure."""
-    numbers = {number_of(voice, notes) for voice in voices_in(selections)}
-    for voice in describe_voices(notes.take(np.isin(notes.voice, list(numbers)))) if report else ():
-        assert report is not None
-        if voice.number == 1 and not ensemble_of(selections):
-            report.facts["lead"] = voice.kind
-        if voice.confidence < UNSURE:
-            report.notes.append(
-                f"Voice {voice.number} is unsure ({voice.confidence:.0%}), among {roll_of(notes)}. --voice-count or --score helps."
-            )
+    """Refuses a voice that is not there, and tells the report which were chosen."""
+    numbers = {number for voice in voices_in(selections) for number in numbers_of(voice, notes)}
+    if report is None or not numbers:
+        return
+    chosen = describe_voices(notes.take(np.isin(notes.voice, list(numbers))))
+    if chosen and chosen[0].number == 1 and not ensemble_of(selections):
+        report.facts["lead"] = chosen[0].kind
+    report.facts["chosen"] = [f"{voice.number} {label_of(voice)}" for voice in chosen] + [REMAINDER] * (
+        0 in numbers
+    )
+    remark_on(chosen, report)
 
 
 def parts_of(
@@ -77,14 +92,21 @@ def parts_of(
 
 
 def stems_of(
-    source: Source, report: Report, notes: Notes, stem: Indices
+    source: Source, report: Report, notes: Notes, stem: Indices, span: tuple[int, int] | None = None
 ) -> Iterator[tuple[Array, list[Array]]]:
-    """Consecutive blocks of the recording, each with the sound of each stem. `stem` numbers the notes from 0."""
-    count = int(stem.max()) + 1
+    """Consecutive blocks of the recording or of a span, each with the sound of each stem.
+
+    `stem` numbers the notes from 0. Those of -1 take their share, and are in no stem.
+    """
+    first, last = span or (0, source.frames)
+    count = int(stem.max(initial=-1)) + 1
+    if not count:
+        yield from ((source.read(*each), []) for each in source.balanced_spans(BLOCK.seconds))
+        return
 
     def work(start: int, stop: int) -> Array:
-        return np.hstack(stems_between(source, start, stop, notes, stem))
+        return np.hstack(stems_between(source, first + start, first + stop, notes, stem))
 
     size = BLOCK._replace(megabytes=BLOCK.megabytes + _STEM_MEGABYTES * count)
-    for original, stems in crossfaded(source, report, "Separating", work, size):
+    for original, stems in crossfaded(Excerpt(source, first, last), report, "Separating", work, size):
         yield original, np.hsplit(stems, count)

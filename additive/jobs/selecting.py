@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from ..analysis.settings import QUALITIES
 from ..model.arrays import Array
 from ..model.checks import InputError
-from ..model.selections import Selection, curves_in, ensemble_of, holds_mask, needs_notes, needs_partials
+from ..model.ensemble import ensemble_of
+from ..model.pitch_curve import curves_in
+from ..model.selections import Selection, holds_mask, needs_notes, needs_partials
 from ..model.source import Source
 from ..modify import levels
 from ..synthesis.playing import Played

@@ -30,9 +30,8 @@ def corrections_of(
     shifts = means_of(notes.curves, note_weights(notes, Blend(others, lambda effect: effect.semitones)))
     corrections = {}
     for where, tuning in tunings:
-        chosen = np.flatnonzero(
-            (means_of(notes.curves, note_weights(notes, where)) > 0.5) & (notes.voice > 0)
-        )
+        selected = means_of(notes.curves, note_weights(notes, where))
+        chosen = np.flatnonzero((selected > 0.5) & (notes.voice > 0) & notes.is_pitched)
         if not len(chosen):
             raise InputError("no note lies in the selection")
         written = notes.written_keys(tuning.reference_hz)

@@ -15,7 +15,7 @@ from ..jobs.division import grouped
 from ..jobs.notes import find_notes
 from ..jobs.report import Report
 from ..model.checks import InputError
-from ..model.score import Ensemble
+from ..model.ensemble import Ensemble
 from ..model.selections import Band, Span
 from ..model.source import Excerpt, Source
 from ..model.tracks import Tracks
