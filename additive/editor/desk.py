@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
 from ..model.checks import InputError
-from ..model.score import Ensemble
-from .session import Session
+from ..model.ensemble import Ensemble
+from .session import Outdated, Session
 
 MOST_UPLOAD_BYTES = 4_000_000_000
 _LONGEST_NAME = 200
@@ -31,6 +31,13 @@ class Desk:
         if self._session is None:
             raise InputError("open a recording first")
         return self._session
+
+    def check(self, token: str | None) -> None:
+        """Refuses a page that shows another recording than is open."""
+        if token and (self._session is None or token != self._session.token):
+            raise Outdated(
+                "Another tab has opened another recording. These edits are kept: reload, and open this one again."
+            )
 
     def open(
         self, path: Path, called: Path, ensemble: Ensemble = None, score_name: Path | None = None

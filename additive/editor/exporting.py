@@ -16,25 +16,24 @@ from ..jobs.division import grouped
 from ..jobs.edits import Plan
 from ..jobs.report import Report
 from ..jobs.restore import Restoration
+from ..model.ensemble import Score
 from ..model.notes import Notes
-from ..model.score import Score
 
 
 def export_audio(
     target: Path, opened: Opened, mended: Restoration, plan: Plan, notes: Notes, report: Report
 ) -> None:
     blocks = mix.edited(mended, report, plan, mix.notes_needed(opened.source, report, plan, notes))
-    write_mix(Task(opened.path, {"out": target}), report, opened, mended.speed, blocks)
+    write_mix(Task(opened.path, {"out": target}), report, opened, plan, mended.speed, blocks)
 
 
 def export_model(
     target: Path, opened: Opened, mended: Restoration, plan: Plan, notes: Notes, report: Report
 ) -> None:
-    source, (analysing, grouping, finishing) = mended.source, report.parts(1, 4, 1)
-    todo, own = (
-        mix.prepared(source, report, plan.edits, notes, mended.speed),
-        None if plan.repairs else opened.tracks,
-    )
+    source = mended.source
+    analysing, grouping, finishing = report.parts(1, 4, 1)
+    todo = mix.prepared(source, report, plan.edits, notes, mended.speed)
+    own = None if plan.repairs else opened.tracks
     tracks = own or resynth.analyze(source, analysing, settings=settings_for())
     if tracks.notes is not notes or any(edit.rearranges for edit in plan.edits):
         tracks = grouped(tracks.ungrouped(), grouping, None if own else source, todo.notes)
@@ -45,15 +44,15 @@ def export_model(
     report.notes += formats.save(target, mix.mixed_model(tracks, todo, plan, noise), kind)
 
 
-def command_for(recording: Path, score: Path | None, plan: Plan) -> str:
-    """A score that has no file of its own is in the edits file alone."""
+def command_for(recording: Path, score: Path | None, kept: Path, plan: Plan) -> str:
+    """A score that has no file of its own is in the `kept` edits file alone."""
 
     def word(name: object) -> str:
         return f"./{name}" if str(name).startswith("-") else str(name)
 
     options = plans.options_of(plan) + (["--score", word(score)] if score else [])
     if isinstance(plan.ensemble, Score) and not score:
-        options = ["--edits", word(f"{recording.stem}-edits.json")]
+        options = ["--edits", word(kept)]
     words = ["additive", "mix", word(recording), "-o", word(f"{recording.stem}-edited.wav"), *options]
     line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
     return line.encode(errors="replace").decode()

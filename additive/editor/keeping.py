@@ -1,6 +1,7 @@
 """Keeping a recording's edits from one run of the editor to the next."""
 
 import hashlib
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -24,32 +25,54 @@ def _digest(path: Path) -> str:
     return digest.hexdigest()[:24]
 
 
+def _saved_in(path: Path) -> dict[str, Any] | None:
+    try:
+        saved = plans.parsed(path)
+        plans.saved_plan(saved)
+    except (InputError, OSError):
+        return None
+    return saved
+
+
 class Kept:
-    """An edits file in the user's state folder."""
+    """A recording's edits files in the user's state folder.
+
+    Each run writes a file of its own, so what an earlier run left stays until it is resumed or discarded.
+    """
 
     def __init__(self, recording: Path) -> None:
-        self.path, self.written = state_folder() / "edits" / f"{_digest(recording)}.json", False
-        self.earlier: dict[str, Any] | None = (
-            None  # what an earlier run left, until it is resumed or discarded
-        )
-        try:
-            plans.saved_plan(saved := plans.parsed(self.path))
-            self.earlier = saved
-        except (InputError, OSError):
-            pass
+        folder = state_folder() / "edits"
+        digest = _digest(recording)
+        names = (f"{digest}-{number}.json".replace("-1.", ".") for number in itertools.count(1))
+        self.path = next(folder / name for name in names if not (folder / name).exists())
+        self.written = False
+        newest_first = sorted(folder.glob(f"{digest}*.json"), key=lambda path: -path.stat().st_mtime_ns)
+        self._earlier_path = next(filter(_saved_in, newest_first), None)
+        self.earlier = self._earlier_path and _saved_in(self._earlier_path)
+        self._is_resumed = False
 
     def keep(self, saved: dict[str, Any]) -> None:
         plan = plans.saved_plan(saved)
         if plan.edits or plan.denoise or plan.repairs:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self.path) as file:
-                file.write(json.dumps(saved).encode())
-            self.written = True
+            self.write(saved)
+            if self._is_resumed:
+                self.discard()
         elif self.written:
             self.path.unlink(missing_ok=True)
             self.written = False
 
-    def discard(self) -> None:
+    def write(self, saved: dict[str, Any]) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self.path) as file:
+            file.write(json.dumps(saved).encode())
+        self.written = True
+
+    def resume(self) -> None:
+        """The earlier file goes once this run's own holds its edits."""
         self.earlier = None
-        if not self.written:
-            self.path.unlink(missing_ok=True)
+        self._is_resumed = True
+
+    def discard(self) -> None:
+        if self._earlier_path:
+            self._earlier_path.unlink(missing_ok=True)
+        self.earlier = self._earlier_path = None

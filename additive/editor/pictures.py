@@ -8,7 +8,6 @@ import numpy as np
 
 from ..analysis.analyzer import analyse_block
 from ..analysis.settings import QUALITIES
-from ..jobs.edits import Arranged
 from ..machine.threads import in_order
 from ..model.arrays import Array, Indices
 from ..model.notes import Notes, overtones
@@ -16,6 +15,7 @@ from ..model.source import Source
 from ..model.tracks import Tracks
 from ..modify.tuning import Correction
 from ..plots import shapes
+from ..separation.notes.rearranging import Arranged
 
 _BLACK_DB, _SHADES_PER_DB = -110, 2.55
 _PROBE_SECONDS = 0.04  # that a column of the waveform is read from, at most
@@ -71,7 +71,7 @@ def described(arranged: Arranged, corrections: dict[int, Correction]) -> dict[st
     notes = arranged.notes
     return {
         "voice": notes.voice.tolist(),
-        "found": arranged.found_in.tolist(),
+        "found": arranged.found.voice[arranged.origin].tolist(),
         "start": notes.start.round(3).tolist(),
         "end": notes.end.round(3).tolist(),
         "hz": notes.pitch.round(2).tolist(),

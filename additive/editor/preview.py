@@ -8,7 +8,8 @@ import numpy as np
 
 from ..jobs import denoise, mix
 from ..jobs.changing import difference_of
-from ..jobs.edits import Plan
+from ..jobs.edits import Plan, with_sorting
+from ..jobs.notes import described_along
 from ..jobs.report import Report
 from ..model.arrays import Samples
 from ..model.blending import Change
@@ -17,6 +18,7 @@ from ..model.notes import Notes
 from ..model.selections import Noted, Selection, Span
 from ..model.source import Filtered, Source
 from ..separation.shares.selecting import stems_between
+from ..separation.voices.attention import Described
 from .stages import Repairs, Stages
 
 CHUNK_SECONDS = 3.0
@@ -53,6 +55,8 @@ class Preview:
         self._source, self._stages, self._notes = source, stages, notes
         self._size = round(CHUNK_SECONDS * source.rate)
         self.noise = lru_cache(4)(self._find_noise)
+        self.plan_for = lru_cache(4)(self._sorted)
+        self._heard: Described | None = None
         self._hiss = lru_cache(_KEPT_CHUNKS)(self._find_hiss)
         self._prepared = lru_cache(4)(self._prepare)
         self.result_in = lru_cache(_KEPT_CHUNKS)(self._render)
@@ -60,11 +64,22 @@ class Preview:
     def _mended(self, repairs: Repairs) -> Source:
         return self._stages.mended(Plan(repairs=repairs), Report()).source
 
-    def _find_noise(self, repairs: Repairs, region: tuple[float, float] | None) -> Noise:
-        return denoise.profile_of(self._mended(repairs), region, Report()).noise
+    def _find_noise(self, repairs: Repairs, region: tuple[float, float] | None) -> tuple[Noise, list[str]]:
+        """And what there is to say of it."""
+        report = Report()
+        return denoise.profile_of(self._mended(repairs), region, report).noise, report.notes
+
+    def _hear(self, notes: Notes) -> Described:
+        self._heard = self._heard or described_along(self._source, Report(), notes)
+        return self._heard
+
+    def _sorted(self, plan: Plan) -> Plan:
+        """As it is carried out, with the moves that sorting makes."""
+        return with_sorting(plan, self._notes, self._hear) if plan.sorts else plan
 
     def _find_hiss(self, repairs: Repairs, region: tuple[float, float] | None, index: int) -> Samples:
-        start, noise = index * self._size, self.noise(repairs, region)
+        start = index * self._size
+        noise, _ = self.noise(repairs, region)
         hiss = denoise.hiss_between(
             self._mended(repairs), start, start + self._size, noise, denoise.Options()
         )
@@ -79,15 +94,20 @@ class Preview:
 
     def _prepare(self, plan: Plan) -> mix.Prepared:
         speed = self._stages.mended(plan, Report()).speed
-        return mix.prepared(self._source, Report(), plan.edits, self._notes, speed)
+        return mix.prepared(self._source, Report(), self.plan_for(plan).edits, self._notes, speed)
 
     def frames_of(self, index: int) -> tuple[int, int]:
         start = min(index * self._size, self._source.frames)
         return start, start + self._size + round(OVERLAP_SECONDS * self._source.rate)
 
     def _render(self, index: int, plan: Plan) -> Samples:
-        (start, stop), rate, (changes, notes) = self.frames_of(index), self._source.rate, self._prepared(plan)
-        early, late = start / rate - _NEARBY_SECONDS, stop / rate + _NEARBY_SECONDS
+        start, stop = self.frames_of(index)
+        rate = self._source.rate
+        changes, notes = self._prepared(plan)
+        if self._source.channels == 1:  # the page plays one channel, in which nothing can be placed
+            changes = tuple(change._replace(place=None) for change in changes)
+        early = start / rate - _NEARBY_SECONDS
+        late = stop / rate + _NEARBY_SECONDS
         near = set(np.flatnonzero((notes.end > early) & (notes.start < late)).tolist())
         changes = tuple(change for change in changes if _reaches(change, early, late, near))
         margin, cleaned = round(_MARGIN_SECONDS * rate), self._cleaned(plan)

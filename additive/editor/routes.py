@@ -12,10 +12,9 @@ from urllib.parse import unquote
 from aiohttp import web
 
 from ..batch import plans
-from ..files.midi.reading import load_score
+from ..files.scores.reading import is_score, load_score
 from ..jobs.edits import Plan
 from ..model.checks import MAX_SECONDS, InputError, check_choice, check_number
-from ..model.selections import check_ensemble
 from .desk import MOST_UPLOAD_BYTES, Desk
 from .pictures import View, waveform_of
 
@@ -23,7 +22,7 @@ Result = TypeVar("Result")
 AUDIO, MODELS = ("wav", "flac", "aiff", "mp3", "ogg"), ("npz", "sdif", "txt", "csv", "mid")
 POSTS = (
     "status", "describe", "notes", "picture", "partials", "waveform", "chunk", "stems", "findings", "mend", "count",
-    "command", "remember", "check", "save", "resume", "discard", "open",
+    "command", "remember", "check", "save", "resume", "discard", "open", "operate",
 )  # fmt: skip
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _VIEW = {
@@ -34,7 +33,7 @@ _VIEW = {
     "columns": (1, 4096),
     "rows": (4, 2048),
 }
-_NOT_OF_THE_PLAN = (*_VIEW, "index", "mode", "lines")
+_NOT_OF_THE_PLAN = (*_VIEW, "index", "mode", "lines", "targets")
 _MODES = ("original", "result", "difference")
 _PIECE_BYTES = 1 << 20
 
@@ -114,7 +113,11 @@ class Routes:
         return await self._answer(self._desk.session.describe, (await _asked(request)).get("notes", True))
 
     async def notes(self, request: web.Request) -> web.Response:
-        return await self._answer(self._desk.session.notes, self._plan(await _asked(request)))
+        asked = await _asked(request)
+        return await self._answer(self._desk.session.notes, self._plan(asked), asked.get("targets", []))
+
+    async def operate(self, request: web.Request) -> web.Response:
+        return await self._answer(self._desk.session.operate, await _asked(request))
 
     async def picture(self, request: web.Request) -> web.Response:
         asked = await _asked(request)
@@ -148,18 +151,18 @@ class Routes:
         )
 
     async def count(self, request: web.Request) -> web.Response:
-        """Find the voices anew, with or without their number."""
-        return await self._answer(
-            self._desk.session.find_voices, check_ensemble((await _asked(request)).get("voices"))
-        )
+        """Find the voices anew: blind, or with their number, their names or a score that has been opened."""
+        cast = (await _asked(request)).get("voices")
+        session = self._desk.session
+        return await self._answer(session.find_voices, session.ensemble_of(cast))
 
     async def command(self, request: web.Request) -> web.Response:
-        return web.Response(
-            text=self._desk.session.command(self._plan(await _asked(request), needs_voices=False))
-        )
+        state: dict[str, Any] = {"edits": []} | await _asked(request)
+        return web.Response(text=self._desk.session.command(self._plan(state, needs_voices=False), state))
 
     async def remember(self, request: web.Request) -> web.Response:
-        self._desk.session.remember(await _asked(request))
+        history = await _asked(request)
+        self._desk.session.remember(history)
         return web.Response()
 
     async def check(self, request: web.Request) -> web.Response:
@@ -168,12 +171,12 @@ class Routes:
         return web.Response()
 
     async def save(self, request: web.Request) -> web.Response:
-        return web.json_response(plans.to_save(await _asked(request), self._desk.session.ensemble))
+        return web.json_response(self._desk.session.to_save(await _asked(request)))
 
     async def resume(self, _: web.Request) -> web.Response:
         session = self._desk.session
         answer = await self._answer(session.resume, session.kept.earlier)
-        session.kept.earlier = None
+        session.kept.resume()
         return answer
 
     async def discard(self, _: web.Request) -> web.Response:
@@ -184,9 +187,10 @@ class Routes:
         """The body is a recording, a model, a score or a file of edits."""
         with self._desk.upload(unquote(request.headers.get("X-Name", ""))) as (path, called):
             head = await _received(request, path)
-            if head.startswith(b"MThd") or head[8:12] == b"RMID":
-                await self._done(self._desk.session.find_voices, load_score(path), called)
-                return web.json_response({"opened": "score"})
+            if is_score(head):
+                session = self._desk.session
+                await self._done(lambda: session.find_voices(load_score(path), called))
+                return web.json_response({"opened": "score", "cast": session.cast})
             if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
                 state = await self._done(self._desk.session.resume, plans.parsed(path))
                 return web.json_response({"opened": "edits", "state": state})

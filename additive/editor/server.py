@@ -13,10 +13,11 @@ from aiohttp import web
 
 from ..jobs.report import explain
 from ..model.checks import InputError
-from ..model.score import Ensemble
+from ..model.ensemble import Ensemble
 from .desk import Desk
 from .routes import AUDIO, MODELS, POSTS, Routes
-from .session import Superseded
+from .session import Outdated, Superseded
+from .wording import for_the_page
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _HEADERS = {
@@ -28,7 +29,7 @@ _HEADERS = {
 _MOST_BYTES = 1 << 25  # of a request that is no upload: the undo of a long sitting
 
 
-def _guard(token: str, port: int) -> Any:
+def _guard(desk: Desk, token: str, port: int) -> Any:
     hosts = (f"127.0.0.1:{port}", f"localhost:{port}")
 
     @web.middleware
@@ -38,13 +39,20 @@ def _guard(token: str, port: int) -> Any:
         if not own or not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
             return web.Response(status=403, text="Open the address that `additive edit` printed.")
         try:
+            if not request.path.endswith("/open"):
+                await request.read()  # so that no other request comes between the check and the answer
+            desk.check(request.headers.get("X-Session"))
             return await handler(request)
         except web.HTTPException:
             raise
+        except Outdated as error:
+            return web.Response(status=410, text=str(error))
         except Superseded as error:
             return web.Response(status=409, text=str(error))
         except Exception as error:
-            return web.Response(status=400 if isinstance(error, InputError) else 500, text=explain(error))
+            return web.Response(
+                status=400 if isinstance(error, InputError) else 500, text=for_the_page(explain(error))
+            )
 
     return guard
 
@@ -56,10 +64,8 @@ def application(desk: Desk, token: str, port: int) -> web.Application:
     async def stop(_: web.Application) -> None:
         await asyncio.to_thread(desk.close)
 
-    app, routes = (
-        web.Application(middlewares=[_guard(token, port)], client_max_size=_MOST_BYTES),
-        Routes(desk),
-    )
+    app = web.Application(middlewares=[_guard(desk, token, port)], client_max_size=_MOST_BYTES)
+    routes = Routes(desk)
     app.on_response_prepare.append(protect)
     app.on_shutdown.append(stop)
     app.add_routes(web.post(f"/{token}/{name}", getattr(routes, name)) for name in POSTS)

@@ -3,9 +3,10 @@
 import { make } from "./dom.js";
 import { say } from "./messages.js";
 
-// `slider` and `typed` are ranges. Leaving the field enters a number too, unless that rises by more than `quiet`.
-export function amount({ id, label, unit = "", slider, typed = slider, step, neutral = 0, quiet = Infinity, onSlide, onSet }) {
+// `slider` and `typed` are ranges. A number may be followed by its unit. With `isLoud`, no key makes the slider leap up.
+export function amount({ id, label, unit = "", slider, typed = slider, step, neutral = 0, isLoud = false, onSlide, onSet }) {
   let value = neutral;
+  let isTyped = false;
   const range = make("input", { type: "range", min: slider[0], max: slider[1], step, ariaLabel: label, title: "Double-click to reset" });
   const field = make("input", { type: "text", inputMode: "decimal", ariaLabel: label });
   if (id) [field.id, range.id] = [id, `${id}-slider`];
@@ -13,17 +14,19 @@ export function amount({ id, label, unit = "", slider, typed = slider, step, neu
   function show(next = value) {
     value = next;
     if (!range.matches(":active")) range.value = value;
-    if (document.activeElement !== field) field.value = value;
+    if (!isTyped) field.value = value;
   }
 
-  function enter(mostRise) {
-    const text = field.value.replace(",", ".").replace("−", "-").trim();
-    const number = text ? Number(text) : NaN;
-    field.value = value;
-    if (number === value) return;
-    if (!(number >= typed[0] && number <= typed[1])) say(`${label} runs from ${typed[0]} to ${typed[1]} ${unit}`.trim(), true);
-    else if (number - value > mostRise) say(`Press Enter to raise it as far as ${number} ${unit}`);
-    else onSet(number);
+  // Even the value that is shown counts, since others that are selected may have another.
+  function enter() {
+    if (!isTyped) return;
+    const text = field.value.toLowerCase().replace(",", ".").replace("−", "-").trim();
+    const digits = (unit && text.endsWith(unit.toLowerCase()) ? text.slice(0, -unit.length) : text).trim();
+    const number = digits ? Number(digits) : NaN;
+    isTyped = false;
+    show();
+    if (number >= typed[0] && number <= typed[1]) onSet(number);
+    else say(`${label} runs from ${typed[0]} to ${typed[1]} ${unit}`.trim(), true);
   }
 
   range.oninput = () => {
@@ -35,22 +38,20 @@ export function amount({ id, label, unit = "", slider, typed = slider, step, neu
   range.onpointerup = () => range.blur();
   range.onkeydown = (event) => {
     const leaps = ["End", "PageUp"].includes(event.key) || (event.repeat && ["ArrowUp", "ArrowRight"].includes(event.key));
-    if (leaps && quiet < Infinity) event.preventDefault();
+    if (leaps && isLoud) event.preventDefault();
   };
   field.onfocus = () => field.select();
-  field.onblur = () => {
-    enter(quiet);
-    show();
-  };
+  field.oninput = () => (isTyped = true);
+  field.onblur = enter;
   field.onkeydown = (event) => {
-    if (!["Enter", "Escape", " "].includes(event.key)) return;
-    if (event.key === "Enter") enter(Infinity);
-    field.value = value;
+    if (!["Enter", "Escape"].includes(event.key)) return;
+    if (event.key === "Escape") isTyped = false;
     field.blur();
-    if (event.key !== " ") event.stopPropagation();
+    show();
+    event.stopPropagation();
   };
   show();
   return { show, element: make("div", { className: "amount" }, make("span", { textContent: label }), range, field, make("span", { textContent: unit })) };
 }
 
-export const GAIN = { label: "Gain", unit: "dB", slider: [-24, 12], typed: [-60, 24], step: 0.5, quiet: 9 };
+export const GAIN = { label: "Gain", unit: "dB", slider: [-24, 12], typed: [-60, 24], step: 0.5, isLoud: true };

@@ -1,11 +1,11 @@
 // Ties the edits to the panels, the picture and the player.
 
 import { $, pause, press, segments } from "./dom.js";
-import { EMPTY, Edits, cuts, equal, needsVoices } from "./edits.js";
+import { EMPTY, Edits, changed, cuts, equal, needsVoices, targetOf } from "./edits.js";
 import { exportAs, saveEdits } from "./files.js";
 import { Inspector } from "./inspector.js";
 import { bindKeys } from "./keys.js";
-import { complain, say, waitFor } from "./messages.js";
+import { clearError, complain, say, waitFor } from "./messages.js";
 import { Meter } from "./meter.js";
 import { Mixer } from "./mixer.js";
 import { Notes } from "./notes.js";
@@ -14,7 +14,7 @@ import { Player } from "./player.js";
 import { listen } from "./pointer.js";
 import { Repairs } from "./repairs.js";
 import { Scene } from "./scene.js";
-import { ask, askJson } from "./server.js";
+import { ask, askJson, bindTo } from "./server.js";
 import { Tile } from "./tile.js";
 import { View } from "./view.js";
 import { capital, clock } from "./words.js";
@@ -23,7 +23,10 @@ const describe = () => askJson("describe", { notes: false });
 const cleaningOf = ({ denoise, noise, restore }) => ({ denoise, noise, restore });
 
 const sound = await describe();
-const edits = new Edits(() => apply().catch(complain), sound.history);
+bindTo(sound.session);
+document.body.dataset.session = sound.session;
+const writer = { page: crypto.randomUUID(), seen: sound.revision, count: 0 }; // so that the server can tell tabs, and requests, apart
+const edits = new Edits(onEdit, sound.history);
 const notes = new Notes();
 const player = new Player(sound, showPlayer, complain);
 const meter = new Meter($("meter"), player);
@@ -32,19 +35,23 @@ const tile = new Tile(view, () => player.playing && player.chunks.isBusy, showTi
 const scene = new Scene(view, tile, notes);
 const overview = new Overview($("overview"), view);
 const shared = { sound, edits, scene, notes, choose };
-const mixer = new Mixer({ ...shared, onSlide: (faders) => player.setFaders(faders), onCount: recount });
-const inspector = new Inspector({ ...shared, position: () => player.position });
-const repairs = new Repairs({ ...shared, onFound: show });
+const mixer = new Mixer({ ...shared, onSlide: (faders) => player.setFaders(faders), onCast: recast });
+const repairs = new Repairs({ ...shared, onFound: show, onChosen: () => showPanel("restoring") });
+const inspector = new Inspector({ ...shared, repairs, position: () => player.position });
 
 let ready = false; // the voices have been found
 let tool = "notes";
 let arranged = null; // the edits that the notes were last asked for
 let cleaning = cleaningOf(EMPTY); // that the server has ready
+let casting = null; // the request for other voices that is under way
+let pending = 0; // changes that the server has not answered yet
+
+const hasVoices = () => ready && !casting && equal(edits.state.cast, sound.cast);
 
 // What can be heard by now of the edits.
 function audible() {
   const { state } = edits;
-  return { ...state, ...cleaning, edits: state.edits.filter((edit) => ready || !needsVoices(edit)) };
+  return { ...state, ...cleaning, edits: state.edits.filter((edit) => hasVoices() || !needsVoices(edit)) };
 }
 
 function showView() {
@@ -85,89 +92,147 @@ function selectedTime() {
   return times.length ? [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))] : null;
 }
 
-// A loop follows the selection.
 function loop(on) {
   scene.loop = on ? (selectedTime() ?? player.loop ?? [0, sound.duration]) : null;
   if (!equal(scene.loop, player.loop)) player.repeat(scene.loop);
   scene.repaint();
 }
 
-function choose(targets, reveal = false) {
+function reveal(start, stop = start) {
+  if (stop < view.start || start > view.stop) view.centreOn(start);
+}
+
+// A loop follows a time that is drawn on the ruler. Notes are chosen inside it, and leave it as it is.
+function choose(targets, reveals = false) {
   scene.selection = targets;
-  const time = reveal && selectedTime();
-  if (time && (time[1] < view.start || time[0] > view.stop)) view.centreOn(time[0]);
-  loop(player.loop);
+  if (reveals && selectedTime()) reveal(...selectedTime());
+  if (player.loop && targets.some(({ time, band }) => time && !band)) loop(true);
   show();
 }
 
 async function arrange(state) {
   const tuned = state.edits.some((edit) => edit.tune);
-  const shaping = state.edits.filter((edit) => cuts(edit) || edit.to || edit.tune || (tuned && edit.semitones));
-  if (!ready || equal(shaping, arranged)) return;
+  const shaping = { sort: state.sort, edits: state.edits.filter((edit) => cuts(edit) || edit.to || edit.tune || (tuned && edit.semitones)) };
+  const targets = [...state.edits, ...scene.selection].filter(({ note }) => note).map(targetOf);
+  if (!hasVoices() || (equal(shaping, arranged) && targets.every((target) => notes.knows(target)))) return;
   arranged = shaping;
-  const columns = await askJson("notes", { edits: shaping });
+  const asked = askJson("notes", { ...shaping, targets });
+  const columns = await (state.sort ? waitFor("Sorting the notes", asked) : asked);
   if (arranged !== shaping) return;
-  notes.arrange(columns, edits.state.edits);
+  notes.arrange(columns, targets, edits.state.edits);
   choose(scene.selection.map((target) => notes.named(target)?.target ?? target));
+  if (state !== edits.state) await arrange(edits.state);
 }
 
 async function mend(state) {
   if (equal(cleaningOf(state), cleaning)) return;
-  const marks = await waitFor("Mending", askJson("mend", state));
+  const made = await waitFor("Mending", askJson("mend", state));
   if (!equal(cleaningOf(state), cleaningOf(edits.state))) return;
-  [cleaning, repairs.made] = [cleaningOf(state), marks];
+  cleaning = cleaningOf(state);
+  repairs.made = made;
+  if (made.remarks.length) say(made.remarks.join(" "));
   show();
   render();
 }
 
+async function showCommand(state) {
+  const text = await (await ask("command", state)).text();
+  if (state === edits.state) $("command").textContent = text;
+}
+
+async function useVoices() {
+  const described = await describe();
+  if (ready && !equal(described.cast, sound.cast)) scene.selection = [];
+  Object.assign(sound, described);
+  edits.assume(sound.cast);
+  ready = true;
+  arranged = null;
+  notes.forget();
+  player.chunks.withStems = sound.voices.length > 0;
+  player.chunks.forgetStems();
+  mixer.build();
+  if (sound.remarks.length) say(sound.remarks.join(" "));
+}
+
+// Until the server has the voices that the present state is of.
+async function findVoices() {
+  while (casting || !equal(edits.state.cast, sound.cast)) {
+    casting ??= waitFor("Finding voices", ask("count", { voices: edits.state.cast })).then(useVoices).finally(() => (casting = null));
+    await casting;
+  }
+}
+
+async function carryOut(state) {
+  if (ready && !hasVoices()) {
+    notes.forget();
+    await findVoices();
+    if (state !== edits.state) return;
+    show();
+    render();
+  }
+  await Promise.all([arrange(state), mend(state), showCommand(state)]);
+}
+
 // Edits that the server refuses are taken back.
-async function apply() {
+async function apply(keeping) {
   const { state } = edits;
   notes.edit(state.edits);
   show();
   render();
+  document.body.dataset.pending = ++pending;
   try {
-    await Promise.all([arrange(state), mend(state), ask("command", state).then(async (answer) => {
-      const text = await answer.text();
-      if (state === edits.state) $("command").textContent = text;
-    })]);
+    await Promise.all([keeping, carryOut(state)]);
   } catch (error) {
-    if (state === edits.state && error.isRefusal) edits.step(-1);
-    throw error;
+    if (state === edits.state && error.isRefusal) {
+      edits.takeBack();
+      if (ready) mixer.build();
+    }
+    complain(error);
   } finally {
-    await ask("remember", edits.memory);
+    document.body.dataset.pending = --pending;
   }
 }
 
-async function useVoices() {
-  Object.assign(sound, await describe());
-  [ready, arranged, scene.selection, player.chunks.withStems] = [true, null, [], sound.voices.length > 0];
-  player.chunks.forgetStems();
-  mixer.build();
-  if (sound.remarks.length) say(sound.remarks.join(" "));
-  await apply();
+// An edit is kept before anything slow is done with it.
+function onEdit(isTakenBack = false) {
+  if (!isTakenBack) clearError();
+  writer.count++;
+  return apply(ask("remember", { ...edits.memory, ...writer }));
 }
 
-// After a score, a number of voices or a file of edits. Edits of the old voices would mean other notes now.
-export async function useGuide(saved) {
-  const before = await askJson("status");
+// Edits of the old voices would mean other notes now. One undo brings both back.
+function recast(cast) {
   const { state } = edits;
-  if (saved && before.found === Number(document.body.dataset.found)) return edits.push({ restore: undefined, noise: undefined, ...EMPTY, ...saved });
-  edits.restart(saved ? { ...EMPTY, ...saved } : { ...state, edits: state.edits.filter((edit) => !needsVoices(edit)) });
-  await useVoices();
-  document.body.dataset.found = before.found;
+  if (equal(cast, state.cast)) return mixer.build();
+  const kept = state.edits.filter((edit) => !needsVoices(edit));
+  edits.push({ cast, edits: kept, sort: undefined });
+  if (kept.length < state.edits.length) say("The edits of the old voices are set aside. Undo brings them back.");
 }
 
-async function recount(voices) {
-  if (edits.state.edits.some(needsVoices) && !confirm("Finding the voices anew drops the edits of voices and notes.")) return mixer.build();
-  await waitFor("Finding voices", ask("count", { voices }));
-  await useGuide();
+// After a score or a file of edits has been opened, for which the server has found the voices.
+export async function useGuide(saved, cast) {
+  await started;
+  await useVoices();
+  const before = edits.state;
+  if (saved) edits.push({ ...Object.fromEntries(Object.keys(before).map((key) => [key, undefined])), ...EMPTY, ...saved });
+  else recast(cast);
+  if (edits.state === before) await apply();
+}
+
+// What has been done since the offer was made stays, over the earlier edits.
+function withPresent(saved) {
+  const { edits: present, cast, restore, denoise, ...others } = edits.state;
+  const fitting = present.filter((edit) => equal(cast, saved.cast) || !needsVoices(edit));
+  const merged = changed([...saved.edits, ...fitting.filter(cuts)], fitting.filter((edit) => !cuts(edit)).map((edit) => [edit, edit]));
+  const given = Object.entries(others).filter(([, value]) => value !== undefined);
+  return { ...saved, ...Object.fromEntries(given), edits: merged, restore: { ...saved.restore, ...restore }, denoise: Boolean(saved.denoise || denoise) };
 }
 
 async function answerOffer(resume) {
   $("offer").hidden = true;
-  if (resume) await useGuide(await waitFor("Opening the edits", askJson("resume")));
-  else await ask("discard");
+  if (!resume) return ask("discard");
+  await started;
+  await useGuide(withPresent(await waitFor("Opening the edits", askJson("resume"))));
 }
 
 const hear = segments("mode", (mode) => {
@@ -191,13 +256,17 @@ const actions = {
   fit: () => view.showAll(),
   undo: () => edits.step(-1),
   redo: () => edits.step(1),
-  export: () => exportAs($("format").value, sound, edits.state),
+  export: () => (ready ? findVoices() : Promise.resolve()).then(() => exportAs($("format").value, sound, edits.state)),
   save: () => saveEdits(sound, edits.state),
   copy: () => navigator.clipboard.writeText($("command").textContent),
   resume: () => answerOffer(true),
   discard: () => answerOffer(false),
 };
 const nudge = (by) => ({ shiftKey }) => inspector.add(shiftKey ? "semitones" : "db", by);
+const goHome = () => {
+  player.seek(0);
+  reveal(0);
+};
 const silence = () => inspector.set({ mute: true });
 const zoom = (factor) => () => view.zoom(factor, player.position > view.start && player.position < view.stop ? player.position : undefined);
 
@@ -207,7 +276,7 @@ bindKeys({
   " ": actions.play, l: actions.loop, s: actions.solo, m: actions.mute, r: actions.reset, t: actions.tune, x: actions.split, j: actions.join,
   delete: silence, backspace: silence, h: () => edits.push({ denoise: !edits.state.denoise }),
   1: () => hear("original"), 2: () => hear("result"), 3: () => hear("difference"), n: () => useTool("notes"), b: () => useTool("region"),
-  escape: () => choose([]), home: () => player.seek(0), 0: actions.fit, "+": zoom(0.6), "=": zoom(0.6), "-": zoom(1 / 0.6),
+  escape: () => choose([]), home: goHome, 0: actions.fit, "+": zoom(0.6), "=": zoom(0.6), "-": zoom(1 / 0.6),
   arrowleft: () => view.pan(-0.15), arrowright: () => view.pan(0.15), arrowup: nudge(1), arrowdown: nudge(-1),
 }, {
   z: ({ shiftKey }) => edits.step(shiftKey ? 1 : -1), y: actions.redo, s: actions.save, o: () => $("file").click(),
@@ -220,8 +289,8 @@ listen(scene, {
 function animate() {
   const { position, playing } = player;
   if (position !== scene.position) {
-    const leaves = scene.position >= view.start && scene.position <= view.stop && position > view.stop;
-    if (playing && leaves) view.moveTo({ start: position, stop: position + view.seconds });
+    const isInView = (time) => time >= view.start && time <= view.stop;
+    if (playing && isInView(scene.position) && !isInView(position)) view.moveTo({ start: position, stop: position + view.seconds });
     $("clock").value = clock(position);
     scene.showPosition(position);
     overview.paint(position);
@@ -239,6 +308,9 @@ async function voicesFound() {
   }
 }
 
+let hasStarted;
+const started = new Promise((resolve) => (hasStarted = resolve));
+
 // The picture and the original come at once; the voices follow.
 export async function start() {
   $("name").textContent = sound.name;
@@ -253,5 +325,7 @@ export async function start() {
   apply();
   const found = await waitFor("Finding voices", voicesFound());
   await useVoices();
+  await apply();
+  hasStarted();
   Object.assign(document.body.dataset, { found, complete: true });
 }

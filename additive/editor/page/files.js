@@ -1,10 +1,10 @@
 // Files in and out: Open, drag and drop, and downloads. The browser sends the bytes, and never a path.
 
 import { $, make } from "./dom.js";
-import { say, waitFor } from "./messages.js";
-import { ask, askJson, upload } from "./server.js";
+import { clearError, say, waitFor } from "./messages.js";
+import { ask, askJson, bindTo, upload } from "./server.js";
 
-const isGuide = ({ name }) => /\.(midi?|kar|rmi|json)$/i.test(name);
+const isGuide = ({ name }) => /\.(midi?|kar|rmi|json|mxl|musicxml|xml)$/i.test(name);
 const gigabytes = (bytes) => `${bytes / 1e9} GB`;
 
 // `onGuide` is told of a score or of edits that were opened for the present sound.
@@ -14,16 +14,21 @@ export function acceptFiles(mostBytes, onGuide) {
     const large = given.find(({ size }) => size > mostBytes);
     if (large) return say(`${large.name} is over ${gigabytes(mostBytes)}. Name it after \`additive edit\` instead.`, true);
     if (sounds.length > 1) return say("Open one recording at a time.", true);
+    if (sounds.length) bindTo("");
+    clearError();
     let isNew = false;
     try {
       for (const file of [...sounds, ...guides]) {
-        const { opened, state } = await waitFor(`Opening ${file.name}`, upload(file));
+        const { opened, state, cast } = await waitFor(`Opening ${file.name}`, upload(file));
         isNew ||= opened === "sound";
-        if (!isNew) await onGuide(state);
+        if (!isNew) await onGuide(state, cast);
         else if (state) await ask("remember", { history: [state], at: 0 });
       }
     } catch (error) {
-      if (!isNew) throw error;
+      if (!isNew) {
+        bindTo(document.body.dataset.session ?? "");
+        throw error;
+      }
       sessionStorage.setItem("complaint", error.message);
     }
     if (isNew) location.reload();
@@ -41,7 +46,10 @@ export function acceptFiles(mostBytes, onGuide) {
     document.addEventListener(type, (event) => {
       event.preventDefault();
       document.body.classList.toggle("dropping", type === "dragover");
-      if (type === "drop") open([...event.dataTransfer.files]);
+      if (type !== "drop") return;
+      const folder = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).find((entry) => entry?.isDirectory);
+      if (folder) say(`${folder.name} is a folder. Drop one recording from it.`, true);
+      else open([...event.dataTransfer.files]);
     });
   }
 }
@@ -58,6 +66,7 @@ export async function saveEdits(sound, state) {
 
 export async function exportAs(kind, sound, state) {
   $("export").disabled = true;
+  clearError();
   try {
     const response = await waitFor("Exporting", ask(`export.${kind}`, state));
     download(await response.blob(), sound, `edited.${kind}`);

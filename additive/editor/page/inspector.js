@@ -2,18 +2,17 @@
 
 import { GAIN, amount } from "./amount.js";
 import { $, clamp, dot, make, press, rounded } from "./dom.js";
-import { changed, cuts, isFader, same, targetOf } from "./edits.js";
-import { say } from "./messages.js";
+import { cuts, isFader, same, targetOf } from "./edits.js";
+import { askJson } from "./server.js";
 import { NAMES, capital, summary, targetName, voiceName } from "./words.js";
 
 const RANGES = { db: GAIN.typed, semitones: [-24, 24] };
 const SCALES = ["chromatic", "major", "minor", "harmonic minor", "dorian", "mixolydian", "major pentatonic", "minor pentatonic", "blues"];
 const TUNING = { scale: "chromatic", reference_hz: 440, amount: 1, vibrato: 1 };
-const LEAST_PART = 0.04; // seconds of each half of a split note
 
 export class Inspector {
-  constructor({ sound, edits, scene, notes, choose, position }) {
-    Object.assign(this, { sound, edits, scene, notes, choose });
+  constructor({ sound, edits, scene, notes, choose, position, repairs }) {
+    Object.assign(this, { sound, edits, scene, notes, choose, repairs });
     const setting = (id, options) => amount({ id, onSet: (value) => this.set({ [id]: value }), ...options });
     const tuning = (id, options) => amount({ id, neutral: TUNING[id], onSet: (value) => this.#tune({ [id]: value }), ...options });
     this.amounts = {
@@ -39,7 +38,7 @@ export class Inspector {
       reset: () => this.set(),
       tune: () => (this.#current.tune ? this.set({ tune: null }) : this.#tune({})),
       split: () => this.#chosen.length === 1 && this.split(this.#chosen[0], position()),
-      join: () => this.#join(),
+      join: () => this.#operate({ operation: "join", targets: this.#chosen.map((note) => note.target) }),
     };
   }
 
@@ -62,40 +61,44 @@ export class Inspector {
   }
 
   #moveTo(voice) {
-    this.edits.set(this.#chosen.map((note) => [note.target, { to: voice === note.found.voice ? 0 : voice }]));
+    this.edits.set(this.#chosen.map((note) => [note.target, { to: voice === note.found.voice && !this.edits.state.sort ? 0 : voice }]));
   }
 
-  // Both halves keep the note's edits.
-  split(note, time) {
-    if (time < note.time[0] + LEAST_PART || time > note.time[1] - LEAST_PART) return say("Put the playhead inside the note, or double-click it, to split it there.");
-    const at = (seconds) => ({ voice: note.found.voice, note: [rounded(seconds, 3), note.found.hz] });
-    const [halves, values] = [note.time.map((end) => at((end + time) / 2)), this.edits.of(note.target)];
-    const edits = changed([...this.edits.state.edits, { ...at(time), split: true }], [[note.target], ...halves.map((half) => [half, values])]);
-    this.scene.selection = halves.slice(1);
+  // The server says what the edits become. If they have changed meanwhile, it is asked again.
+  async #operate(asked) {
+    const { state } = this.edits;
+    const index = state.edits.indexOf(asked.edit);
+    if (asked.edit && index < 0) return;
+    const { edits, selection } = await askJson("operate", { ...asked, index, edits: state.edits });
+    if (state !== this.edits.state) return this.#operate(asked);
+    if (selection.length) this.scene.selection = selection;
     this.edits.push({ edits });
   }
 
-  // One note alone is joined to the next of its voice. The first one's edits and voice hold for them all.
-  #join() {
-    const [first, ...more] = this.#chosen.sort((a, b) => a.time[0] - b.time[0]);
-    const others = more.length || !first ? more : [this.notes.after(first)].filter(Boolean);
-    if (!others.length) return say("Select two notes to join them.");
-    const joins = others.map((note) => ({ ...first.target, join: note.target.note }));
-    this.scene.selection = [first.target];
-    this.edits.push({ edits: changed([...this.edits.state.edits, ...joins], others.map((note) => [note.target])) });
+  split(note, seconds) {
+    return this.#operate({ operation: "split", targets: [note.target], seconds });
   }
 
   #nameOf(target) {
-    return targetName(this.sound.voices, target, this.notes.named(target));
+    return targetName(this.sound.voices, target, this.notes.holding(target));
   }
 
-  #row(edit) {
-    const name = make("button", { className: "name", onclick: () => this.choose([this.notes.named(edit)?.target ?? targetOf(edit)], true) },
-      dot(this.scene.colour(this.notes.named(edit)?.voice ?? edit.voice)),
-      make("span", { textContent: this.#nameOf(edit) }), make("small", { textContent: summary(edit) }));
-    const remove = () => this.edits.push({ edits: this.edits.state.edits.filter((other) => other !== edit) });
-    press(name, !cuts(edit) && this.scene.selection.some((target) => same(target, edit)));
+  #row({ colour, title, details, isChosen, onclick, remove }) {
+    const name = make("button", { className: "name", onclick }, dot(colour), make("span", { textContent: title }), make("small", { textContent: details }));
+    press(name, isChosen);
     return make("li", {}, name, make("button", { textContent: "×", title: "Remove this edit", onclick: remove }));
+  }
+
+  #rowOf(edit) {
+    const without = () => this.edits.push({ edits: this.edits.state.edits.filter((other) => other !== edit) });
+    return this.#row({
+      colour: this.scene.colour(this.notes.holding(edit)?.voice ?? edit.voice),
+      title: this.#nameOf(edit),
+      details: summary(edit),
+      isChosen: !cuts(edit) && this.scene.selection.some((target) => same(target, edit)),
+      onclick: () => this.choose([this.notes.named(edit)?.target ?? targetOf(edit)], true),
+      remove: cuts(edit) ? () => this.#operate({ operation: "remove", edit }) : without,
+    });
   }
 
   show() {
@@ -106,7 +109,7 @@ export class Inspector {
     for (const key of ["solo", "mute", "tune"]) press($(key), edit[key]);
     Object.assign($("keep"), { checked: edit.keep_formants || Boolean(edit.formants), disabled: Boolean(edit.formants) });
     $("keeping").hidden = !edit.semitones && !edit.keep_formants;
-    $("tuning").hidden = !selection.length || !selection.every((target) => target.note || isFader(target));
+    $("tuning").hidden = !selection.length || !selection.every((target) => (target.note && !target.band) || isFader(target));
     $("tuned").hidden = !edit.tune;
     if (edit.tune) {
       const [, tonic, mode] = edit.tune.scale?.match(/^([A-G]#?) (.+)$/) ?? ["", $("tonic").value, "chromatic"];
@@ -117,7 +120,9 @@ export class Inspector {
     $("scale").options[0].text = this.sound.ensemble === "score" ? "The score" : "Chromatic";
     $("arranging").hidden = !chosen.length || chosen.length < selection.length;
     $("split").disabled = chosen.length !== 1;
-    $("to").replaceChildren(...voices.map(({ number }) => new Option(voiceName(voices, number), number, false, number === chosen[0]?.voice)));
-    $("edits").replaceChildren(...this.edits.state.edits.map((each) => this.#row(each)));
+    const isDrums = (number) => voices.some((voice) => voice.number === number && voice.kind === "drums");
+    const alike = voices.filter(({ number }) => isDrums(number) === isDrums(chosen[0]?.voice));
+    $("to").replaceChildren(...alike.map(({ number }) => new Option(voiceName(voices, number), number, false, number === chosen[0]?.voice)));
+    $("edits").replaceChildren(...this.edits.state.edits.map((each) => this.#rowOf(each)), ...this.repairs.listed.map((each) => this.#row(each)));
   }
 }

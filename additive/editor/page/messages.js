@@ -12,6 +12,10 @@ export function say(text, isError = false) {
   Object.assign($("message"), { textContent: beginsWithFile ? text : capital(text), hidden: !text, className: isError ? "error" : "" });
 }
 
+export function clearError() {
+  if ($("message").className === "error") say("");
+}
+
 export function complain(error) {
   if (!(error instanceof Superseded)) say(error.message, true);
 }

@@ -63,7 +63,7 @@ export function listen(scene, { tool, choose, seek, retune, split }) {
     const note = noteAt(at);
     const kind = event.button || event.offsetX < LEFT ? "pan" : event.offsetY < TOP ? "ruler" : note && !adding ? "note" : "box";
     document.activeElement.blur();
-    down = { at, kind, note, adding, before: adding ? scene.selection : [], moved: false };
+    down = { at, kind, note, adding, selection: scene.selection, before: adding ? scene.selection : [], moved: false };
     canvas.setPointerCapture(event.pointerId);
   };
   canvas.onpointermove = (event) => {
@@ -79,6 +79,15 @@ export function listen(scene, { tool, choose, seek, retune, split }) {
     else if (gesture && !gesture.moved && gesture.kind !== "pan") click(gesture);
     scene.repaint();
   };
+  // Escape cancels a drag, and then goes no further.
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || !down) return;
+    event.stopPropagation();
+    const { selection } = down;
+    [scene.lift, scene.marquee, down] = [0, null, null];
+    hover(null, 0, 0);
+    choose(selection);
+  }, { capture: true });
   canvas.ondblclick = (event) => {
     const note = event.offsetY >= TOP && noteAt(inside(event));
     if (note) split(note, view.timeAt(event.offsetX));

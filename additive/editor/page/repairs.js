@@ -10,13 +10,13 @@ import { capital, clock } from "./words.js";
 const HISS = { id: "reduction", label: "How far the hiss goes down", unit: "dB", slider: [1, 60], step: 1, neutral: 30 };
 
 export class Repairs {
-  made = {}; // the marks of the repairs that are being heard
+  made = {}; // the marks of the repairs that are being heard, and what they found
   #diagnosis = null;
   #asked = false;
   #rows = [];
 
-  constructor({ edits, scene, onFound }) {
-    Object.assign(this, { edits, scene, onFound });
+  constructor({ edits, scene, onFound, onChosen }) {
+    Object.assign(this, { edits, scene, onFound, onChosen });
     this.actions = {
       mend: () => this.#mendAll(),
       learn: () => this.#learn(),
@@ -51,11 +51,20 @@ export class Repairs {
     return Object.fromEntries(Object.entries(all).filter(([fault]) => this.#isOn(fault)));
   }
 
-  // Without a strength, it is switched off.
+  // Rows for the list of edits.
+  get listed() {
+    const { restore = {}, denoise, reduction = HISS.neutral } = this.edits.state;
+    const amounts = Object.entries(restore).map(([fault, strength]) => [fault, `${Math.round(100 * strength)}%`]);
+    return [...amounts, ...(denoise ? [["hiss", `down ${reduction} dB`]] : [])].map(([fault, details]) => (
+      { colour: COLOURS[fault], title: capital(fault), details, onclick: this.onChosen, remove: () => this.#set(fault) }));
+  }
+
+  // Without a strength, it is switched off, and its strength is kept for when it is switched on again.
   #set(fault, strength) {
-    const { [fault]: _, ...others } = this.edits.state.restore ?? {};
-    if (fault === "hiss") this.edits.push({ denoise: strength !== undefined, reduction: strength ?? this.edits.state.reduction });
-    else this.edits.push({ restore: strength === undefined ? others : { ...others, [fault]: strength / 100 } });
+    const { restore: { [fault]: before, ...others } = {}, strengths, reduction } = this.edits.state;
+    if (fault === "hiss") this.edits.push({ denoise: strength !== undefined, reduction: strength ?? reduction });
+    else if (strength === undefined) this.edits.push({ restore: others, strengths: { ...strengths, [fault]: before } });
+    else this.edits.push({ restore: { ...others, [fault]: strength / 100 } });
   }
 
   #mendAll() {
@@ -75,23 +84,25 @@ export class Repairs {
     const meaning = fault === "clicks" ? "Sensitivity to clicks" : `How much of the ${fault} goes`;
     const options = fault === "hiss" ? HISS : { label: meaning, unit: "%", slider: [0, 100], step: 5, neutral: 100 * strength };
     const field = amount({ ...options, onSet: (value) => this.#set(fault, value) });
-    const level = () => (fault === "hiss" ? (this.edits.state.reduction ?? HISS.neutral) : Math.round(100 * (this.edits.state.restore?.[fault] ?? strength)));
+    const level = () => (fault === "hiss" ? (this.edits.state.reduction ?? HISS.neutral) : Math.round(100 * (this.edits.state.restore?.[fault] ?? this.edits.state.strengths?.[fault] ?? strength)));
     const box = make("input", { type: "checkbox", id: `fault-${fault}`, onchange: () => this.#set(fault, box.checked ? level() : undefined) });
-    const label = make("label", { className: "check" }, box, dot(COLOURS[fault]), capital(text) + (found && !sure ? " (unsure)" : ""));
-    return { fault, found, box, field, level, element: make("li", { title: options.label }, label, field.element) };
+    const words = make("span");
+    const label = make("label", { className: "check" }, box, dot(COLOURS[fault]), words);
+    return { fault, found, text: text + (found && !sure ? " (unsure)" : ""), words, box, field, level, element: make("li", { title: options.label }, label, field.element) };
   }
 
   #build() {
-    this.#rows = this.#findings.map((finding) => this.#row(finding));
+    this.#rows = this.#findings.toSorted((a, b) => b.found - a.found).map((finding) => this.#row(finding));
     $("findings").replaceChildren(...this.#rows.map(({ element }) => element));
     $("mend").disabled = !this.#findings.some(({ sure }) => sure);
-    $("absent").textContent = capital(this.#findings.filter(({ found, fault }) => !found && fault !== "hiss").map(({ text }) => text).join(", "));
   }
 
   show() {
-    for (const { fault, found, box, field, level, element } of this.#rows) {
+    for (const { fault, found, text, words, box, field, level, element } of this.#rows) {
       box.checked = this.#isOn(fault);
-      element.hidden = !found && !box.checked && fault !== "hiss";
+      words.textContent = capital((box.checked && this.made.texts?.[fault]) || text);
+      field.element.hidden = !found && !box.checked && fault !== "hiss";
+      element.classList.toggle("dim", field.element.hidden);
       field.show(level());
     }
     const { noise } = this.edits.state;

@@ -64,14 +64,14 @@ export class Scene {
     return found && { hz: found.hz, target: this.#targetOf(found.line) };
   }
 
-  // Its voice, its time, and a band that holds it and no other harmonic of its note.
+  // Its note, its time, and a band that holds it and no other harmonic of its note.
   #targetOf(line) {
     const { note, hz } = this.#fateOf(line);
     const all = line.points.filter((_, i) => i % 2);
     const number = note && Math.max(Math.round(hz / note.found.hz), 1);
     const band = note ? [-0.5, 0.5].map((side) => (number + side) * note.found.hz) : [Math.min(...all) - 25, Math.max(...all) + 25];
     const span = note?.time ?? [line.points[0], line.points.at(-2) + 0.002].map((at) => Math.max(at + this.tile.partials.start, 0));
-    return { voice: note?.voice, time: span.map((at) => rounded(at, 3)), band: band.map((edge) => Math.round(Math.max(edge, 1))) };
+    return { ...note?.identity, time: span.map((at) => rounded(at, 3)), band: band.map((edge) => Math.round(Math.max(edge, 1))) };
   }
 
   #fateOf(line) {

@@ -2,8 +2,11 @@
 
 export class Superseded extends Error {}
 
-async function post(route, options) {
-  const response = await fetch(route, { method: "POST", ...options }).catch(() => {
+let session = ""; // the recording that this page shows. The server refuses it once another is open
+export const bindTo = (token) => (session = token);
+
+async function post(route, body, headers = {}) {
+  const response = await fetch(route, { method: "POST", body, headers: { ...headers, "X-Session": session } }).catch(() => {
     throw new Error("The editor has stopped. Run `additive edit` again: your edits are kept.");
   });
   if (response.status === 409) throw new Superseded();
@@ -11,9 +14,9 @@ async function post(route, options) {
   return response;
 }
 
-export const ask = (route, body = {}) => post(route, { body: JSON.stringify(body) });
+export const ask = (route, body = {}) => post(route, JSON.stringify(body));
 export const askJson = async (route, body) => (await ask(route, body)).json();
 export const askBytes = async (route, body) => (await ask(route, body)).arrayBuffer();
 
 // The name goes only as a label.
-export const upload = async (file) => (await post("open", { body: file, headers: { "X-Name": encodeURIComponent(file.name) } })).json();
+export const upload = async (file) => (await post("open", file, { "X-Name": encodeURIComponent(file.name) })).json();

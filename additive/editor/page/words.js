@@ -15,6 +15,7 @@ export function clock(seconds, digits = 2) {
 }
 
 export function voiceName(voices, number) {
+  if (typeof number === "string") return capital(number);
   const voice = voices.find((each) => each.number === number);
   const label = voice && (voice.name || (voice.kind !== "other" && voice.kind));
   if (!label) return `Voice ${number}`;
@@ -22,18 +23,25 @@ export function voiceName(voices, number) {
   return capital(label) + (alike.length > 1 ? ` ${number}` : "");
 }
 
-// `note` is the one that the target names, as it now is.
-export function targetName(voices, { voice, time, band }, note) {
-  if (note) return `${voiceName(voices, note.voice)}, ${noteName(note.hz)} at ${clock(note.time[0], 1)}`;
+export const placeName = (place) => (place ? `${Math.round(100 * Math.abs(place))}% ${place < 0 ? "left" : "right"}` : "centre");
+
+// `note` is the one that the target names, or names a harmonic of, as it now is.
+export function targetName(voices, { voice: given, time, band }, note) {
+  const voice = note?.voice ?? given;
+  if (note && !band) {
+    const isStroke = voices.some(({ number, kind }) => number === voice && kind === "drums");
+    return `${voiceName(voices, voice)}, ${isStroke ? "stroke" : noteName(note.hz)} at ${clock(note.time[0], 1)}`;
+  }
   const parts = [voice && voiceName(voices, voice), band && `${band.map(Math.round).join("–")} Hz`, time?.map((at) => clock(at, 1)).join("–")];
   return parts.filter(Boolean).join(", ") || "Everything";
 }
 
-export function summary({ db, semitones, formants, keep_formants, tune, mute, solo, to, split, join }) {
+export function summary({ db, semitones, formants, keep_formants, tune, mute, solo, to, split, join, place }) {
   return [
     mute ? "muted" : db && `${signed(db)} dB`,
     semitones && `${signed(semitones)} st`,
     formants ? `formants ${signed(formants)}` : keep_formants && "formants kept",
+    typeof place === "number" && placeName(place),
     tune && "tuned",
     solo && "solo",
     to && `to voice ${to}`,
