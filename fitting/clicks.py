@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from torch import Tensor
 
 from additive.model.arrays import Array
-from additive.restoration import clicks
+from additive.restoration.clicks import search as clicks
 from sounds import instruments
 
 from .network import Network, fit

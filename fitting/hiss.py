@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from additive.restoration.noise_cues import cues_of, grid_for, levels_of
-from additive.restoration.noise_estimate import OFFSET_DB
+from additive.restoration.hiss.noise_cues import cues_of, grid_for, levels_of
+from additive.restoration.hiss.noise_estimate import OFFSET_DB
 from additive.spectrum.smoothing import smooth
 
 from .batches import Case, batches

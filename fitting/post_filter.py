@@ -8,9 +8,9 @@ from torch.nn.functional import avg_pool2d
 
 from additive.model.arrays import Array
 from additive.model.source import ArraySource
-from additive.restoration import hiss_filter, post_filter
-from additive.restoration.noise_estimate import estimate_noise
-from additive.restoration.noise_spectrogram import whitening
+from additive.restoration.hiss import hiss_filter, post_filter
+from additive.restoration.hiss.noise_estimate import estimate_noise
+from additive.restoration.hiss.noise_spectrogram import whitening
 from additive.spectrum.smoothing import smooth
 
 from .batches import Case, batches

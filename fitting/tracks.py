@@ -16,7 +16,7 @@ from additive.model.arrays import Array, Planar
 from additive.model.partials import BlockPartials, wrap
 from additive.model.source import ArraySource
 from additive.modify.denoising import evidence_of
-from additive.restoration.noise_estimate import estimate_noise
+from additive.restoration.hiss.noise_estimate import estimate_noise
 from additive.synthesis.segment import phase_cubic
 
 from .network import Network, fit

@@ -18,8 +18,8 @@ from ..jobs.report import Report
 from ..model.amounts import Curve
 from ..model.checks import check_inside
 from ..model.noise import Profile
-from ..restoration.clipping import find_rails
-from ..restoration.noise_sample import measure_noise
+from ..restoration.clipping.rails import find_rails
+from ..restoration.hiss.noise_sample import measure_noise
 from .marks import carried, move_of_speed
 from .runners import process, reading
 from .sounds import layout_like

@@ -11,9 +11,9 @@ from ..model.arrays import Array, Indices
 from ..model.checks import InputError, check_number
 from ..model.selections import Span
 from ..model.source import Source
-from ..restoration.clicks import clicks_in, has_outliers
-from ..restoration.dropouts import CONTEXT_SECONDS, bridges_in
-from ..restoration.patter import patter_in
+from ..restoration.clicks.dropouts import CONTEXT_SECONDS, bridges_in
+from ..restoration.clicks.patter import patter_in
+from ..restoration.clicks.search import clicks_in, has_outliers
 from .report import Blocks, Report
 
 _BLOCK_SECONDS = 8.0  # that one thread works on

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..model.arrays import Samples
 from ..model.source import Source
-from ..restoration.clipping import Rails, find_rails
-from ..restoration.declipping import CONTEXT_SECONDS, declipped, saturation_of
+from ..restoration.clipping.declipping import CONTEXT_SECONDS, declipped, saturation_of
+from ..restoration.clipping.rails import Rails, find_rails
 from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels
 

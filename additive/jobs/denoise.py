@@ -14,16 +14,16 @@ from ..model.checks import InputError, check_number
 from ..model.noise import NO_TONES, Noise, Profile
 from ..model.partials import Partials
 from ..model.source import ArraySource, Scratch, Source
-from ..restoration import hiss_filter
-from ..restoration.evidence import evident
-from ..restoration.floor_meter import FloorMeter
-from ..restoration.glide import shared_clock
-from ..restoration.hum import without_hum
-from ..restoration.hum_search import Hum, find_hum
-from ..restoration.long_term import LongTermSpectrum, long_term_spectrum
-from ..restoration.noise_estimate import Estimate, estimate_noise
-from ..restoration.noise_sample import measure_noise
-from ..restoration.tones import lone_tones, without_tones
+from ..restoration.hiss import hiss_filter
+from ..restoration.hiss.evidence import evident
+from ..restoration.hiss.floor_meter import FloorMeter
+from ..restoration.hiss.glide import shared_clock
+from ..restoration.hiss.noise_estimate import Estimate, estimate_noise
+from ..restoration.hiss.noise_sample import measure_noise
+from ..restoration.lines.hum import without_hum
+from ..restoration.lines.hum_search import Hum, find_hum
+from ..restoration.lines.long_term import LongTermSpectrum, long_term_spectrum
+from ..restoration.lines.tones import lone_tones, without_tones
 from ..synthesis import bank
 from .blocks import Size, crossfaded
 from .declick import clicks_per_second, declick

@@ -13,8 +13,8 @@ from ..model.amounts import Curve, curve_of
 from ..model.arrays import Array, Seconds
 from ..model.notes import Notes
 from ..model.source import Source
-from ..restoration.pilot import NOTABLE_SPEED, find_pilot, speed_error
-from ..restoration.wow import CENT, STEP_SECONDS, Found, wow_in
+from ..restoration.speed.pilot import NOTABLE_SPEED, find_pilot, speed_error
+from ..restoration.speed.wow import CENT, STEP_SECONDS, Found, wow_in
 from ..spectrum import stft
 from ..spectrum.resampling import read_at
 from ..spectrum.smoothing import smooth_widely

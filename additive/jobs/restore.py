@@ -16,15 +16,15 @@ from ..model.amounts import Curve
 from ..model.arrays import Samples
 from ..model.findings import Finding
 from ..model.source import Scratch, Source
-from ..restoration.clipping import find_rails
-from ..restoration.hum import without_hum
-from ..restoration.hum_search import find_hum
-from ..restoration.long_term import long_term_spectrum
-from ..restoration.noise_estimate import Estimate, estimate_noise
-from ..restoration.pilot import NOTABLE_SPEED, speed_error
+from ..restoration.clipping.rails import find_rails
+from ..restoration.hiss.noise_estimate import Estimate, estimate_noise
+from ..restoration.hiss.textures import is_oscillator
+from ..restoration.lines.hum import without_hum
+from ..restoration.lines.hum_search import find_hum
+from ..restoration.lines.long_term import long_term_spectrum
+from ..restoration.lines.tones import lone_tones, without_tones
 from ..restoration.rumble import find_rumble, rumble_between
-from ..restoration.textures import is_oscillator
-from ..restoration.tones import lone_tones, without_tones
+from ..restoration.speed.pilot import NOTABLE_SPEED, speed_error
 from . import declick, declip, denoise, dewow
 from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels

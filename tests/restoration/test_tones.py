@@ -3,7 +3,7 @@ import pytest
 import soundfile as sf
 
 import additive
-from additive.restoration.hum import hum_in
+from additive.restoration.lines.hum import hum_in
 from sounds import pieces
 from tests.signals import RATE, amplitude_at, band_db, hum, level_db, noise, ratio_db, tone
 

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..machine.threads import once
-from ..model.arrays import Array, Gain, Places, Power, Samples, Spectra
-from ..model.noise import Noise
-from ..spectrum import stft
-from ..spectrum.resampling import inverse_of, read_at
-from ..spectrum.smoothing import blur
+from ...machine.jit import kernel
+from ...machine.threads import once
+from ...model.arrays import Array, Gain, Places, Power, Samples, Spectra
+from ...model.noise import Noise
+from ...spectrum import stft
+from ...spectrum.resampling import inverse_of, read_at
+from ...spectrum.smoothing import blur
 from .noise_spectrogram import whitening
 from .post_filter import Filtered, hiss_of
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..machine.jit import inline, kernel
-from ..machine.network import network
-from ..model.arrays import Array, Indices, Mask, Samples
-from ..spectrum import stft
-from ..spectrum.resampling import read_at
-from ..spectrum.smoothing import smooth
+from ...machine.jit import inline, kernel
+from ...machine.network import network
+from ...model.arrays import Array, Indices, Mask, Samples
+from ...spectrum import stft
+from ...spectrum.resampling import read_at
+from ...spectrum.smoothing import smooth
 from . import pops
 from .bursts import bursts_in
 

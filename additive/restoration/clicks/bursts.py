@@ -6,8 +6,8 @@ once, in sound that goes on as it was. A stroke dies away, and a consonant lies 
 
 import numpy as np
 
-from ..model.arrays import Array, Indices, Samples
-from ..spectrum.ridges import runs_of
+from ...model.arrays import Array, Indices, Samples
+from ...spectrum.ridges import runs_of
 from . import pops
 
 _CELL_SECONDS = 0.0005

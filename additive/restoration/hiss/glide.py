@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.noise import Noise
-from ..model.partials import Partials
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array
+from ...model.noise import Noise
+from ...model.partials import Partials
+from ...spectrum.smoothing import smooth
 
 _STEP_SECONDS = 0.005
 _MEMORY_SECONDS = 2.5  # over which the clock returns to its usual speed

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.threads import in_order
-from ..model.arrays import Array, Hz, Indices, Seconds
-from ..model.source import Source
-from ..spectrum import stft
-from ..spectrum.resampling import decimated
-from ..spectrum.ridges import best_path
-from ..spectrum.smoothing import blur, smooth, smooth_widely
-from .hum import smooth_complex
-from .hum_search import MAINS_HZ
+from ...machine.threads import in_order
+from ...model.arrays import Array, Hz, Indices, Seconds
+from ...model.source import Source
+from ...spectrum import stft
+from ...spectrum.resampling import decimated
+from ...spectrum.ridges import best_path
+from ...spectrum.smoothing import blur, smooth, smooth_widely
+from ..lines.hum import smooth_complex
+from ..lines.hum_search import MAINS_HZ
 from .wow import CENT, STEP_SECONDS
 
 LEAST_SECONDS = 6.0

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..model.arrays import Array, Samples
-from ..spectrum import stft
-from ..spectrum.prediction import continuation
-from ..spectrum.ridges import runs_of
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array, Samples
+from ...spectrum import stft
+from ...spectrum.prediction import continuation
+from ...spectrum.ridges import runs_of
+from ...spectrum.smoothing import smooth
 
 _CELL_SECONDS = 0.001
 _SHORTEST_CELLS = 3  # of a dropout; briefer dips are the waveform's own

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..machine.threads import in_order
-from ..model.arrays import Array
-from ..model.source import Source
-from ..spectrum import stft
+from ...machine.threads import in_order
+from ...model.arrays import Array
+from ...model.source import Source
+from ...spectrum import stft
 
 DRIFT = 0.003  # of a line's frequency, over a recording
 _PROBES = 24  # spread over the recording, so that time does not grow with its length

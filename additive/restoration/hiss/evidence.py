@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model.noise import Noise
-from ..model.partials import Partials
+from ...model.noise import Noise
+from ...model.partials import Partials
 
 _PER_POINT = 6.0  # the likelihood ratio that noise alone earns for each point that was fitted to it
 _PER_PARTIAL = 40.0  # and now and then by a lucky run

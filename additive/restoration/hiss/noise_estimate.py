@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.network import network
-from ..machine.threads import in_order
-from ..model.arrays import Array, Samples
-from ..model.noise import SILENT_DB, Noise, noise_from_density
-from ..model.source import Source
+from ...machine.network import network
+from ...machine.threads import in_order
+from ...model.arrays import Array, Samples
+from ...model.noise import SILENT_DB, Noise, noise_from_density
+from ...model.source import Source
 from .noise_cues import Grid, Levels, cues_of, grid_for, levels_of, sounding_steps
 from .textures import BAND_HZ, graininess, plausible_share, without_textures
 

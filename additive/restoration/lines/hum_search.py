@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array
+from ...spectrum.smoothing import smooth
 from .long_term import DRIFT, LongTermSpectrum
 
 MAINS_HZ = (50.0, 60.0)

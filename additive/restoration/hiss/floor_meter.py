@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model.arrays import Array, Places, Samples
-from ..spectrum import stft
+from ...model.arrays import Array, Places, Samples
+from ...spectrum import stft
 
 _FRAME_SECONDS = 0.046  # the window
 _EVERY_SECONDS = 0.15  # between readings: a floor changes slowly

@@ -6,10 +6,10 @@ the noise that the music has, and it is either grainy or far louder than any cha
 
 import numpy as np
 
-from ..model.arrays import Array, Mask, Samples
-from ..model.source import Source
-from ..spectrum import stft
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array, Mask, Samples
+from ...model.source import Source
+from ...spectrum import stft
+from ...spectrum.smoothing import smooth
 from .noise_cues import Grid
 
 BAND_HZ = (800.0, 6000.0)  # in which they are told apart

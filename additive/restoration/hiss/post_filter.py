@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..machine.network import network
-from ..model.arrays import Array, Gain, Hz, Power, Spectra
-from ..spectrum import stft
-from ..spectrum.smoothing import regridded, smooth, smooth_widely
+from ...machine.jit import kernel
+from ...machine.network import network
+from ...model.arrays import Array, Gain, Hz, Power, Spectra
+from ...spectrum import stft
+from ...spectrum.smoothing import regridded, smooth, smooth_widely
 
 _FRAMES_IN_A_STEP = 4
 _BAND_CORNER_HZ = 670  # under which the bands stop getting narrower

@@ -6,10 +6,10 @@ elsewhere. If they show there, and the music has none of its own, they were part
 
 import numpy as np
 
-from ..model.arrays import Indices, Mask, Samples
-from ..model.source import Source
-from ..spectrum.ridges import runs_of
-from .clicks import clicks_in
+from ...model.arrays import Indices, Mask, Samples
+from ...model.source import Source
+from ...spectrum.ridges import runs_of
+from .search import clicks_in
 
 _CELL_SECONDS = 0.5  # in which clicks are counted
 _DENSE = 12  # clicks in a cell

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Gain, Mask, Seconds
-from ..model.partials import Partials
-from ..spectrum.smoothing import smooth
-from ..synthesis.cutting import split_at
+from ...machine.jit import kernel
+from ...model.arrays import Array, Gain, Mask, Seconds
+from ...model.partials import Partials
+from ...spectrum.smoothing import smooth
+from ...synthesis.cutting import split_at
 
 STEP_SECONDS = 0.02
 CENT = np.log(2) / 1200

@@ -7,9 +7,9 @@ bridged wherever music lies on it, and never rises far above the level at which 
 import numpy as np
 import scipy.fft
 
-from ..model.arrays import Array, Indices, Samples
-from ..model.source import Source
-from ..spectrum import stft
+from ...model.arrays import Array, Indices, Samples
+from ...model.source import Source
+from ...spectrum import stft
 from .hum import Subtracting, smooth_complex, steady_part
 from .long_term import DRIFT, LongTermSpectrum
 

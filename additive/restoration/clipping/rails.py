@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.threads import in_order
-from ..model.arrays import Array, Samples
-from ..model.source import Source
+from ...machine.threads import in_order
+from ...model.arrays import Array, Samples
+from ...model.source import Source
 
 _BLOCK_SECONDS = 10.0
 _BINS = 4000  # of the values on one side, up to the peak

@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 import scipy.fft
 
-from ..model.arrays import Array, Samples
-from ..model.noise import interpolated
-from ..model.source import Filtered, Source
-from ..spectrum import stft
-from ..spectrum.resampling import read_at
-from ..spectrum.smoothing import smooth
+from ...model.arrays import Array, Samples
+from ...model.noise import interpolated
+from ...model.source import Filtered, Source
+from ...spectrum import stft
+from ...spectrum.resampling import read_at
+from ...spectrum.smoothing import smooth
 
 _HIGHEST_HZ = 10_000
 _CELL_CYCLES = 5

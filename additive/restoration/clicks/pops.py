@@ -10,8 +10,8 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ..model.arrays import Array, Indices, Samples
-from ..spectrum import stft
+from ...model.arrays import Array, Indices, Samples
+from ...spectrum import stft
 
 _WINDOW_SECONDS = 0.093
 _WORTH = 0.3  # a click's peak against the sound's RMS, from which it is estimated anew

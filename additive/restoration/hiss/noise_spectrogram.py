@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Indices, Seconds
-from ..model.noise import Noise, interpolated
-from ..spectrum.smoothing import smooth
+from ...machine.jit import kernel
+from ...model.arrays import Array, Indices, Seconds
+from ...model.noise import Noise, interpolated
+from ...spectrum.smoothing import smooth
 
 _FINE = 4  # points of the noise's spectrum in a bin
 _LEAKAGE_BINS = 64  # past these a Hann window's side lobes lie 118 dB down

@@ -8,11 +8,11 @@
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Indices, Samples, Spectra
-from ..spectrum import stft
-from ..spectrum.ridges import runs_of
-from .clipping import Rail
+from ...machine.jit import kernel
+from ...model.arrays import Array, Indices, Samples, Spectra
+from ...spectrum import stft
+from ...spectrum.ridges import runs_of
+from .rails import Rail
 
 _WINDOWS_SECONDS = (0.046, 0.186, 0.093)
 CONTEXT_SECONDS = 0.25  # on each side of a clipped sample, that bears on it

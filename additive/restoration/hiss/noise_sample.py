@@ -9,16 +9,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Array, Indices
-from ..model.checks import InputError
-from ..model.noise import Profile, noise_from_density
-from ..model.source import Excerpt, Source
-from ..spectrum import stft
-from ..spectrum.smoothing import smooth
-from .long_term import long_term_spectrum
+from ...model.arrays import Array, Indices
+from ...model.checks import InputError
+from ...model.noise import Profile, noise_from_density
+from ...model.source import Excerpt, Source
+from ...spectrum import stft
+from ...spectrum.smoothing import smooth
+from ..lines.long_term import long_term_spectrum
+from ..lines.tones import tones_among, without_tones
 from .noise_cues import grid_for, levels_of, sounding_steps
 from .noise_estimate import estimate_noise
-from .tones import tones_among, without_tones
 
 _BATCH_STEPS = 128
 _MUSIC_RISE_DB = 10.0  # over the quiet steps; a swish rises less

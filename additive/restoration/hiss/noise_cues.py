@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import kernel
-from ..model.arrays import Array, Hz, Mask, Places, Power, Samples
-from ..spectrum import stft
-from ..spectrum.smoothing import smooth
+from ...machine.jit import kernel
+from ...model.arrays import Array, Hz, Mask, Places, Power, Samples
+from ...spectrum import stft
+from ...spectrum.smoothing import smooth
 
 _STEP_SECONDS = 0.0928  # also the window's length: follows a swish, and resolves the harmonics of most notes
 _LONG = 4  # steps in a second window, under which the floor of dense music falls and that of noise does not

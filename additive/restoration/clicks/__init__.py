@@ -1,0 +1,1 @@
+"""Clicks, pops and dropouts: finding them, and repairing only their samples."""

@@ -1,0 +1,1 @@
+"""Clipping: finding the rails, and restoring the peaks beyond them."""

@@ -1,0 +1,1 @@
+"""Hiss: estimating it under the music, and filtering it out."""

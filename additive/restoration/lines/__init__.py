@@ -1,0 +1,1 @@
+"""Hum and lone tones: finding their lines, and subtracting them."""

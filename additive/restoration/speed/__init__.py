@@ -1,0 +1,1 @@
+"""Wow and drift: finding the speed curve, and resampling by it."""
