@@ -1,4 +1,4 @@
-"""Fit every weight that separates voices, in order, and print its figures on players that it never heard.
+"""Fit every weight that comes from open material, in order, and print its figures on players that it never heard.
 
     python -m fitting MATERIAL --singers FOLDER --fonts A.sf2 B.sf2
 
@@ -16,7 +16,7 @@ from . import folder
 from .folder import Work
 from .players import material, pieces
 
-FITS = ("salience", "claims", "voices", "masks")  # each is a module with `run` and `figures`
+FITS = ("salience", "claims", "voices", "masks", "clicks")  # each is a module with `run` and `figures`
 _DEBIAN_FONTS = ("sf2/FluidR3_GM.sf2", "sf3/MuseScore_General_Lite.sf3", "sf2/TimGM6mb.sf2")
 _WITH_STEMS = 0.5  # of the pieces
 _HELD_OUT = 0.05  # as many again, played by those whom no fit hears
@@ -58,6 +58,7 @@ def main() -> None:
         return [given.work / "pieces" / f"{first_seed + n}.piece" for n in range(round(share * given.pieces))]
 
     work = Work(
+        given.material,
         given.work,
         paths(0, 1),
         paths(0, _WITH_STEMS),

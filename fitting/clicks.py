@@ -1,27 +1,56 @@
-"""Fit the weights that tell clicks from music, to any folders of clean recordings with clicks added."""
+"""Fit the weights that tell clicks from music: to real drums, guitars, singers and talkers, with clicks added."""
+
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import soundfile as sf
 import soxr
 import torch
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 from torch import Tensor
 
+from additive.machine.network import network as shipped
 from additive.model.arrays import Array
-from additive.restoration.clicks import search as clicks
+from additive.restoration.clicks.candidates import Candidates, candidates_in
+from additive.restoration.clicks.cues import cues_of
 from sounds import instruments
 
+from .folder import Work, kept, on_all_cores
 from .network import Network, fit
-from .recordings import parser_for, recordings_in
+from .players.material import HELD_OUT
+from .players.playing import pick
 from .transfers import Generator, Recording, clicks_of, gain_of, hiss_of
 
-SECONDS, RATES = 2.0, (44100, 44100, 44100, 48000, 22050, 32000)
-HARM = 25.0  # what a repair of clean music costs, against what the repair of an equal click gains
+STEPS = ((1, 0), (0, 1), (1, 0), (1, 0))  # along the first axis there is one row, so those layers are plain
+_RATES = (44100, 44100, 44100, 48000, 22050, 32000, 11025)
+_SECONDS = (0.5, 1.5, 3.0, 3.0, 6.0)
+_CASES = 3600
+_FIT_STEPS = 3500
+_BATCH = 8
+_HARM = 40.0  # what a repair of clean music costs, against what the repair of an equal click gains
+_FOLDERS = ("drums", "played/*guitar", "played/*bass", "played/*", "notes/*", "speech")
 
 
-def _synthesizer(rng: Generator, rate: int) -> Array:
+class Case(NamedTuple):
+    cues: Array
+    worth: Array  # of repairing each candidate: positive if that lessens the error
+
+
+def _recordings(material: Path, held_out: bool) -> dict[str, list[Recording]]:
+    found: dict[str, list[Recording]] = {}
+    for pattern in _FOLDERS:
+        paths = sorted(material.glob(f"{pattern}/*.opus"))[:: 4 if pattern == "speech" else 1]
+        is_out = [path.relative_to(material).with_suffix("").as_posix() in HELD_OUT for path in paths]
+        chosen = [path for path, out in zip(paths, is_out) if out == held_out]
+        found[pattern] = [sf.read(path, 60 * 48_000, dtype="float32") for path in chosen]
+    return {pattern: own for pattern, own in found.items() if own}
+
+
+def _synthesizer(rng: Generator, rate: int, seconds: float) -> Array:
     """A line of saws, pulses or plain tones, whose edges and gates are as abrupt as a cheap oscillator's."""
-    time, beat = np.arange(int(SECONDS * rate)) / rate, rng.choice([0.12, 0.25, 0.5, 2.0])
-    keys = rng.uniform(30, 80) + rng.integers(-5, 6, 20) * (rng.random() < 0.7)
+    time, beat = np.arange(int(seconds * rate)) / rate, rng.choice([0.12, 0.25, 0.5, 2.0])
+    keys = rng.uniform(30, 80) + rng.integers(-5, 6, 80) * (rng.random() < 0.7)
     cycle = np.cumsum(440 * 2 ** ((keys[(time / beat).astype(int)] - 69) / 12)) / rate % 1
     wave = (
         cycle - 0.5,
@@ -38,7 +67,7 @@ def _synthesizer(rng: Generator, rate: int) -> Array:
 
 def _pops(rng: Generator, frames: int, rate: int) -> Array:
     """A scratch's: loud, round or ringing, and perhaps with a thump."""
-    out, time = np.zeros(frames), np.arange(int(0.06 * rate)) / rate
+    out, time = np.zeros(frames), np.arange(int(0.2 * rate)) / rate
     for at in rng.integers(frames - len(time), size=rng.integers(1, 6)):
         width, ring = 10 ** rng.uniform(-3.8, -2.8), np.exp(-time / 10 ** rng.uniform(-3.5, -2.5))
         waves = (
@@ -48,7 +77,7 @@ def _pops(rng: Generator, frames: int, rate: int) -> Array:
         )
         thump = (
             rng.choice([0, 0.4])
-            * np.exp(-time / rng.uniform(0.004, 0.015))
+            * np.exp(-time / rng.choice([0.005, 0.015, 0.04]))
             * np.sin(2 * np.pi * rng.uniform(30, 150) * time)
         )
         out[at : at + len(time)] += (
@@ -57,73 +86,123 @@ def _pops(rng: Generator, frames: int, rate: int) -> Array:
     return out
 
 
-def _music(rng: Generator, folders: list[list[Recording]], rate: int) -> Array:
-    if rng.random() < 0.12:
-        return sum(_synthesizer(rng, rate) for _ in range(rng.choice([1, 1, 2, 3])))
-    if rng.random() < 0.08:  # plucks and strokes in the open
-        times = np.sort(rng.uniform(0.1, SECONDS, 6))
+def _excerpt(rng: Generator, recordings: list[Recording], rate: int, frames: int) -> Array:
+    """With unit power. Faster, its attacks are as sharp as they were before the material was encoded."""
+    samples, own_rate = pick(rng, recordings)
+    speed = 2 ** rng.uniform(-0.3, 0.7)
+    length = int(frames * own_rate * speed / rate) + 100
+    taken = samples.take(rng.integers(len(samples)) + np.arange(length), mode="wrap")
+    excerpt = soxr.resample(taken, own_rate * speed, rate, "MQ")[:frames].astype(float)
+    return excerpt / (excerpt.std() + 1e-6)
+
+
+def _produced(rng: Generator, samples: Array, rate: int) -> Array:
+    """As a studio might have it: brighter, distorted, or through an amplifier."""
+    if rng.random() < 0.4:
+        samples = samples + 10 ** rng.uniform(0, 1) * np.diff(samples, prepend=0)
+    if rng.random() < 0.3:
+        samples = np.tanh(10 ** rng.uniform(-0.8, 1) * samples / samples.std())
+        if rng.random() < 0.5:
+            samples = lfilter(*butter(2, min(rng.uniform(3000, 9000), 0.45 * rate), fs=rate), samples)
+    return samples / (samples.std() + 1e-6)
+
+
+def _music(rng: Generator, recordings: dict[str, list[Recording]], rate: int, seconds: float) -> Array:
+    frames = int(seconds * rate)
+    if rng.random() < 0.1:
+        return sum(_synthesizer(rng, rate, seconds) for _ in range(rng.choice([1, 1, 2, 3])))
+    if rng.random() < 0.06:  # plucks and strokes in the open
+        times = np.sort(rng.uniform(0.1, seconds, 6))
         plucks = instruments.piano(
-            [(t, rng.uniform(0.1, 2), rng.integers(36, 84)) for t in times[::2]], SECONDS, rate=rate
+            [(t, rng.uniform(0.1, 2), rng.integers(36, 84)) for t in times[::2]], seconds, rate=rate
         )
         return (
-            plucks.samples
-            + rng.uniform(0, 1) * instruments.drums(list(times[1::2]), SECONDS, rate=rate).samples
+            plucks.samples + rng.random() * instruments.drums(list(times[1::2]), seconds, rate=rate).samples
         )
-    folder = folders[rng.integers(len(folders))]
-    samples, own_rate = folder[rng.integers(len(folder))]
-    speed = 2 ** rng.uniform(-0.4, 0.6)
-    length = min(int(SECONDS * own_rate * speed), len(samples))
-    start = rng.integers(len(samples) - length + 1)
-    return soxr.resample(samples[start : start + length].astype(float), own_rate * speed, rate)
+    folders = [pick(rng, list(recordings)) for _ in range(rng.choice([1, 1, 2, 3]))]
+    folders += ["drums"] * rng.choice([0, 0, 0, 1, 2])
+    parts = [_produced(rng, _excerpt(rng, recordings[name], rate, frames), rate) for name in folders]
+    return sum(part * gain_of(rng.normal(0, 6)) for part in parts)
 
 
-def case(seed: int, folders: list[list[Recording]]) -> tuple[Array, Array]:
-    """Each candidate's cues, and what its repair gains: positive if it lessens the error."""
+def _gains(found: Candidates, added: Array) -> Array:
+    """By how much each repair lessens the squared error."""
+    left = added.copy()
+    gains = []
+    for start, wave in zip(found.start, np.split(found.waves, np.cumsum(found.length)[:-1])):
+        own = left[start : start + len(wave)]
+        gain = own @ own - (own - wave) @ (own - wave)
+        # The first estimate of a round pop may be poor. It is still a pop, and the second estimate will be better.
+        gains.append(max(gain, 0.3 * own @ own) if own @ own > wave @ wave else gain)
+        own -= wave * (gains[-1] > 0)
+    return np.array(gains)
+
+
+def case(seed: int, recordings: dict[str, list[Recording]]) -> Case | None:
     rng = np.random.default_rng(seed)
-    rate = int(rng.choice(RATES))
-    music = _music(rng, folders, rate)
+    rate = int(rng.choice(_RATES))
+    music = _music(rng, recordings, rate, rng.choice(_SECONDS))
     music = music[: len(music) // 2 * 2] / (music.std() + 1e-6)
-    music = music + gain_of(-rng.uniform(20, 60) - 40 * (rng.random() < 0.15)) * hiss_of(
-        rng, len(music), rate, grain=False
-    )
+    hiss_db = -rng.uniform(20, 60) - 30 * (rng.random() < 0.3)
+    music = music + gain_of(hiss_db) * hiss_of(rng, len(music), rate, grain=False)
     if rng.random() < 0.1:  # clipping is another repair's to mend
         music = music.clip(*np.percentile(music, [rng.uniform(0, 8), rng.uniform(92, 99.9)]))
-    added = clicks_of(rng, len(music), rate) * (rng.random() < 0.5) + _pops(rng, len(music), rate) * (
-        rng.random() < 0.2
+    added = clicks_of(rng, len(music), rate) * (rng.random() < 0.4) + _pops(rng, len(music), rate) * (
+        rng.random() < 0.17
     )
     scale = abs(music + added).max()
     samples = (music + added) / scale
-    found = clicks.candidates_in(samples, music / scale if rng.random() < 0.4 else samples, rate)
+    found = candidates_in(samples, music / scale if rng.random() < 0.4 else samples, rate)
     if not len(found.start):
-        return np.zeros((0, 0), np.float32), np.zeros(0)
-    left, gains = added / scale, []
-    for start, wave in zip(found.start, np.split(found.waves, np.cumsum(found.length)[:-1])):
-        own = left[start : start + len(wave)]
-        gains.append((own @ own - (own - wave) @ (own - wave)) * scale**2)
-        # The first estimate of a round pop may be poor. It is still a pop, and the second estimate will be better.
-        gains[-1] = max(gains[-1], 0.3 * scale**2 * (own @ own)) if own @ own > wave @ wave else gains[-1]
-        own -= wave * (gains[-1] > 0)
-    worth = np.array(gains) * np.where(added.any(), 1, HARM) / max(len(gains) / 300, 1)
-    return clicks.cues_of(found, samples, rate), np.sign(worth) * (0.03 + np.minimum(abs(worth), 100) ** 0.5)
+        return None
+    worth = (
+        _gains(found, added / scale)
+        * scale**2
+        * (1 if added.any() else _HARM)
+        / max(len(found.start) / 300, 1)
+    )
+    return Case(
+        cues_of(found, samples, rate).astype(np.float16),
+        np.sign(worth) * (0.03 + np.minimum(abs(worth), 400) ** 0.5),
+    )
 
 
-def main() -> None:
-    given = parser_for(__doc__, "clicks", cases=2600, steps=8000).parse_args()
-    folders = [recordings_in(folder) for folder in given.folders]
-    cases = [made for seed in range(given.cases) if len((made := case(seed, folders))[1])]
-    cues, worth = (torch.from_numpy(np.concatenate(column)).float() for column in zip(*cases))
+def _cases(work: Work, seeds: range, held_out: bool) -> list[Case]:
+    recordings = _recordings(work.material, held_out)
+    return [made for made in on_all_cores(case, [(seed, recordings) for seed in seeds]) if made]
+
+
+def run(work: Work, out: Path) -> None:
+    checkpoint = work.folder / "clicks"
+    if work.is_done(checkpoint, out):
+        return
+    cases = kept(
+        work.folder / "clicks-cases", lambda: _cases(work, range(work.steps(_CASES)), held_out=False)
+    )
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
-    network = Network(cues.shape[-1], 1, 32, [(1, 0)] * 3)  # on a grid of one row, these are plain layers
+    network = Network(cases[0].cues.shape[1], 1, 48, STEPS, means=(1,))
+
+    def loss_of(made: Case) -> Tensor:
+        first = rng.integers(max(len(made.worth) - 600, 0) + 1)
+        cues, worth = (torch.from_numpy(each[first : first + 600]).float() for each in made)
+        odds = network(cues[None, None])[0, 0, :, 0]
+        return (worth.abs() * torch.nn.functional.softplus(-worth.sign() * odds)).sum() / 300
 
     def loss_of_batch() -> Tensor:
-        rows = rng.integers(len(cues), size=2048)
-        odds = network(cues[rows][None, None])[0, 0, :, 0]
-        return (worth[rows].abs() * torch.nn.functional.softplus(-worth[rows].sign() * odds)).mean()
+        return sum(loss_of(cases[n]) for n in rng.integers(len(cases), size=_BATCH)) / _BATCH
 
-    fit(network, loss_of_batch, given.steps)
-    network.save(given.out)
+    fit(network, loss_of_batch, work.steps(_FIT_STEPS), checkpoint=checkpoint, rng=rng)
+    network.save(out)
 
 
-if __name__ == "__main__":
-    main()
+def figures(work: Work) -> dict[str, float]:
+    """The share of what there was to gain that is gained; and of the clean excerpts, that are left wholly alone."""
+    cases = _cases(work, range(1_000_000, 1_000_000 + work.steps(_CASES) // 20), held_out=True)
+    repaired = [made.worth[shipped("clicks")(made.cues[None])[0, :, 0] > 0] for made in cases]
+    possible = sum(made.worth.clip(0).sum() for made in cases)
+    is_untouched = [not len(own) for own, made in zip(repaired, cases) if made.worth.max() < 0]
+    return {
+        "gained": sum(own.clip(0).sum() for own in repaired) / possible,
+        "clean left alone": np.mean(is_untouched),
+    }

@@ -15,6 +15,7 @@ _shared: dict[str, Any] = {}  # forked workers inherit it, so large material is 
 
 
 class Work(NamedTuple):
+    material: Path
     folder: Path
     seen: list[Path]  # the pieces that the fits hear
     with_stems: list[Path]  # those of them whose stems are kept

@@ -1,6 +1,6 @@
 """The public functions that restore a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from ..jobs import declick as declicking
 from ..jobs import declip as declipping
 from ..jobs import denoise as denoising
 from ..jobs import dewow as dewowing
+from ..jobs import mending
 from ..jobs import restore as restoring
 from ..jobs.report import Report
 from ..model.arrays import Array
@@ -127,7 +128,7 @@ def declip(samples: ArrayLike, sample_rate: int) -> Array:
 
 def diagnose(samples: ArrayLike, sample_rate: int) -> list[Finding]:
     """What `restore` would find: a `Finding` for each fault that it knows, whether or not it is there."""
-    with restoring.restoring(ArraySource(samples, sample_rate), Report(), restoring.Options()) as state:
+    with restoring.restoring(ArraySource(samples, sample_rate), Report(), mending.Options()) as state:
         return list(state.findings.values())
 
 
@@ -137,6 +138,10 @@ def restore(
     *,
     skip: str | Iterable[str] = (),
     only: str | Iterable[str] | None = None,
+    strength: Mapping[str, float] | None = None,
+    reduction_db: float | None = None,
+    noise: NoiseProfile | tuple[float, float] | None = None,
+    hum: float | None = None,
 ) -> Array:
     """Find what is wrong with a transfer, and mend only that. The length stays.
 
@@ -146,8 +151,22 @@ def restore(
         Faults to leave, of clipping, dropouts, clicks, dc, rumble, wow, hum, tones and hiss.
     only
         Mend only these, even where the finding is unsure.
+    strength
+        From 0 to 1 for any fault, such as ``{"hiss": 0.4}``: the share of it that goes, or the sensitivity to clicks.
+    reduction_db, noise
+        For the hiss, as in `denoise`.
+    hum
+        Its frequency, where it is not the mains' or cannot be told from a note.
     """
     source = ArraySource(samples, sample_rate)
-    options = restoring.Options(faults_named(skip), None if only is None else faults_named(only))
+    if not isinstance(strength, Mapping | None):
+        raise InputError("the strength must give a number for each fault, such as {'hiss': 0.4}")
+    strengths = {fault: value for names, value in (strength or {}).items() for fault in faults_named(names)}
+    options = mending.Options(
+        skip=faults_named(skip),
+        only=None if only is None else faults_named(only),
+        strengths=tuple(strengths.items()),
+        denoising=denoising.Options(_noise(noise), reduction_db, hum=hum),
+    )
     with restoring.restoring(source, Report(), options) as state:
         return source.gather(block["out"] for block in state.blocks())

@@ -7,11 +7,11 @@ import numpy as np
 from ..files.audio import markers
 from ..files.audio.moving import Move, moved
 from ..files.audio.writing import Layout
-from ..jobs.dewow import Clock
 from ..jobs.loops import with_loops_joined
 from ..jobs.report import Blocks, Report
 from ..model.amounts import Curve, Warp
 from ..model.source import Source
+from ..restoration.speed.clock import Clock
 
 _WOW_SPREAD = 0.02  # of the speed, within which the tempo and the key are still one
 

@@ -50,8 +50,8 @@ def draft_of(target: Path) -> Path:
     return draft
 
 
-def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str) -> None:
-    """The record comes first, so that no output is ever without one."""
+def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str, work: dict[str, Any]) -> None:
+    """The record comes first, so that no output is ever without one. `work` is what was found and done."""
     draft = draft_of(target)
     record = {
         "format": _MARK,
@@ -61,12 +61,19 @@ def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str) -> 
         "source_path": str(source),
         "source": made_from,
         "recipe": recipe,
+        "work": work,
     }
     with replacing(beside(target.resolve(), ".json")) as file:
         file.write(json.dumps(record).encode())
     if target.exists():
         draft.chmod(target.stat().st_mode)
     rename(draft, target.resolve())
+
+
+def work_of(target: Path) -> dict[str, Any]:
+    """What was found and done when a finished output was made."""
+    work = json.loads(beside(target.resolve(), ".json").read_bytes()).get("work")
+    return work if isinstance(work, dict) else {}
 
 
 def state_of(target: Path, source: Path, recipe: str) -> Literal["absent", "finished", "outdated"]:

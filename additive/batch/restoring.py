@@ -3,8 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+from .. import __version__
 from ..files import curves, profiles
 from ..files.atomic import naming
+from ..files.audio.history import with_history
 from ..files.audio.reading import FileSource, open_audio
 from ..files.audio.writing import encoding_for
 from ..files.labels import write_labels
@@ -13,13 +15,14 @@ from ..jobs import declick as declicking
 from ..jobs import declip as declipping
 from ..jobs import denoise as denoising
 from ..jobs import dewow as dewowing
+from ..jobs import mending
 from ..jobs import restore as restoring
 from ..jobs.report import Report
 from ..model.amounts import Curve
 from ..model.checks import check_inside
 from ..model.noise import Profile
-from ..restoration.clipping.rails import find_rails
 from ..restoration.hiss.noise_sample import measure_noise
+from ..restoration.speed.clock import output_frames
 from .marks import carried, move_of_speed
 from .runners import process, reading
 from .sounds import layout_like
@@ -53,7 +56,7 @@ def declick(task: Task, report: Report, *, options: declicking.Options) -> None:
         )
         if "labels" in task.targets:
             write_labels(task.targets["labels"], report.products["repairs"])
-        if share := declipping.clipped_share(find_rails(source)):
+        if share := declipping.find_clipping(source).share:
             report.notes.append(
                 f"{share:.1%} of the samples are clipped, and were kept; `additive declip` restores them."
             )
@@ -75,7 +78,7 @@ def dewow(task: Task, report: Report, *, speed: SideFile | None) -> None:
         layout, blocks = layout_like(source, task.sample_type), dewowing.dewow(source, report, speed=curve)
         if not curve.equals(1):
             layout, blocks = carried(
-                layout, blocks, move_of_speed(curve, source), dewowing.output_frames(source, curve), report
+                layout, blocks, move_of_speed(curve, source), output_frames(source, curve), report
             )
         replace(task, targets={"out": task.targets["out"]}).write(layout, blocks, report)
         if "speed" in task.targets:
@@ -86,17 +89,26 @@ def declip(task: Task, report: Report) -> None:
     process(task, report, lambda source: declipping.declip(source, report))
 
 
-def restore(task: Task, report: Report, *, options: restoring.Options) -> None:
-    """With no targets, it only finds the faults."""
+def _work_in_words(state: mending.Restoration) -> str:
+    mended = [each.text for each in state.findings.values() if state.options.mends(each)]
+    return f"additive {__version__} restore; {'; '.join(mended) or 'nothing to mend'}"
+
+
+def restore(task: Task, report: Report, *, options: mending.Options) -> None:
+    """Besides the job's outputs: labels. With no targets, it only finds the faults."""
+    sounds = {name: path for name, path in task.targets.items() if name != "labels"}
     with reading(task, report) as source:
         layout = layout_like(source, task.sample_type)
-        for target in task.targets.values():  # refused now rather than after the work
+        for target in sounds.values():  # refused now rather than after the work
             encoding_for(target, layout)
         with restoring.restoring(source, report, options) as state:
-            if task.targets:
-                blocks = restoring.restored(source, state, "removed" in task.targets)
-                if state.speed:
-                    layout = carried(
-                        layout, blocks, move_of_speed(state.speed, source), source.frames, report
-                    )[0]
-                task.write(layout, blocks, report)
+            if not sounds:
+                return
+            blocks = restoring.restored(state, "removed" in sounds)
+            if state.speed:
+                layout, _ = carried(layout, blocks, move_of_speed(state.speed, source), source.frames, report)
+            layouts = dict.fromkeys(sounds, layout)
+            layouts["out"] = with_history(layout, sounds["out"], _work_in_words(state))
+            replace(task, targets=sounds).write(layouts, blocks, report)
+        if "labels" in task.targets:
+            write_labels(task.targets["labels"], report.products["repairs"])

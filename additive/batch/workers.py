@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from typing import Any
 
+from .. import __version__
 from ..files.atomic import check_targets
 from ..jobs.report import Report, explain
 from ..machine.threads import limited_to, thread_count
@@ -18,7 +19,9 @@ from . import records, scores, sets
 from .tasks import Runner, Task
 
 Outcome = dict[str, Any]  # a report's facts, with a status: done, skipped or failed
-_CONNECT_SECONDS, _POLL_SECONDS = 10, 1
+DETAILS = "details"  # the key of what is too long for a summary
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 1
 WORKER_SECONDS = 60.0  # that a run waits for a cluster without workers
 
 
@@ -44,6 +47,20 @@ def _recipe(runner: Runner, task: Task) -> str:
     return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()
 
 
+def work_in(report: Report) -> dict[str, Any]:
+    """What a restoration found and did, as plain data. It outlives the run in the output's record."""
+    if "findings" not in report.facts:
+        return {}
+    speed = report.products["speed"]
+    details = {
+        "version": __version__,
+        "repairs": [list(repair) for repair in report.products["repairs"]],
+        "speed": [speed.time.tolist(), speed.value.tolist()] if speed else None,
+        "lowered_db": report.facts.get("lowered_db"),
+    }
+    return {"findings": report.facts["findings"], DETAILS: details}
+
+
 def _make_set(runner: Runner, task: Task, report: Report) -> bool:
     if not task.overwrite and task.source.exists() and sets.is_finished(task):
         return False
@@ -63,6 +80,7 @@ def _make(runner: Runner, task: Task, report: Report) -> bool:
     if targets and task.source.exists() and not task.overwrite:
         states = {records.state_of(target, task.source, recipe) for target in targets}
         if states == {"finished"}:
+            report.products["work"] = records.work_of(task.targets["out"])
             return False
         report.notes += ["Made again, since the source or the options changed."] * ("outdated" in states)
     made_from = records.fingerprint(task.source) if targets else {}
@@ -71,7 +89,13 @@ def _make(runner: Runner, task: Task, report: Report) -> bool:
     try:
         runner(replace(task, targets=drafts, overwrite=True), report)
         for target in targets:
-            records.publish(target, task.source, made_from, recipe)
+            records.publish(
+                target,
+                task.source,
+                made_from,
+                recipe,
+                work_in(report) if target == task.targets["out"] else {},
+            )
     except InputError as error:
         message = str(error)
         for name, draft in drafts.items():
@@ -81,6 +105,10 @@ def _make(runner: Runner, task: Task, report: Report) -> bool:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
     return True
+
+
+def outcome_of(task: Task, report: Report) -> Outcome:
+    return _outcome(task, "done", **(report.facts | work_in(report)), notes=report.notes)
 
 
 def attempt(runner: Runner, task: Task, threads: int, stop: threading.Event | None = None) -> Outcome:
@@ -96,7 +124,7 @@ def attempt(runner: Runner, task: Task, threads: int, stop: threading.Event | No
             made = _make(runner, task, report)
     except Exception as error:
         return _outcome(task, "failed", error=explain(error))
-    return _outcome(task, "done", **report.facts, notes=report.notes) if made else _outcome(task, "skipped")
+    return outcome_of(task, report) if made else _outcome(task, "skipped", **report.products.get("work", {}))
 
 
 def _size(task: Task) -> int:

@@ -1,4 +1,4 @@
-"""Compiling the kernels: ahead of time, or in a first run, with the other cores' help.
+"""What the user waits for: a job's progress, and the compiling of its kernels, ahead of time or in a first run.
 
 Numba compiles one kernel at a time in a process. So helper processes fill the cache from the end of the
 command's kernels, while the command itself begins at their start.
@@ -10,7 +10,7 @@ import gc
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 _REMINDER_SECONDS = 10.0
 _MOST_HELPERS = 3  # each takes some 350 MB
@@ -25,7 +25,6 @@ def compile() -> None:
       additive compile
     """
     from ..machine import kernel_list
-    from .messages import progress_bar
 
     entries = kernel_list.needed_by(kernel_list.ALL)
     with progress_bar():
@@ -86,3 +85,25 @@ class Narrator:
         elif time.monotonic() - self._said > _REMINDER_SECONDS:
             print(f"Compiling {done + 1} of {total}", file=sys.stderr)
             self._said = time.monotonic()
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Shown on a terminal only. The first run is told why it is slow, terminal or not."""
+    from ..machine.jit import when_compiling
+
+    if not sys.stderr.isatty():
+        with when_compiling(Narrator(None)):
+            yield lambda label, done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def show(label: str, done: float) -> None:
+            bar.update(task, description=label, total=1, completed=done)
+
+        with when_compiling(Narrator(show)):
+            yield show

@@ -278,15 +278,20 @@ def mix(
       additive mix song.wav -o out.wav --edit 'voice=1 db=4' --edit 'voice=1 note=0.5 semitones=-1'
     """
     from ..batch import plans, runners
+    from ..jobs.denoise import Options as HissOptions
     from ..jobs.edits import Plan
 
     saved = plans.load(edits) if edits else Plan()
-    repairs = dict(saved.repairs) | repairs_from(restore or "")
-    hissing = repairs.pop("hiss", None) is not None
+    repairs = dict(saved.repairs) | repairs_from(restore or "", "--restore")
+    hiss_strength = repairs.pop("hiss", None)
+    removes_hiss = denoise or hiss_strength is not None or reduction is not None or bool(noise)
+    hiss = HissOptions(reduction_db=saved.reduction_db if reduction is None else reduction)
+    if hiss_strength is not None:
+        hiss = hiss.weakened(hiss_strength)
     plan = Plan(
         (*saved.edits, *map(edit_from, edit or ())),
-        denoise or saved.denoise or hissing or reduction is not None or bool(noise),
-        saved.reduction_db if reduction is None else reduction,
+        saved.denoise or removes_hiss,
+        hiss.reduction_db,
         span(noise, "--noise", None) if noise else saved.noise,
         tuple(repairs.items()),
         told.ensemble or saved.ensemble,

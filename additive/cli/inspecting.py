@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 from ..machine.clock import clock
 from . import options as o
-from .messages import one_line, phrased, print_json, progress_bar, tell
+from .compiling import progress_bar
+from .messages import one_line, phrased, print_json, tell
 from .parsing import moment, voice_name
 
 _MOST_SPANS = 6

@@ -1,13 +1,10 @@
-"""Progress and summaries."""
+"""Summaries and notes."""
 
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, TextIO
-
-from .compiling import Narrator
 
 _MOST_LISTED = 10
 _LEADS = {
@@ -17,7 +14,6 @@ _LEADS = {
     "drums": "the drums",
     "guitar": "a guitar",
 }
-_MENDED = {"clipping": "restored", "dropouts": "bridged", "clicks": "repaired", "wow": "steadied"}
 _CELLS = {
     "clipping": "{percent:.2g}%", "dropouts": "{count:,}", "clicks": "{count:,}", "dc": "{level_db:.0f} dB", "rumble": "{level_db:.0f} dB",
     "wow": "{wow_percent:.2f}%", "hum": "{hz:.1f} Hz", "tones": "{hz[0]:.0f} Hz", "hiss": "{level_db:.0f} dB",
@@ -73,23 +69,32 @@ def phrased(facts: Mapping[str, Any]) -> str:
     return ", ".join(phrases)
 
 
-def _outcome(finding: Mapping[str, Any], written: bool) -> str:
-    if finding["mended"]:
-        return f": {_MENDED.get(finding['fault'], 'removed')}" * written
-    return f": kept; --only {finding['fault']} removes it" * finding["found"]
+def _findings(findings: list[dict[str, Any]], is_written: bool) -> list[str]:
+    """A line for each fault that is there, and one for all the others."""
+    from ..model.findings import outcome_in_words
+
+    lines = []
+    for finding in findings:
+        if finding["found"]:
+            outcome = outcome_in_words(finding, is_written)
+            lines.append(f"{finding['text']}: {outcome}" if outcome else finding["text"])
+    absent = ", ".join(finding["text"] for finding in findings if not finding["found"])
+    return [*lines, absent] if absent else lines
+
+
+def _cell(finding: Mapping[str, Any]) -> str:
+    if not finding["found"]:
+        return "-"
+    text = _CELLS[finding["fault"]].format(**finding["measures"])
+    return text if finding["sure"] else f"{text}?"
 
 
 def _table(outcomes: list[dict[str, Any]]) -> None:
     """A row for each file, and a column for each fault."""
     rows = [["file", *(finding["fault"] for finding in outcomes[0]["findings"])]]
     for outcome in outcomes:
-        cells = (
-            _CELLS[each["fault"]].format(**each["measures"]) + "?" * (not each["sure"])
-            if each["found"]
-            else "-"
-            for each in outcome["findings"]
-        )
-        rows.append([one_line(os.path.relpath(outcome["input"])), *cells])
+        name = one_line(os.path.relpath(outcome["input"]))
+        rows.append([name, *map(_cell, outcome["findings"])])
     widths = [max(map(len, column)) for column in zip(*rows)]
     for row in rows:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
@@ -101,61 +106,43 @@ def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream:
         print_json({**facts, "notes": notes}, stream)
         return
     print(one_line(f"{facts['output'] or facts['input']}: {phrased(facts)}"), file=stream)
-    for finding in facts.get("findings", ()):
-        print(f"  {finding['text']}{_outcome(finding, bool(facts['output']))}", file=stream)
+    for line in _findings(facts.get("findings", []), bool(facts["output"])):
+        print(f"  {line}", file=stream)
+
+
+def _tell_outcome(outcome: dict[str, Any]) -> None:
+    source = outcome["input"]
+    if outcome["status"] == "done":
+        summarize(outcome, [f"{source}: {note}" for note in outcome["notes"]], False, sys.stdout)
+    elif "findings" in outcome:
+        print(one_line(f"{outcome['output']}: finished before"))
+        for line in _findings(outcome["findings"], is_written=True):
+            print(f"  {line}")
+
+
+def _tell_left_out(paths: list[str]) -> None:
+    listed = ", ".join(paths[:_MOST_LISTED])
+    if len(paths) > _MOST_LISTED:
+        listed += f", and {len(paths) - _MOST_LISTED} more that --json lists"
+    tell([f"Left out for their extensions: {listed}. Name a file to have it read."])
 
 
 def summarize_batch(outcomes: list[dict[str, Any]], left_out: list[str], as_json: bool) -> None:
-    counts = {
-        status: sum(outcome["status"] == status for outcome in outcomes)
-        for status in ("done", "skipped", "failed")
-    }
+    statuses = [outcome["status"] for outcome in outcomes]
+    counts = {status: statuses.count(status) for status in ("done", "skipped", "failed")}
     for outcome in outcomes:
         if error := outcome.get("error"):
-            print(
-                one_line(
-                    f"failed: {error if outcome['input'] in error else outcome['input'] + ': ' + error}"
-                ),
-                file=sys.stderr,
+            tell(
+                [f"failed: {error}" if outcome["input"] in error else f"failed: {outcome['input']}: {error}"]
             )
-        elif outcome["status"] == "done" and outcome["output"] and not as_json:
-            summarize(
-                outcome, [f"{outcome['input']}: {note}" for note in outcome["notes"]], False, sys.stdout
-            )
-    if not as_json and (
-        checked := [each for each in outcomes if each["status"] == "done" and not each["output"]]
-    ):
+        elif outcome["output"] and not as_json:
+            _tell_outcome(outcome)
+    checked = [each for each in outcomes if each["status"] == "done" and not each["output"]]
+    if checked and not as_json:
         _table(checked)
     if left_out:
-        more = f", and {len(left_out) - _MOST_LISTED} more that --json lists" * (len(left_out) > _MOST_LISTED)
-        tell(
-            [
-                f"Left out for their extensions: {', '.join(left_out[:_MOST_LISTED])}{more}. Name a file to have it read."
-            ]
-        )
+        _tell_left_out(left_out)
     if as_json:
         print_json({**counts, "files": outcomes, "left_out": left_out})
     else:
         print("{done} done, {skipped} skipped as finished before, {failed} failed".format(**counts))
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Shown on a terminal only. The first run is told why it is slow, terminal or not."""
-    from ..machine.jit import when_compiling
-
-    if not sys.stderr.isatty():
-        with when_compiling(Narrator(None)):
-            yield lambda label, done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading", total=None)
-
-        def show(label: str, done: float) -> None:
-            bar.update(task, description=label, total=1, completed=done)
-
-        with when_compiling(Narrator(show)):
-            yield show

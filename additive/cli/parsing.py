@@ -161,9 +161,9 @@ def edit_from(text: str) -> "Edit":
     )
 
 
-def repairs_from(text: str) -> dict[str, float]:
+def repairs_from(text: str, option: str) -> dict[str, float]:
     """`FAULT[:STRENGTH],...`"""
-    from ..jobs.restore import usual_strength
+    from ..jobs.mending import usual_strength
     from ..model.findings import faults_named
 
     repairs = {}
@@ -172,7 +172,7 @@ def repairs_from(text: str) -> dict[str, float]:
             try:
                 repairs[fault] = float(strength) if strength else usual_strength(fault)
             except ValueError:
-                raise BadParameter(f"--restore takes faults such as hum,clicks:0.7, not {text!r}") from None
+                raise BadParameter(f"{option} takes faults such as hum,clicks:0.7, not {text!r}") from None
     return repairs
 
 

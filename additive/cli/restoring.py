@@ -3,31 +3,49 @@
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
 
 from . import options as o
 from .messages import tell
-from .parsing import span
-from .running import Files
+from .parsing import repairs_from, span
+from .running import Files, Record
+
+if TYPE_CHECKING:
+    from ..model.noise import Profile
 
 _Removed = Annotated[Path | None, Option(metavar="FILE", help="Also write what was taken out.")]
+_Labels = Annotated[Path | None, Option(metavar="FILE", help="Also list the repairs, as Audacity labels.")]
+_Reduction = Annotated[float | None, Option(metavar="DB", help="How far the hiss goes down. By default 30.")]
+_Noise = Annotated[
+    str | None,
+    Option(
+        metavar="START:END|FILE",
+        help="Noise alone: seconds of the input, a recording or a profile. By default found blind.",
+    ),
+]
+_SPAN = r"[-\d.,ms]*[-:][-\d.,ms:]*"
+
+
+def _noise(text: str | None) -> tuple["Profile | tuple[float, float] | None", tuple[Path, ...]]:
+    """What `--noise` gives, and the file that was read for it, if any."""
+    from ..batch.restoring import load_noise
+
+    if not text:
+        return None, ()
+    if re.fullmatch(_SPAN, text):
+        return span(text, "--noise", None), ()
+    profile, warnings = load_noise(Path(text))
+    tell(warnings)
+    return profile, (Path(text),)
 
 
 @o.audio_to_audio
 def denoise(
     files: Files,
-    noise: Annotated[
-        str | None,
-        Option(
-            metavar="START:END|FILE",
-            help="Noise alone: seconds of the input, a recording or a profile. By default found blind.",
-        ),
-    ] = None,
-    reduction: Annotated[
-        float | None, Option(metavar="DB", help="How far the hiss goes down. By default 30.")
-    ] = None,
+    noise: _Noise = None,
+    reduction: _Reduction = None,
     pure: Annotated[bool, Option("--pure", help="The partials alone, with nothing between them.")] = False,
     hum: Annotated[str | None, Option(metavar="auto|HZ", help="Also remove mains hum.")] = None,
     tones: Annotated[bool, Option("--tones", help="Also remove lone tones that never stop.")] = False,
@@ -50,12 +68,7 @@ def denoise(
     from ..batch import restoring as runners
     from ..jobs.denoise import Options
 
-    region = (
-        span(noise, "--noise", None) if noise and re.fullmatch(r"[-\d.,ms]*[-:][-\d.,ms:]*", noise) else None
-    )
-    sample = (Path(noise),) if noise and not region else ()
-    given, warnings = runners.load_noise(sample[0]) if sample else (region, [])
-    tell(warnings)
+    given, sample = _noise(noise)
     options = Options(given, reduction, pure, hum, tones, clicks)
     files.run(partial(runners.denoise, options=options), sample, removed=removed, profile=save_noise)
 
@@ -70,9 +83,7 @@ def declick(
         str | None, Option(metavar="START:END", help="Only between these seconds; or 1:30-2:05.")
     ] = None,
     removed: _Removed = None,
-    save_labels: Annotated[
-        Path | None, Option(metavar="FILE", help="Also list the repairs, as Audacity labels.")
-    ] = None,
+    save_labels: _Labels = None,
 ) -> None:
     """Repair clicks, pops and dropouts, and leave every other sample as it is.
 
@@ -117,7 +128,22 @@ def restore(
     only: Annotated[
         list[str] | None, Option(metavar="FAULTS", help="Mend only these, even where that is unsure.")
     ] = None,
+    strength: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FAULT:0..1,...", help="The share of a fault that goes; or the sensitivity to clicks."
+        ),
+    ] = None,
+    reduction: _Reduction = None,
+    noise: _Noise = None,
+    hum: Annotated[
+        float | None, Option(metavar="HZ", help="The hum's frequency, where it is not found by itself.")
+    ] = None,
     removed: _Removed = None,
+    save_labels: _Labels = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a record of the work, as one HTML page.")
+    ] = None,
     sample_type: o.SampleType = None,
     kind: o.AudioFormat = None,
     plot: o.Plot = None,
@@ -131,19 +157,35 @@ def restore(
     Examples:
       additive restore tape.wav -o clean.wav
       additive restore tapes/ --check
+      additive restore tapes/ -o clean/ --strength hiss:0.4 --report record.html
       additive restore tape.wav -o clean.wav --skip wow,clicks --removed taken.wav
     """
-    if check and (output or removed or plot):
-        raise BadParameter("--check writes nothing: leave out -o, --removed and --plot")
+    if check and (output or removed or plot or save_labels):
+        raise BadParameter(
+            "--check writes nothing but a --report: leave out -o, --removed, --save-labels and --plot"
+        )
     if not check and not output:
         raise BadParameter("give the output, as in -o clean.wav; or --check")
     from ..batch import restoring as runners
-    from ..jobs.restore import Options
+    from ..jobs import denoise, mending
     from ..model.findings import faults_named
 
-    options = Options(faults_named(skip or ()), faults_named(only) if only else None)
-    files = Files(sources, output, kind, scheduler, force, as_json, sample_type, plot)
-    files.run(partial(runners.restore, options=options), removed=removed)
+    given, sample = _noise(noise)
+    strengths = repairs_from(",".join(strength or ()), "--strength")
+    options = mending.Options(
+        skip=faults_named(skip or ()),
+        only=faults_named(only) if only else None,
+        strengths=tuple(sorted(strengths.items())),
+        denoising=denoise.Options(given, reduction, hum=hum),
+    )
+    record = None
+    if report:
+        from ..plots.record import check_record, is_record, write_record
+
+        check_record(report)
+        record = Record(report, partial(write_record, options=options, noise=noise), is_record)
+    files = Files(sources, output, kind, scheduler, force, as_json, sample_type, plot, record=record)
+    files.run(partial(runners.restore, options=options), sample, removed=removed, labels=save_labels)
 
 
 @o.audio_to_audio

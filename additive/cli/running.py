@@ -1,19 +1,29 @@
 """Running a command's job on one file or on many, and telling the user."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from typer import BadParameter, Exit
 
-from .messages import one_line, progress_bar, summarize, summarize_batch, tell
+from .compiling import progress_bar
+from .messages import one_line, summarize, summarize_batch, tell
 
 if TYPE_CHECKING:
     from ..batch.tasks import Runner, Task
 
 
 _SIDE_FILES = {"profile": ".json", "speed": ".csv", "labels": ".txt"}  # outputs that are not sound
+
+
+class Record(NamedTuple):
+    """One file that tells of the whole run."""
+
+    path: Path
+    write: Callable[[Path, list[dict[str, Any]]], None]  # is given each file's outcome
+    is_ours: Callable[[Path], bool]
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Files:
     reads_models: bool = False
     writes_models: bool = False
     writes_sets: bool = False  # each input gives a folder of files
+    record: Record | None = None
 
     def run(
         self,
@@ -77,11 +88,21 @@ class Files:
                 raise BadParameter("--plot needs files, not a pipe")
             check_picture(self.plot)
             check_targets([*task.targets.values(), self.plot], (task.source, *task.also_read), self.force)
+        if self.record:
+            if PIPE in (task.source, self.output):
+                raise BadParameter("--report needs files, not a pipe")
+            check_targets(
+                [*task.targets.values(), self.record.path], (task.source, *task.also_read), self.force
+            )
         with progress_bar() as progress:
             report = Report(progress=progress)
             runner(task, report)
             if self.plot and self.output:
-                save_comparison(task.source, self.output, self.plot)
+                save_comparison(task.source, self.output, self.plot, report)
+            if self.record:
+                from ..batch.workers import outcome_of
+
+                self.record.write(self.record.path, [outcome_of(task, report)])
         summarize(
             report.facts,
             report.notes,
@@ -110,6 +131,7 @@ class Files:
 
     def _many(self, runner: "Runner", like: "Task", seeks_scores: bool, score_folder: Path | None) -> None:
         from ..batch import folders, scores, workers
+        from ..files.atomic import check_targets
         from ..files.audio import reading
         from ..files.models import formats
         from ..jobs.report import Report
@@ -123,6 +145,13 @@ class Files:
             tasks = scores.with_scores(tasks, score_folder)
             taken = {task.score.path for task in tasks if task.score}
             left_out = [path for path in left_out if path.absolute() not in taken]
+        if self.record:
+            # A run that is taken up again brings its record up to date.
+            may_replace = self.force or self.record.is_ours(self.record.path)
+            check_targets(
+                [self.record.path], [*like.also_read, *(task.source for task in tasks)], may_replace
+            )
+            left_out = [path for path in left_out if path.absolute() != self.record.path.absolute()]
         running = (
             workers.on_dask(runner, tasks, self.scheduler, lambda note: tell([note]))
             if self.scheduler
@@ -130,8 +159,11 @@ class Files:
         )
         with progress_bar() as progress:
             outcomes = list(Report(progress=progress).counting(f"{len(tasks)} files", running, len(tasks)))
-        summarize_batch(
-            sorted(outcomes, key=lambda outcome: outcome["input"]), list(map(str, left_out)), self.as_json
-        )
+        outcomes.sort(key=lambda outcome: outcome["input"])
+        if self.record:
+            self.record.write(self.record.path, outcomes)
+        for outcome in outcomes:
+            outcome.pop(workers.DETAILS, None)
+        summarize_batch(outcomes, list(map(str, left_out)), self.as_json)
         if any(outcome["status"] == "failed" for outcome in outcomes):
             raise Exit(1)

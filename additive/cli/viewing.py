@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from . import options as o
-from .messages import one_line, progress_bar
+from .compiling import progress_bar
+from .messages import one_line
 from .parsing import frequencies, span
 
 

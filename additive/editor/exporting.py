@@ -14,8 +14,8 @@ from ..files.models import formats
 from ..jobs import denoise, mix, resynth
 from ..jobs.division import grouped
 from ..jobs.edits import Plan
+from ..jobs.mending import Restoration
 from ..jobs.report import Report
-from ..jobs.restore import Restoration
 from ..model.ensemble import Score
 from ..model.notes import Notes
 

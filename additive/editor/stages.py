@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..jobs import restore
 from ..jobs.edits import Plan
+from ..jobs.mending import Options, Restoration
 from ..jobs.report import Report
-from ..jobs.restore import STEPS, Restoration
+from ..jobs.restore import STEPS
 from ..model.source import Source
 from ..spectrum.ridges import runs_of
 
@@ -49,7 +49,7 @@ class Stages:
     """A stage is known by the repairs that made it. Its scratch file closes when nothing refers to it."""
 
     def __init__(self, source: Source) -> None:
-        self._untouched = Restoration(source, Report(), restore.Options(), ExitStack())
+        self._untouched = Restoration.of(source)
         self._kept: dict[Repairs, Restoration] = {(): self._untouched}
         self._last: set[Repairs] = set()
         self._lock = threading.Lock()
@@ -69,7 +69,10 @@ class Stages:
             return self._diagnosis
 
     def _diagnosed(self, report: Report) -> dict[str, Any]:
-        state, options, made, clipped = self._untouched, restore.Options(), list[tuple[str, float]](), []
+        state = self._untouched
+        options = Options()
+        made: list[tuple[str, float]] = []
+        clipped = []
         for step, part in zip(STEPS[:-1], parts := report.parts(*(step.cost for step in STEPS))):
             state = step.after(state, part, options, ExitStack())
             mended = [fault for fault in step.faults if options.mends(state.findings[fault])]

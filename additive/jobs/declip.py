@@ -1,11 +1,15 @@
 """Restoring clipped peaks. Every other sample stays as it is."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..model.arrays import Samples
 from ..model.source import Source
 from ..restoration.clipping.declipping import CONTEXT_SECONDS, declipped, saturation_of
 from ..restoration.clipping.rails import Rails, find_rails
+from ..restoration.clipping.wrapping import Unwrapped, find_wrapping
+from ..restoration.silence import audible
 from .blocks import Size, crossfaded
 from .report import Blocks, Report, decibels
 
@@ -14,16 +18,30 @@ _JUDGED_SECONDS = 3.0  # of each stretch that shows a saturation's curve
 _MOST_JUDGED = 4  # of the loudest such stretches
 
 
-def clipped_share(rails: Rails) -> float:
-    return float(np.mean([above.share + below.share for above, below in rails]))
+class Clipping(NamedTuple):
+    source: Source  # with any wrapped peaks put back
+    rails: Rails
+    wrapped: float  # the share of the samples
+
+    @property
+    def share(self) -> float:
+        return max(float(np.mean([above.share + below.share for above, below in self.rails])), self.wrapped)
+
+    @property
+    def is_soft(self) -> bool:
+        return any(rail.ceiling for pair in self.rails for rail in pair)
 
 
-def is_soft(rails: Rails) -> bool:
-    return any(rail.ceiling for pair in rails for rail in pair)
+def find_clipping(source: Source) -> Clipping:
+    wrapping = find_wrapping(audible(source)[0])
+    if wrapping.share:
+        source = Unwrapped(source, wrapping)
+    return Clipping(source, find_rails(source), wrapping.share)
 
 
-def _curves(source: Source, rails: Rails) -> list[tuple[float, float]]:
-    if not is_soft(rails):
+def _curves(clipping: Clipping) -> list[tuple[float, float]]:
+    source, rails, _ = clipping
+    if not clipping.is_soft:
         return source.channels * [(0.0, 1.0)]
     spans = sorted(
         source.balanced_spans(_JUDGED_SECONDS), key=lambda span: -np.square(source.read(*span)).sum()
@@ -32,28 +50,27 @@ def _curves(source: Source, rails: Rails) -> list[tuple[float, float]]:
     return [saturation_of(channel, pair, source.rate) for channel, pair in zip(loudest.T, rails)]
 
 
-def declip(source: Source, report: Report, *, rails: Rails | None = None) -> Blocks:
+def declip(source: Source, report: Report, *, clipping: Clipping | None = None) -> Blocks:
     """Outputs: out, removed."""
     report.progress("Finding the clipping", 0.0)
-    rails = find_rails(source) if rails is None else rails
-    curves, margin, peak = _curves(source, rails), round(CONTEXT_SECONDS * source.rate), 0.0
-    report.facts["clipped_percent"] = round(100 * clipped_share(rails), 3)
+    found = clipping or find_clipping(source)
+    curves = _curves(found)
+    margin = round(CONTEXT_SECONDS * source.rate)
+    report.facts["clipped_percent"] = round(100 * found.share, 3)
 
     def added(start: int, stop: int) -> Samples:
-        low, high = max(start - margin, 0), min(stop + margin, source.frames)
-        samples = source.read(low, high)
-        mended = np.stack(
-            [
-                declipped(channel, source.rate, pair, curve)
-                for channel, pair, curve in zip(samples.T, rails, curves)
-            ],
-            axis=1,
-        )
-        return (mended - samples)[start - low : stop - low]
+        low = max(start - margin, 0)
+        samples = found.source.read(low, min(stop + margin, source.frames))
+        mended = [
+            declipped(channel, source.rate, pair, curve)
+            for channel, pair, curve in zip(samples.T, found.rails, curves)
+        ]
+        return np.stack(mended, axis=1)[start - low : stop - low] - source.read(start, stop)
 
+    peak = 0.0
     for original, change in crossfaded(source, report, "Restoring peaks", added, _BLOCK):
         peak = max(peak, abs(original + change).max())
         yield {"out": original + change, "removed": -change}
     report.facts["peak_db"] = decibels(peak**2)
-    if not clipped_share(rails):
+    if not found.share:
         report.notes.append("No clipping was found, so nothing was changed.")

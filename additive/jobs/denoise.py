@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from ..restoration.hiss.floor_meter import FloorMeter
 from ..restoration.hiss.glide import shared_clock
 from ..restoration.hiss.noise_estimate import Estimate, estimate_noise
 from ..restoration.hiss.noise_sample import measure_noise
-from ..restoration.lines.hum import without_hum
-from ..restoration.lines.hum_search import Hum, find_hum
-from ..restoration.lines.long_term import LongTermSpectrum, long_term_spectrum
-from ..restoration.lines.tones import lone_tones, without_tones
+from ..restoration.lines.finding import Lines, find_lines, without_lines
+from ..restoration.lines.hum_search import Hum
 from ..synthesis import bank
 from .blocks import Size, crossfaded
 from .declick import clicks_per_second, declick
@@ -36,8 +34,6 @@ _RUMBLE_MARGIN_DB = 5.0  # lumps of rumble look like short bass notes, so those 
 _RUMBLE_HZ = 400  # under which that holds
 _GUIDE_CAUTION = 1.5  # the filter finds weak music without help, but would make a blip of a false partial
 _HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
-LEAST_SECONDS_FOR_HUM = 1.0  # to resolve its lines
-LEAST_SECONDS_FOR_TONES = 2.0  # to tell one from a note
 _CRACKLE = 4.0  # clicks in a second
 _LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
 _SAME_TONE = 0.005  # of its frequency
@@ -75,6 +71,13 @@ class Options:
             return 0.0 if self.pure else 10 ** (-_REDUCTION_DB / 20)
         return 10 ** (-self.reduction_db / 20)
 
+    def weakened(self, strength: float) -> "Options":
+        """With this share of the reduction in dB."""
+        if check_number("the strength for hiss", strength, 0, 1) == 1:
+            return self
+        full_db = _REDUCTION_DB if self.reduction_db is None else self.reduction_db
+        return replace(self, reduction_db=strength * full_db)
+
 
 def profile_of(source: Source, region: tuple[float, float] | None, report: Report) -> Profile:
     """Measured over a region of seconds, or found blind."""
@@ -91,34 +94,36 @@ def profile_of(source: Source, region: tuple[float, float] | None, report: Repor
     return profile
 
 
-def _hum(spectrum: LongTermSpectrum | None, report: Report, options: Options) -> Hum | None:
-    found, asked = spectrum and find_hum(spectrum, options.hum_hz), options.hum is not None
+def _hum(found: Hum | None, report: Report, options: Options) -> Hum | None:
+    """The hum that is to go."""
+    is_asked = options.hum is not None
     hum = None if found is None or found.doubtful else found
-    report.facts.update(
-        hum_hz=hum and round(hum.hz, 2),
-        hum_db=hum and decibels(hum.mean_square),
-        hum_removed=bool(hum and asked),
-    )
-    if hum and not asked and options.noise is None:
+    report.facts["hum_hz"] = round(hum.hz, 2) if hum else None
+    report.facts["hum_db"] = decibels(hum.mean_square) if hum else None
+    report.facts["hum_removed"] = bool(hum and is_asked)
+    if hum and not is_asked and options.noise is None:
+        level_db = decibels(hum.mean_square)
         report.notes.append(
-            f"Mains hum at {hum.hz:.1f} Hz ({decibels(hum.mean_square):.0f} dBFS) was kept; --hum auto removes it."
+            f"Mains hum at {hum.hz:.1f} Hz ({level_db:.0f} dBFS) was kept; --hum auto removes it."
         )
-    elif asked and found and not hum:
+    elif is_asked and found and not hum:
         report.notes.append(
             f"Steady lines on {found.hz:.2f} Hz cannot be told from music, and were kept; --hum {found.hz:.2f} removes them."
         )
-    elif asked and not hum:
+    elif is_asked and not hum:
         report.notes.append(
             f"No hum was found at {options.hum_hz:g} Hz." if options.hum_hz else "No mains hum was found."
         )
-    return hum
+    return hum if is_asked else None
 
 
 def _tones(lone: Array, known: Array, report: Report, options: Options) -> Array:
     """The tones that are to go."""
-    new = lone[~(abs(lone[:, :1] / known[:, 0] - 1) < _SAME_TONE).any(axis=1)]
-    going = np.r_[known, new] if options.tones else known
-    report.facts.update(tones_hz=np.sort(np.r_[known, new][:, 0]).round(1).tolist(), tones_removed=len(going))
+    distance = abs(lone[:, :1] / known[:, 0] - 1)
+    new = lone[(distance >= _SAME_TONE).all(axis=1)]
+    every = np.concatenate([known, new])
+    going = every if options.tones else known
+    report.facts.update(tones_hz=np.sort(every[:, 0]).round(1).tolist(), tones_removed=len(going))
     if len(new) and not options.tones:
         hz, level_db = new[new[:, 1].argmax()]
         report.notes.append(
@@ -176,27 +181,25 @@ def hiss_between(
     return hiss[margin:-margin]
 
 
+def given_profile(source: Source, options: Options, report: Report) -> Profile | None:
+    given = options.noise
+    if isinstance(given, Profile):  # another recording's drift says nothing of this one's
+        return Profile(given.noise.steady().for_channels(source.channels), given.tones)
+    return None if given is None else profile_of(source, given, report)
+
+
 def _first_pass(
     source: Source, report: Report, options: Options, estimate: Estimate | None
 ) -> tuple[Source, Profile, Estimate]:
     """The recording less any hum and tones that are to go, its noise, and the blind estimate."""
     report.progress("Finding the noise", 0.0)
-    seconds = source.frames / source.rate
-    wanted = report.advises or options.hum is not None or options.tones
-    spectrum = long_term_spectrum(source) if wanted and seconds >= LEAST_SECONDS_FOR_HUM else None
-    hum, given = _hum(spectrum, report, options), options.noise
-    if hum and options.hum is not None:
-        source = without_hum(source, hum.hz)
-    if isinstance(given, Profile):  # another recording's drift says nothing of this one's
-        given = Profile(given.noise.steady().for_channels(source.channels), given.tones)
-    elif given is not None:
-        given = profile_of(source, given, report)
-    lone = (
-        lone_tones(spectrum, hum and hum.hz) if spectrum and seconds >= LEAST_SECONDS_FOR_TONES else NO_TONES
-    )
-    tones = _tones(lone, given.tones if given else NO_TONES, report, options)
-    source = without_tones(source, tones)
-    estimate = estimate or estimate_noise(source, given and given.noise)
+    seeks_lines = report.advises or options.hum is not None or options.tones
+    found = find_lines(source, options.hum_hz) if seeks_lines else Lines()
+    source = without_lines(source, Lines(hum=_hum(found.hum, report, options)))
+    given = given_profile(source, options, report)
+    tones = _tones(found.tones, given.tones if given else NO_TONES, report, options)
+    source = without_lines(source, Lines(tones=tones))
+    estimate = estimate or estimate_noise(source, given.noise if given else None)
     return source, Profile((given or estimate).noise, tones), estimate
 
 

@@ -20,7 +20,7 @@ from ..separation.notes.rearranging import Arranged, note_at
 from ..separation.voices.attention import Described
 from ..separation.voices.listing import number_of
 from ..separation.voices.streams import sorted_again, weights_of
-from . import restore
+from . import mending
 from .choice import Choice
 from .denoise import Options as HissOptions
 
@@ -90,9 +90,7 @@ class Plan:
     sorts: bool = False  # the notes that were not moved find their voices again, by those that were
 
     def __post_init__(self) -> None:
-        _ = self.hiss
-        for fault, strength in self.repairs:
-            check_number(f"the strength for {fault}", strength, 0, 1)
+        _ = self.restoring
 
     @property
     def semitones(self) -> float | None:
@@ -109,9 +107,9 @@ class Plan:
         return HissOptions(self.noise, self.reduction_db)
 
     @property
-    def restoring(self) -> restore.Options:
-        skipped = frozenset(FAULTS) - dict(self.repairs).keys()
-        return restore.Options(skipped, strengths=self.repairs, insists=True)
+    def restoring(self) -> mending.Options:
+        skipped = tuple(fault for fault in FAULTS if fault not in dict(self.repairs))
+        return mending.Options(skipped, strengths=self.repairs, insists=True, denoising=self.hiss)
 
 
 def _voice_of(notes: Notes, edit: Edit) -> int | None:

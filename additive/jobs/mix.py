@@ -23,11 +23,12 @@ from ..model.selections import Place, edges_in
 from ..model.source import Mixed, Scratch, Source
 from ..model.tracks import Tracks
 from ..modify.denoising import denoised_tracks
+from ..restoration.speed.clock import Clock
 from ..separation.shares.selecting import places_of
 from . import denoise, modifiers, restore
 from .changing import changed_blocks
-from .dewow import Clock
 from .edits import Edit, Plan, arranged, changes_of, tunings_of, with_sorting
+from .mending import Restoration
 from .notes import described_along, find_notes, serves
 from .parts import NOTHING_MATCHES, notes_for
 from .report import Blocks, Report
@@ -84,7 +85,7 @@ def without_hiss(source: Source, report: Report, plan: Plan) -> Iterator[Source]
         yield source
 
 
-def edited(mended: restore.Restoration, report: Report, plan: Plan, notes: Notes) -> Blocks:
+def edited(mended: Restoration, report: Report, plan: Plan, notes: Notes) -> Blocks:
     """Output: out. All that follows the mending of the faults."""
     todo = prepared(mended.source, report, plan.edits, notes, mended.speed)
     _check_matches(mended.source, todo, plan.edits)

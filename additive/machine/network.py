@@ -131,6 +131,17 @@ def product(a: Table, b: Table) -> Table:
     return _dense(a[None], np.ascontiguousarray(padded))[0, :, : b.shape[1]]
 
 
+def softmax(odds: Table) -> Table:
+    """Chances that sum to 1 along the last axis, from their logarithms."""
+    weights = np.exp(odds - odds.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def chance_of(odds: Table) -> Table:
+    """From log odds."""
+    return 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+
+
 def grid_of(cues: dict[str, Any], shape: tuple[int, ...], gain: Table | None = None) -> Table:
     """Named cues that broadcast to a shape, as one table with the cues along its last axis."""
     planes = np.empty((len(cues), *shape), np.float32)

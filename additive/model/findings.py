@@ -1,6 +1,6 @@
 """What can be wrong with a transfer, and what was found of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ FAULTS = (
     "tones",
     "hiss",
 )  # in the order of mending
+_MENDED = {"clipping": "restored", "dropouts": "bridged", "clicks": "repaired", "wow": "steadied"}
 _OTHER_NAMES = {
     "clip": "clipping",
     "click": "clicks",
@@ -46,8 +47,8 @@ class Finding:
         return self.text
 
 
-def faults_named(names: str | Iterable[str]) -> frozenset[str]:
-    """From names, each of which may be several with commas between them."""
+def faults_named(names: str | Iterable[str]) -> tuple[str, ...]:
+    """From names, each of which may be several with commas between them. They come in the order of mending."""
     try:
         words = [
             word.strip().lower()
@@ -56,4 +57,14 @@ def faults_named(names: str | Iterable[str]) -> frozenset[str]:
         ]
     except (TypeError, AttributeError):
         raise InputError(f"faults go by their names, such as 'hum', not {names!r:.40}") from None
-    return frozenset(check_choice("a fault", _OTHER_NAMES.get(word, word), FAULTS) for word in words if word)
+    named = {check_choice("a fault", _OTHER_NAMES.get(word, word), FAULTS) for word in words if word}
+    return tuple(fault for fault in FAULTS if fault in named)
+
+
+def outcome_in_words(finding: Mapping[str, Any], is_written: bool) -> str:
+    """Of a finding as `--json` gives it."""
+    if finding["mended"]:
+        return _MENDED.get(finding["fault"], "removed") if is_written else ""
+    if finding["found"] and not finding["sure"]:
+        return f"kept; --only {finding['fault']} removes it"
+    return "kept" if finding["found"] else ""

@@ -54,18 +54,20 @@ class Source(ABC):
         """The same recording, less `gain` times another that begins at the frame `start`."""
         return _Minus(self, other, start, gain)
 
+    def towards(self, other: "Source", share: float) -> "Source":
+        """With this share of what makes it the other."""
+        return other if share == 1 else self.minus(self.minus(other, 0), 0, share)
+
 
 class Filtered(Source):
     """A recording made from another."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self.rate, self.frames, self.channels, self.flat = (
-            source.rate,
-            source.frames,
-            source.channels,
-            source.flat,
-        )
+        self.rate = source.rate
+        self.frames = source.frames
+        self.channels = source.channels
+        self.flat = source.flat
 
 
 class Excerpt(Filtered):
@@ -75,6 +77,18 @@ class Excerpt(Filtered):
 
     def _fetch(self, start: int, stop: int) -> Samples:
         return self._source.read(self._start + start, self._start + stop)
+
+
+class Padded(Filtered):
+    """With silence before it, and after it up to a length."""
+
+    def __init__(self, source: Source, start: int, frames: int) -> None:
+        super().__init__(source)
+        self._start = start
+        self.frames = frames
+
+    def _fetch(self, start: int, stop: int) -> Samples:
+        return self._source.read(start - self._start, stop - self._start)
 
 
 class Channels(Filtered):

@@ -22,6 +22,7 @@ from ..model.tracks import Tracks
 from ..modify.montage import delayed
 from ..separation.voices.listing import describe_voices, label_of
 from . import shapes
+from .comparison import panels_of
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 _COLUMNS, _BANDS, _RANGE_DB = 1200, 420, 90
@@ -177,13 +178,11 @@ def save_picture(
     _save(figure, path.name, picture)
 
 
-def save_comparison(before: Path, after: Path, picture: Path) -> None:
-    """Both on one scale, and their difference if they are equally long."""
+def save_comparison(before: Path, after: Path, picture: Path, report: Report) -> None:
+    """On one scale. `report` is that of the job which made the one from the other."""
     figure = _matplotlib().figure.Figure((12, 9), layout="constrained")
     with open_audio(before) as old, open_audio(after) as new:
-        panels: dict[str, Source] = {"before": old, "after": new}
-        if old.frames == new.frames:
-            panels["removed: before minus after"] = old.minus(new, 0)
+        panels = panels_of(old, new, report.products.get("speed"), report.facts.get("lowered_db"))
         top_db = None
         for axes, (title, source) in zip(figure.subplots(len(panels)), panels.items()):
             mesh = _draw_spectrogram(source, axes, "magma", top_db)

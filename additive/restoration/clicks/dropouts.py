@@ -20,6 +20,7 @@ from ...spectrum.ridges import runs_of
 from ...spectrum.smoothing import smooth
 
 _CELL_SECONDS = 0.001
+_RUMBLE_CELLS = 30
 _SHORTEST_CELLS = 3  # of a dropout; briefer dips are the waveform's own
 _LONGEST_CELLS = 64  # past which partials cannot be carried across
 _SIDE_CELLS = 40  # on each side, that set the level to dip from
@@ -30,6 +31,7 @@ _HISTORY_SECONDS = 0.15  # on each side, from which the partials are predicted
 _PROOF_SECONDS = 0.015  # beyond the gap, in which the prediction must hold
 _IN_PHASE = 0.7  # correlation of a continuation with the far side
 _SURELY_IN_PHASE = 0.92  # from which nothing else need show that the sound went on
+_PERFECT = 0.95  # and the continuations are better than whatever is left
 _EMPTIED = 0.07  # the roughness in a dropout, against that beside it
 _DEEP = (0.045, 0.01)  # and its power, where the continuations are out of phase: without hiss, and with
 _HISS_ORDER = 3  # of the difference that leaves little but hiss, which a dropout may keep
@@ -58,7 +60,12 @@ def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
     cells = len(samples) // cell
     if cells < 4 * _SIDE_CELLS:
         return []
-    power = smooth(np.square(samples[: cells * cell]).reshape(cells, cell).mean(axis=1), width).astype(float)
+    # An offset or rumble dips whenever it crosses zero, so the power is taken about their course.
+    grid = samples[: cells * cell].reshape(cells, cell)
+    means = grid.mean(axis=1)
+    course = smooth(means, _RUMBLE_CELLS)
+    squares = np.einsum("nk,nk->n", grid, grid) / cell - 2 * means * course + course**2
+    power = smooth(squares.clip(0), width).astype(float)
     sums = np.r_[0, np.cumsum(power)]
     means = np.pad((sums[_SIDE_CELLS:] - sums[:-_SIDE_CELLS]) / _SIDE_CELLS, _SIDE_CELLS + _LONGEST_CELLS)
     # The loudest stretch within a dropout's length, on the side where that is less.
@@ -130,47 +137,64 @@ def _roughness(samples: Samples, order: int = 1) -> float:
     return float(np.sum(np.diff(samples, order) ** 2) / max(len(samples), 1) / math.comb(2 * order, order))
 
 
+class _Gap(NamedTuple):
+    """What shows of a dip before anything is predicted."""
+
+    only_hiss: bool  # is left in it
+    is_sure: bool  # to be a dropout, even if the continuations come out of phase
+
+
+def _judged(gap: Array, before: Array, after: Array, abrupt: bool) -> _Gap | None:
+    """From its middle third, and the sound on each side. None if that is not one sound, or hardly louder."""
+    sides = np.r_[before, after]
+    depth = np.mean(gap**2) / (np.mean(sides**2) + 1e-300)
+    if depth > 1 / _FILLED:
+        return None
+    # Partials that beat, or a note's release, make a dip too, but leave the treble and the room's sound in it.
+    roughness = _roughness(gap)
+    most = _EMPTIED * _roughness(sides)
+    only_hiss = roughness < most + _OVER_HISS * _roughness(gap, _HISS_ORDER)
+    is_deep = (roughness < most and depth < _DEEP[0]) or (only_hiss and depth < _DEEP[1])
+    is_same = _same_sound(before, after)
+    return _Gap(bool(only_hiss), bool(abrupt and is_deep and is_same)) if is_same or only_hiss else None
+
+
 def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
-    start, stop, history, proof = (
-        dip.start * cell,
-        dip.stop * cell,
-        round(_HISTORY_SECONDS * rate),
-        round(_PROOF_SECONDS * rate),
-    )
-    before, gap, after = (
-        samples[max(start - history, 0) : max(start, 0)],
-        samples[start:stop],
-        samples[stop : stop + history],
-    )
-    if (side := min(len(before), len(after), 3 * proof)) < 2 * proof:
+    start, stop = dip.start * cell, dip.stop * cell
+    history = round(_HISTORY_SECONDS * rate)
+    proof = round(_PROOF_SECONDS * rate)
+    before = samples[max(start - history, 0) : max(start, 0)]
+    gap = samples[start:stop]
+    after = samples[stop : stop + history]
+    side = min(len(before), len(after), 3 * proof)
+    middle = slice(len(gap) // 3, -len(gap) // 3)
+    if side < 2 * proof or not (judged := _judged(gap[middle], before[-side:], after[:side], dip.abrupt)):
         return None
     forward = continuation(before[:, None], len(gap) + proof)[:, 0]
+    # The two sides count alike, so a bad first one cannot be made up for.
+    if not judged.is_sure and _correlation(forward[len(gap) :], after[:proof]) < 2 * _IN_PHASE - 1:
+        return None
     backward = continuation(after[::-1, None], len(gap) + proof)[::-1, 0]
     rising = np.sin(np.pi / 2 * (np.arange(len(gap)) + 0.5) / len(gap)) ** 2
     bridge = forward[: len(gap)] + rising * (backward[proof:] - forward[: len(gap)])
     in_phase = _correlation(
         np.r_[forward[len(gap) :], backward[:proof]], np.r_[after[:proof], before[-proof:]]
     )
-    middle = slice(len(gap) // 3, -len(gap) // 3)
-    sides, hiss = np.r_[before[-side:], after[:side]], _OVER_HISS * _roughness(gap[middle], _HISS_ORDER)
-    # Partials that beat, or a note's release, make a dip too, but leave the treble and the room's sound in it.
-    rough, most = _roughness(gap[middle]), _EMPTIED * _roughness(sides)
-    depth = np.mean(gap[middle] ** 2) / (np.mean(sides**2) + 1e-300)
-    emptied, only_hiss = rough < most, rough < most + hiss
-    deep = (emptied and depth < _DEEP[0]) or (only_hiss and depth < _DEEP[1])
-    carried = in_phase > _SURELY_IN_PHASE or (only_hiss and in_phase > _IN_PHASE)
-    went_on = carried or (dip.abrupt and deep and _same_sound(before[-side:], after[:side]))
+    went_on = judged.is_sure or in_phase > (_IN_PHASE if judged.only_hiss else _SURELY_IN_PHASE)
     if not went_on or np.square(bridge[middle]).sum() < _FILLED * np.square(gap[middle]).sum():
         return None
-    left_over = in_phase < 0.95 and _correlation(gap[middle], bridge[middle]) > _LEFT_OVER
-    edge = np.minimum(np.minimum(rising, 1 - rising) * 6, 1)
-    return bridge + edge * (_turned_up(gap, bridge, cell) - bridge) if left_over else bridge
+    if in_phase >= _PERFECT or _correlation(gap[middle], bridge[middle]) <= _LEFT_OVER:
+        return bridge
+    inside = np.minimum(6 * np.minimum(rising, 1 - rising), 1)
+    return bridge + inside * (_turned_up(gap, bridge, cell) - bridge)
 
 
 def _treble(samples: Samples, rate: int) -> Samples:
     size = stft.even_fast_size(len(samples) + rate // 100)
-    hz = np.fft.rfftfreq(size, 1 / rate) / min(_TREBLE_HZ, rate / 5)
-    return scipy.fft.irfft(scipy.fft.rfft(samples, size) * hz**6 / (1 + hz**6), size)[: len(samples)]
+    over_edge = np.fft.rfftfreq(size, 1 / rate).astype(np.float32) / np.float32(min(_TREBLE_HZ, rate / 5))
+    rising = np.square(over_edge * over_edge * over_edge)
+    spectrum = scipy.fft.rfft(samples.astype(np.float32), size) * (rising / (1 + rising))
+    return scipy.fft.irfft(spectrum, size)[: len(samples)].astype(float)
 
 
 def bridges_in(samples: Samples, rate: int) -> tuple[Array, Array]:

@@ -99,9 +99,11 @@ def saturation_of(samples: Array, rails: tuple[Rail, Rail], rate: int) -> tuple[
 
 def declipped(samples: Samples, rate: int, rails: tuple[Rail, Rail], curve: tuple[float, float]) -> Samples:
     """One channel. `curve` is the knee and the ceiling of any saturation."""
-    clipped = (samples >= rails[0].level) | (-samples >= rails[1].level)
-    out, reach = unsaturated(samples, rails, *curve), round(CONTEXT_SECONDS * rate)
-    near = np.convolve(np.add.reduceat(clipped, np.arange(0, len(samples), reach)) > 0, np.ones(3))[1:-1] > 0
+    clipped = rails[0].clips(samples, rate) | rails[1].clips(-samples, rate)
+    out = unsaturated(samples, rails, *curve)
+    reach = round(CONTEXT_SECONDS * rate)
+    holds_any = np.logical_or.reduceat(clipped, np.arange(0, len(samples), reach))
+    near = np.convolve(holds_any, np.ones(3))[1:-1] > 0
     for cells in runs_of(near):
         stretch = slice(cells[0] * reach, (cells[-1] + 1) * reach)
         where = np.flatnonzero(clipped[stretch])

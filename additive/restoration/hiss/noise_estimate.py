@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine.network import network
+from ...machine.network import network, softmax
 from ...machine.threads import in_order
 from ...model.arrays import Array, Samples
 from ...model.noise import SILENT_DB, Noise, noise_from_density
 from ...model.source import Source
+from ..silence import audible
 from .noise_cues import Grid, Levels, cues_of, grid_for, levels_of, sounding_steps
 from .textures import BAND_HZ, graininess, plausible_share, without_textures
 
@@ -40,21 +41,23 @@ def _without_cliffs(level_db: Array) -> Array:
 def _span(samples: Samples, rate: int, grid: Grid) -> Array:
     """Of one channel, shaped (4, steps, bands): the variance of its noise and of all its sound, how far that
     lies over its floor in dB, and its graininess."""
-    silent = ~sounding_steps(samples, grid)
-    heard, scale = np.flatnonzero(~silent), abs(samples).max(initial=0)
+    is_sounding = sounding_steps(samples, grid)
+    steps = np.arange(len(is_sounding))
+    heard = steps[is_sounding]
+    scale = abs(samples).max(initial=0)
     if len(heard) < _LEAST_STEPS or scale < 1e-30:
-        return np.zeros((4, len(silent), len(grid.hz)))
-    levels = Levels(*(each[heard] for each in levels_of((samples - samples.mean()) / scale, rate)))
+        return np.zeros((4, len(steps), len(grid.hz)))
+    centred = (samples - samples.mean()) / scale
+    levels = Levels(*(each[heard] for each in levels_of(centred, rate)))
     cues = cues_of(levels, grid)
     out = network("noise")(cues.values)
-    weights = np.exp(out[..., 1:] - out[..., 1:].max(axis=-1, keepdims=True))
-    level_db = (weights * cues.guesses).sum(axis=-1) / weights.sum(axis=-1) + OFFSET_DB * out[..., 0]
-    nearest = np.rint(np.interp(np.arange(len(silent)), heard, np.arange(len(heard)))).astype(int)
-    variances = (
-        10 ** (np.stack([_without_cliffs(level_db), levels.total])[:, nearest].astype(float) / 10) * scale**2
-    )
+    level_db = np.sum(softmax(out[..., 1:]) * cues.guesses, axis=-1) + OFFSET_DB * out[..., 0]
+    # A step of digital silence takes the values of the nearest that sounds.
+    nearest = np.rint(np.interp(steps, heard, np.arange(len(heard)))).astype(int)
+    both_db = np.stack([_without_cliffs(level_db), levels.total])[:, nearest].astype(float)
+    variances = 10 ** (both_db / 10) * scale**2
     variances[0] *= plausible_share(samples, variances[0], grid, rate)[:, None]
-    grain = np.broadcast_to(graininess(samples / scale, rate, len(silent))[:, None], variances.shape[1:])
+    grain = np.broadcast_to(graininess(samples / scale, rate, len(steps))[:, None], variances.shape[1:])
     return np.stack([*variances, (levels.total - levels.floor)[nearest], grain])
 
 
@@ -92,35 +95,41 @@ def _rise_db(noise: Array, sound: Array, known: Array) -> Array:
     return ((bare * over_db).sum(axis=2) / (bare.sum(axis=2) + 1)).clip(0, _FOLLOWED_DB)
 
 
-def _quietest(power: Array, step_seconds: float) -> tuple[float, float] | None:
+def _quietest(power: Array, step_seconds: float, origin: float) -> tuple[float, float] | None:
     count = round(_SAMPLE_SECONDS / step_seconds)
     if len(power) < 2 * count or not power.any():
         return None
     sums = np.convolve(np.where(power > 0, power, power.max()), np.ones(count), "valid")
-    return round(sums.argmin() * step_seconds, 2), round((sums.argmin() + count) * step_seconds, 2)
+    start = origin + int(sums.argmin()) * step_seconds
+    return round(start, 2), round(start + count * step_seconds, 2)
 
 
 def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
     """The noise of each channel at every step. With a `known` spectrum, also how far the noise rises above that."""
-    grid, to_density = grid_for(source.rate), 2 / source.rate
+    source, first_frame = audible(source)
+    grid = grid_for(source.rate)
+    to_density = 2 / source.rate
     levels, rises, powers, textures = [], [], [], []
-    judged = (grid.hz > min(BAND_HZ[0], grid.hz[-2])) & (grid.hz < BAND_HZ[1])
+    is_judged = (grid.hz > min(BAND_HZ[0], grid.hz[-2])) & (grid.hz < BAND_HZ[1])
     for noise, sound, tonality_db, grain in _noise_and_sound(source):
-        textures.append(np.stack([tonality_db[..., judged].mean(axis=2), grain[..., 0]], axis=1))
+        textures.append(np.stack([tonality_db[..., is_judged].mean(axis=2), grain[..., 0]], axis=1))
         levels.append(noise_from_density(np.zeros(0), grid.hz, noise * to_density).level)
-        powers.append((sound * np.diff(grid.edges)).sum(axis=(0, 2)))
+        powers.append(np.sum(sound * np.diff(grid.edges), axis=(0, 2)))
         if known is not None:
             rises.append(_rise_db(noise, sound, known.density(np.zeros(1), grid.hz) / to_density))
     level = np.concatenate(levels, axis=1)
     if not level.size:
-        level, rises = np.full((source.channels, 1, len(grid.hz)), SILENT_DB, np.float32), []
+        level = np.full((source.channels, 1, len(grid.hz)), SILENT_DB, np.float32)
+        rises = []
     elif known is None:
         for channel, cues in zip(level, np.concatenate(textures, axis=2)):
-            channel[:] = without_textures(channel, judged, *cues)
+            channel[:] = without_textures(channel, is_judged, *cues)
     step_seconds = grid.step / source.rate
+    origin = first_frame / source.rate
+    power = np.concatenate(powers)
     return Estimate(
-        Noise((np.arange(level.shape[1]) + 0.5) * step_seconds, grid.hz, level),
-        np.concatenate(rises, axis=1) if rises else np.zeros(level.shape[:2]),
-        _quietest(np.concatenate(powers), step_seconds),
-        float(np.concatenate(powers).sum() / (level.shape[1] * source.channels * grid.step / 2)),
+        noise=Noise(origin + (np.arange(level.shape[1]) + 0.5) * step_seconds, grid.hz, level),
+        rise_db=np.concatenate(rises, axis=1) if rises else np.zeros(level.shape[:2]),
+        quietest=_quietest(power, step_seconds, origin),
+        sound=float(power.sum()) / (level.shape[1] * source.channels * grid.step / 2),
     )

@@ -25,6 +25,7 @@ _CHANCE_DB = 6  # a line scores by its rise past this
 _MOST_DB = 20  # up to a limit, so that no one line decides
 _UNSTEADY_WEIGHT = 0.3  # of a line whose level changes, as a note's does
 _CHORD_SHARES = (0.1, 10)  # of the comb's power, that other lasting lines have if they are all one chord
+_LEAST_TONAL = 0.1  # of a comb's power, in lines that hold their level: music may cover the others
 _FAINT_SHARE = 1e-3  # of the whole sound, under which no one would miss a held note
 
 
@@ -37,20 +38,21 @@ class Hum(NamedTuple):
 def _best_comb(spectrum: LongTermSpectrum, centre: float, reach: float) -> tuple[float, float, Array]:
     """Its score, its fundamental, and the numbers of its lines."""
     grid = centre * (1 + np.arange(-reach - DRIFT, reach + DRIFT, _GRID_STEP))
-    top = min(max(_HIGHEST_HZ, 5 * centre), _USABLE_BAND * len(spectrum.power) * spectrum.bin_hz)
-    numbers, bins = np.arange(1, min(int(top / grid[-1]), _MOST_LINES) + 1), np.arange(len(spectrum.power))
+    bins = np.arange(len(spectrum.power))
+    top_hz = min(max(_HIGHEST_HZ, 5 * centre), _USABLE_BAND * len(bins) * spectrum.bin_hz)
+    numbers = np.arange(1, min(int(top_hz / grid[-1]), _MOST_LINES) + 1)
     places = np.outer(grid, numbers) / spectrum.bin_hz
     rise = np.interp(places, bins, spectrum.rise_db)
-    steady = np.interp(places, bins, spectrum.unsteadiness_db) < 2 * _STEADY_DB
+    is_steady = np.interp(places, bins, spectrum.unsteadiness_db) < 2 * _STEADY_DB
     # Low harmonics count most: a held note has lines too, and some always fall on a fine comb.
-    worth = (rise - _CHANCE_DB).clip(0, _MOST_DB) * np.where(steady, 1, _UNSTEADY_WEIGHT)
+    worth = (rise - _CHANCE_DB).clip(0, _MOST_DB) * np.where(is_steady, 1, _UNSTEADY_WEIGHT)
     score = (worth / np.sqrt(numbers)).sum(axis=1)
     # The middle of the plateau that the drift allows.
     best = int(smooth(score, 2 * DRIFT / _GRID_STEP).argmax())
-    lines = rise[best] > _LINE_DB
+    lines = numbers[rise[best] > _LINE_DB]
     near = grid[best] * (1 + np.arange(-2 * DRIFT, 2 * DRIFT, _GRID_STEP))
-    sharp = np.interp(np.outer(near, numbers[lines]) / spectrum.bin_hz, bins, np.log(spectrum.sharp))
-    return float(score[best]), float(near[sharp.sum(axis=1).argmax()]), numbers[lines]
+    sharp = np.interp(np.outer(near, lines) / spectrum.bin_hz, bins, np.log(spectrum.sharp))
+    return float(score[best]), float(near[sharp.sum(axis=1).argmax()]), lines
 
 
 def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:
@@ -61,50 +63,53 @@ def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:
     return float(spectrum.power[bins[beside & (ratio * hz < _HIGHEST_HZ)]].sum())
 
 
-def _judged(spectrum: LongTermSpectrum, nominal: float, hz: float, numbers: Array) -> Hum | None:
-    bins = np.rint(numbers * hz / spectrum.bin_hz).astype(int)
-    mean_square, exact = float(spectrum.power[bins].sum()), abs(hz / nominal - 1) < DRIFT
-    root = np.gcd.reduce(numbers)  # 2 for a rectifier's buzz
-    comb = np.sum(numbers <= 8) >= 2 and root <= 2 and (exact or len(numbers) >= 3)
-    lone = exact and (spectrum.rise_db[bins[numbers <= 2]] > _LONE_LINE_DB).any()
-    if not (comb or lone) or not (exact or np.median(spectrum.unsteadiness_db[bins]) < _STEADY_DB):
-        return None
-    primes = np.isin(numbers // root, _PRIMES).sum()
-    chord = _CHORD_SHARES[0] < _off_comb(spectrum, hz) / mean_square < _CHORD_SHARES[1]
+def _is_doubtful(spectrum: LongTermSpectrum, hz: float, numbers: Array, is_exact: bool) -> bool:
+    """Whether a comb may as well be a chord, a drone, or a note that keeps returning."""
+    powers = spectrum.power[spectrum.bins_of(numbers * hz)]
+    mean_square = float(powers.sum())
     share = mean_square / spectrum.mean_square
+    if share > _FAINT_SHARE and powers @ spectrum.are_tones(numbers * hz) < _LEAST_TONAL * mean_square:
+        return True
+    root = np.gcd.reduce(numbers)
+    primes = np.isin(numbers // root, _PRIMES).sum()
+    is_chord = _CHORD_SHARES[0] < _off_comb(spectrum, hz) / mean_square < _CHORD_SHARES[1]
     if numbers[0] != root and not primes:  # notes above a root that does not sound
-        doubtful = share > _FAINT_SHARE
-    elif exact and primes >= 2 and not chord:
-        doubtful = False
-    elif share > _PROMINENT_SHARE and mean_square > 10 ** (_PROMINENT_DB / 10):
-        doubtful = True
-    else:
-        doubtful = not exact and ((chord and share > _PROMINENT_SHARE) or (share > 0.5 and primes < 2))
-    return Hum(hz, mean_square, bool(doubtful))
+        return share > _FAINT_SHARE
+    if is_exact and primes >= 2 and not is_chord:
+        return False
+    if share > _PROMINENT_SHARE and mean_square > 10 ** (_PROMINENT_DB / 10):
+        return True
+    return bool(not is_exact and ((is_chord and share > _PROMINENT_SHARE) or (share > 0.5 and primes < 2)))
+
+
+def _judged(spectrum: LongTermSpectrum, nominal: float, hz: float, numbers: Array) -> Hum | None:
+    bins = spectrum.bins_of(numbers * hz)
+    is_exact = abs(hz / nominal - 1) < DRIFT
+    root = np.gcd.reduce(numbers)  # 2 for a rectifier's buzz
+    is_comb = np.sum(numbers <= 8) >= 2 and root <= 2 and (is_exact or len(numbers) >= 3)
+    is_lone = is_exact and np.any(spectrum.rise_db[bins[numbers <= 2]] > _LONE_LINE_DB)
+    is_steady = is_exact or np.median(spectrum.unsteadiness_db[bins]) < _STEADY_DB
+    if not (is_comb or is_lone) or not is_steady:
+        return None
+    return Hum(hz, float(spectrum.power[bins].sum()), _is_doubtful(spectrum, hz, numbers, is_exact))
+
+
+def _at_the_named(spectrum: LongTermSpectrum, named_hz: float) -> Hum | None:
+    _, hz, numbers = _best_comb(spectrum, named_hz, _NAMED)
+    is_there = len(numbers) and abs(hz / named_hz - 1) < _NAMED
+    if not is_there or (named_hz in MAINS_HZ and np.gcd.reduce(numbers) > 2):
+        return None
+    return Hum(hz, float(spectrum.power[spectrum.bins_of(numbers * hz)].sum()), doubtful=False)
 
 
 def find_hum(spectrum: LongTermSpectrum, named_hz: float | None = None) -> Hum | None:
     """Lines at a named frequency are hum by the user's word. Naming 50 or 60 also allows for a tape off speed."""
-    if named_hz is not None:
-        _, hz, numbers = _best_comb(spectrum, named_hz, _NAMED)
-        if (
-            len(numbers)
-            and abs(hz / named_hz - 1) < _NAMED
-            and (named_hz not in MAINS_HZ or np.gcd.reduce(numbers) <= 2)
-        ):
-            return Hum(
-                hz, float(spectrum.power[np.rint(numbers * hz / spectrum.bin_hz).astype(int)].sum()), False
-            )
-    combs = [
-        (nominal, *_best_comb(spectrum, nominal, reach))
-        for nominal in MAINS_HZ
-        for reach in (DRIFT, _OFF_SPEED)
-        if named_hz in (None, nominal)
-    ]
-    found = [
-        (score, _judged(spectrum, nominal, hz, numbers))
-        for nominal, score, hz, numbers in combs
-        if len(numbers)
-    ]
-    ranked = [(not hum.doubtful, score, hum) for score, hum in found if hum]
+    if named_hz is not None and (named := _at_the_named(spectrum, named_hz)):
+        return named
+    ranked = []
+    for nominal in (each for each in MAINS_HZ if named_hz in (None, each)):
+        for reach in (DRIFT, _OFF_SPEED):
+            score, hz, numbers = _best_comb(spectrum, nominal, reach)
+            if len(numbers) and (hum := _judged(spectrum, nominal, hz, numbers)):
+                ranked.append((not hum.doubtful, score, hum))
     return max(ranked)[2] if ranked else None

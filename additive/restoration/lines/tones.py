@@ -11,6 +11,7 @@ from ...model.arrays import Array, Indices, Samples
 from ...model.source import Source
 from ...spectrum import stft
 from .hum import Subtracting, smooth_complex, steady_part
+from .judging import relatives
 from .long_term import DRIFT, LongTermSpectrum
 
 _RISE_DB = 12.0  # over the floor, in a sample of noise
@@ -18,7 +19,6 @@ _LONE_RISE_DB = 15.0  # blind, a tone must be plainer
 _MOST_TONES = 200
 _LONE_STEADY_DB = 2.0
 _DYING_DB = 1.0  # a fall through the recording that shows a struck note
-_IN_TUNE = 0.002  # of a ratio
 _LOWEST_LONE_HZ = 200  # lower lines are hum's or the music's
 _HEADROOM_DB = 6.0
 _REACH_HZ = 24.0  # the band that is followed
@@ -29,8 +29,6 @@ _PADDING_SECONDS = 0.5
 _LOBE_BINS = 3.3  # the noise bandwidth of the lasting spectrum's window
 _OFF_HUM = 0.1  # of the hum's frequency, within which a tone is one of its harmonics
 _HUM_LINES = 100  # harmonics that hum may have
-_INTERVALS = (1.02, 6.5)  # ratios between two lines that may be one chord's
-_WITNESS_POWER = 0.003  # the fainter one's least share
 _SLACK_HZ = 0.3  # besides its drift, by which a tone's measured frequency may be off
 
 
@@ -41,10 +39,9 @@ def _rows(spectrum: LongTermSpectrum, bins: Indices) -> Array:
         reach = max(round(DRIFT * k), 6)
         near = np.arange(k - reach, min(k + reach + 1, len(spectrum.sharp)))
         power = spectrum.sharp[near]
-        row[:] = (
-            near @ power**2 / (power @ power) * spectrum.bin_hz,
-            10 * np.log10(max(power.sum() / _LOBE_BINS, spectrum.usual[k])),
-        )
+        centre = np.average(near, weights=power**2 + 1e-300)
+        mean_square = max(power.sum() / _LOBE_BINS, spectrum.usual[k])
+        row[:] = centre * spectrum.bin_hz, 10 * np.log10(mean_square)
     return rows
 
 
@@ -57,29 +54,17 @@ def tones_among(spectrum: LongTermSpectrum) -> Array:
 def lone_tones(spectrum: LongTermSpectrum, hum_hz: float | None) -> Array:
     """The lasting lines that hold their level and are no harmonics of anything else that lasts."""
     bins = spectrum.lines(_RISE_DB)
-    hz, power = bins * spectrum.bin_hz, spectrum.power[bins]
     if hum_hz:
-        free = (abs(hz / hum_hz - np.rint(hz / hum_hz)) > _OFF_HUM) | (hz > _HUM_LINES * hum_hz)
-        bins, hz, power = bins[free], hz[free], power[free]
-    ratio = np.maximum.outer(hz, hz) / np.minimum.outer(hz, hz)
-    # Notes stand in small whole ratios to one another, and so do a note's harmonics.
-    related = np.any(
-        [abs(ratio * n - np.rint(ratio * n)) < _IN_TUNE * ratio * n for n in (1, 2, 3, 4)], axis=0
-    )
-    related &= (
-        (ratio > _INTERVALS[0])
-        & (ratio < _INTERVALS[1])
-        & (power > _WITNESS_POWER * power[:, None])
-        & (spectrum.rise_db[bins] > _LONE_RISE_DB)  # one that hardly stands out may lie there by chance
-        & (
-            (spectrum.unsteadiness_db[bins] < 2 * _LONE_STEADY_DB)
-            | (spectrum.unsteadiness_db[bins, None] > _LONE_STEADY_DB / 4)
-        )
-    )
-    lone = ~related.any(axis=1) & (hz > _LOWEST_LONE_HZ)
-    plain = (spectrum.rise_db[bins] > _LONE_RISE_DB) & (spectrum.unsteadiness_db[bins] < _LONE_STEADY_DB)
-    plain &= spectrum.fall_db[bins] < _DYING_DB
-    return _rows(spectrum, bins[lone & plain])
+        number = bins * spectrum.bin_hz / hum_hz
+        bins = bins[(abs(number - np.rint(number)) > _OFF_HUM) | (number > _HUM_LINES)]
+    hz = bins * spectrum.bin_hz
+    unsteadiness_db = spectrum.unsteadiness_db[bins]
+    is_plain = spectrum.rise_db[bins] > _LONE_RISE_DB  # one that hardly stands out may lie in tune by chance
+    # A line that wavers says nothing of one that does not waver at all.
+    is_comparable = (unsteadiness_db < 2 * _LONE_STEADY_DB) | (unsteadiness_db[:, None] > _LONE_STEADY_DB / 4)
+    is_lone = ~np.any(relatives(hz, spectrum.power[bins]) & is_plain & is_comparable, axis=1)
+    bins = bins[is_lone & is_plain & (hz > _LOWEST_LONE_HZ) & (spectrum.fall_db[bins] < _DYING_DB)]
+    return _rows(spectrum, bins[spectrum.are_tones(bins * spectrum.bin_hz)])
 
 
 def _mean_turn(line: Array, cell_seconds: float, reach_hz: float) -> float:

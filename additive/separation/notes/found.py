@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...machine.network import chance_of, softmax
 from ...model.arrays import Array, Seconds
 from ...model.instruments import FAMILIES, STRUCK
 from ...model.notes import Notes, joined_notes, notes_along
 from ...model.partials import Partials
-from .logspectrum import Narrow, chance_of, softmax
+from .logspectrum import Narrow
 from .salience import FAMILY, KEYS, PER_KEY, Salience
 from .timbre import passages_of, timbres_of
 from .tracking import cells_of, means_of, ridges_of, without_seams

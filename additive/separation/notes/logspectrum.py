@@ -42,17 +42,6 @@ def narrowed(samples: Samples, rate: int, origin: float = 0.0) -> Narrow:
     return Narrow(stft.planar(narrow * polarity_of(narrow)), origin, scale)
 
 
-def chance_of(odds: Array) -> Array:
-    """From log odds."""
-    return 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
-
-
-def softmax(odds: Array) -> Array:
-    """Chances that sum to 1 along the last axis, from their logarithms."""
-    weights = np.exp(odds - odds.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
-
-
 def taper(length: int) -> Taper:
     return np.hanning(length + 1)[1:-1].astype(np.float32) / length
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine.network import network
+from ...machine.network import chance_of, network
 from ...model.arrays import Array, Hz, Planar, Power
 from ...model.instruments import FAMILIES
 from ...spectrum import stft
@@ -111,7 +111,7 @@ def salience_of(samples: Planar) -> Salience:
     drums = out[..., DRUMS].mean(axis=1)
     is_silent = logspectrum.silent_steps(samples)
     odds[is_silent] = drums[is_silent] = SILENT_ODDS
-    return Salience(odds, out[..., ONSET], out[..., TRAITS], logspectrum.chance_of(drums[:, 0]), drums[:, 1])
+    return Salience(odds, out[..., ONSET], out[..., TRAITS], chance_of(drums[:, 0]), drums[:, 1])
 
 
 def column_of(hz: Hz) -> Array:

@@ -4,13 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...machine.network import chance_of
 from ...model.arrays import Array, Indices
 from ...model.notes import STEP_SECONDS, Notes, notes_along
 from ...model.partials import Partials, offsets_of
 from ...spectrum.ridges import best_path, runs_of
 from ...spectrum.smoothing import smooth
 from . import logspectrum, singing
-from .logspectrum import Narrow, chance_of
+from .logspectrum import Narrow
 from .tracking import boundaries, curves_of, exact_columns, means_of, points_between
 from .tuning import SOLO_WINDOW, tuned
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ...machine.network import chance_of
 from ...model.instruments import DRUMS
 from ...model.notes import STEP_SECONDS, Notes, notes_along
 from ...spectrum.smoothing import smooth
 from . import logspectrum
-from .logspectrum import Narrow, chance_of
+from .logspectrum import Narrow
 from .salience import Salience
 from .tracking import curves_of, means_of
 

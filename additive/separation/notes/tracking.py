@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from ...machine.jit import kernel
+from ...machine.network import chance_of
 from ...model.arrays import Array, Hz, Indices, Mask, Seconds
 from ...model.notes import STEP_SECONDS, Notes
 from ...model.partials import Partials, make_partials, offsets_of
 from . import logspectrum, salience
-from .logspectrum import chance_of
 from .salience import KEYS, PER_KEY, Salience
 
 _LEAST_ODDS = -1.6  # log odds of a peak. It errs towards too many: the voices' network knows the false notes

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...machine.network import chance_of
 from ...model.arrays import Array, Indices, Mask
 from ...model.ensemble import Score
 from ...model.notes import STEP_SECONDS as POINT_SECONDS
 from ...spectrum.ridges import runs_of
 from ...spectrum.smoothing import smooth
 from ..notes.logspectrum import STEP_SECONDS as FINE_SECONDS
-from ..notes.logspectrum import chance_of
 from ..notes.salience import KEYS, PER_KEY, Salience
 from . import alignment
 from .alignment import POOLED, STEP_SECONDS, Path, column_of_key

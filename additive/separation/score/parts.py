@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...machine.network import chance_of
 from ...model.arrays import Array, Mask
 from ...model.ensemble import Score
 from ...model.instruments import CHORDAL
 from ...model.notes import Notes, joined_notes
 from ...model.source import Source
 from ..notes.found import Found
-from ..notes.logspectrum import chance_of
 from ..notes.overlap import lying_on
 from ..notes.strokes import are_drums
 from ..notes.tracking import means_of

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine.network import dense_layers, product
+from ...machine.network import chance_of, dense_layers, product, softmax
 from ...model.arrays import Array, Indices, Seconds
 from ...model.instruments import FAMILIES, Instrument
 from ..notes.found import Found
-from ..notes.logspectrum import chance_of, softmax
 from ..notes.salience import FAMILY, PAN, TIMBRE
 
 LAYERS = 4  # of the transformer

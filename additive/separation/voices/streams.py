@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine.network import product
+from ...machine.network import chance_of, product, softmax
 from ...model.arrays import Array, Indices, Mask
 from ...model.notes import STEP_SECONDS, Notes
-from ..notes.logspectrum import chance_of, softmax
 from . import attention
 from .attention import Described
 
