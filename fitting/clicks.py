@@ -25,8 +25,8 @@ from .transfers import Generator, Recording, clicks_of, gain_of, hiss_of
 STEPS = ((1, 0), (0, 1), (1, 0), (1, 0))  # along the first axis there is one row, so those layers are plain
 _RATES = (44100, 44100, 44100, 48000, 22050, 32000, 11025)
 _SECONDS = (0.5, 1.5, 3.0, 3.0, 6.0)
-_CASES = 3600
-_FIT_STEPS = 3500
+_CASES = 9000
+_FIT_STEPS = 9000
 _BATCH = 8
 _HARM = 40.0  # what a repair of clean music costs, against what the repair of an equal click gains
 _FOLDERS = ("drums", "played/*guitar", "played/*bass", "played/*", "notes/*", "speech")
@@ -68,21 +68,20 @@ def _synthesizer(rng: Generator, rate: int, seconds: float) -> Array:
 def _pops(rng: Generator, frames: int, rate: int) -> Array:
     """A scratch's: loud, round or ringing, and perhaps with a thump."""
     out, time = np.zeros(frames), np.arange(int(0.2 * rate)) / rate
-    for at in rng.integers(frames - len(time), size=rng.integers(1, 6)):
+    for at in rng.integers(frames - len(time), size=rng.choice([1, 1, 2, 3, 5, 12])):
         width, ring = 10 ** rng.uniform(-3.8, -2.8), np.exp(-time / 10 ** rng.uniform(-3.5, -2.5))
         waves = (
             np.sin(np.pi * time / width) * (time < width),
             ring * np.sin(2 * np.pi * rng.uniform(300, 4000) * time + rng.choice([0, 1.5])),
             (time < width) * rng.standard_normal(len(time)) / 2,
+            np.exp(-time / width),
+            np.exp(-time / width) * rng.standard_normal(len(time)) / 2,
         )
-        thump = (
-            rng.choice([0, 0.4])
-            * np.exp(-time / rng.choice([0.005, 0.015, 0.04]))
-            * np.sin(2 * np.pi * rng.uniform(30, 150) * time)
-        )
-        out[at : at + len(time)] += (
-            rng.choice([-1, 1]) * rng.uniform(2.5, 12) * (waves[rng.integers(3)] + thump)
-        )
+        fall = np.exp(-time / 10 ** rng.uniform(-2.3, -1.3))
+        swing = np.sin(2 * np.pi * rng.uniform(25, 150) * time + rng.choice([0, 0, 1.5]))
+        thump = (rng.random() < 0.4) * rng.uniform(0.2, 0.7) * fall * swing
+        size = rng.choice([-1, 1]) * rng.uniform(2.5, 12)
+        out[at : at + len(time)] += size * (pick(rng, waves) + thump)
     return out
 
 
@@ -147,9 +146,11 @@ def case(seed: int, recordings: dict[str, list[Recording]]) -> Case | None:
     music = music + gain_of(hiss_db) * hiss_of(rng, len(music), rate, grain=False)
     if rng.random() < 0.1:  # clipping is another repair's to mend
         music = music.clip(*np.percentile(music, [rng.uniform(0, 8), rng.uniform(92, 99.9)]))
-    added = clicks_of(rng, len(music), rate) * (rng.random() < 0.4) + _pops(rng, len(music), rate) * (
-        rng.random() < 0.17
-    )
+    added = np.zeros(len(music))
+    if rng.random() < 0.35:
+        added += clicks_of(rng, len(music), rate)
+    if rng.random() < 0.27:
+        added += _pops(rng, len(music), rate)
     scale = abs(music + added).max()
     samples = (music + added) / scale
     found = candidates_in(samples, music / scale if rng.random() < 0.4 else samples, rate)

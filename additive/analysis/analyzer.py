@@ -27,7 +27,7 @@ from .fades import ATTACK_SECONDS, shape
 from .harmonics import harmonics_along, interharmonic, tuned
 from .masking import Masking, masking_by_noise, masking_of, tonal, weigh_points
 from .maxima import pick
-from .onsets import NO_ONSETS, Onsets, find_onsets
+from .onsets import NO_ONSETS, Onsets, begins_struck, find_onsets
 from .periodicity import contours_of, dominates, extended, narrowed
 from .refinement import refine, residual_of
 from .resolution import choose
@@ -38,6 +38,7 @@ from .survey import Layer, framings, survey
 _BLOCK_SECONDS = 7.5
 _CONTEXT_SECONDS = 0.25  # tracked beyond a seam: enough to see two partials cross there
 _MIDPOINT_SECONDS = 0.008
+_FIRST_SECONDS = 0.025  # within which an attack is the one that a recording begins with
 _SPARSE_SHARE = 0.5  # of the budget
 _SHORTEST_BUDGET_SECONDS = 0.1
 
@@ -161,6 +162,8 @@ def analyse_block(
     onsets = onsets + origin
     onsets[(onsets < 0) & (onsets > -ATTACK_SECONDS * rate)] = 0  # a hit on the very first frame
     attacks = onsets[(onsets >= start) & (onsets < stop)] / rate
+    if start == 0 and not settings.plain and begins_struck(source) and not (attacks < _FIRST_SECONDS).any():
+        attacks = np.append(0.0, attacks)
     return Piece(in_seconds(inside, rate, origin, peak), begin / rate, finish / rate, attacks)
 
 

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..machine.jit import kernel
 from ..model.arrays import Array, Places, Planar
+from ..model.source import Source
 from ..spectrum import stft
 from .survey import Layer
 
 _LEAST_RISE = 0.3
 _MEMORY_SECONDS = 0.025  # longer than a low voice's period, so that its pulses are no attacks
 _QUIET = 1e-4  # variance against the mean, under which all silences are alike
+_STROKE_SPANS = 5  # of that length, over which a stroke at the very start must fall
+_STROKE_FALL = 1.6  # in power
 
 
 class Onsets(NamedTuple):
@@ -64,3 +67,12 @@ def find_onsets(samples: Planar, layer: Layer, rate: int) -> Onsets:
     times = np.unique(np.array(found, np.int64))
     before = stft.spectrogram(samples, times - length // 2, layer.framing.window, layer.framing.size)
     return Onsets(times.astype(float), before)
+
+
+def begins_struck(source: Source) -> bool:
+    """Whether the recording begins with a stroke, which has no silence before it to stand out from."""
+    length = round(_MEMORY_SECONDS * source.rate)
+    first, *_, later = (
+        np.square(source.read(0, _STROKE_SPANS * length)).reshape(_STROKE_SPANS, -1).sum(axis=1)
+    )
+    return bool(source.frames >= _STROKE_SPANS * length and first > _STROKE_FALL * later)

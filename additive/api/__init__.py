@@ -20,6 +20,7 @@ from .functions import (
     voices,
 )
 from .model import Model
+from .player import Player
 from .profile import NoiseProfile
 from .restoring import declick, declip, denoise, dewow, diagnose, estimate_noise, find_wow, restore
 
@@ -33,6 +34,7 @@ __all__ = [
     "Pan",
     "Pitch",
     "PitchRange",
+    "Player",
     "Score",
     "Selection",
     "Span",

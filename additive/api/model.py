@@ -1,5 +1,6 @@
 """The public face of a model."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -15,12 +16,14 @@ from ..jobs.notes import notes_of
 from ..jobs.report import Report
 from ..model.amounts import Warp
 from ..model.arrays import Array
-from ..model.building import tracks_from_rows
+from ..model.building import phases_contradict, tracks_from_rows
 from ..model.checks import InputError, check_number, check_rate
-from ..model.ensemble import Voice
+from ..model.ensemble import Score, Voice
+from ..model.performance import notes_from_rows
 from ..model.selections import Selection, check_selection
 from ..model.tracks import Tracks, validated
 from ..modify import montage, tables
+from ..modify.columns import with_columns
 from ..modify.denoising import denoised_tracks
 from ..modify.reduction import reduced
 from ..modify.tuning import Tuning
@@ -28,7 +31,7 @@ from ..plots import figures, notebook
 from ..separation.voices.listing import VoiceInfo, describe_voices
 from ..synthesis import playing
 from ..synthesis.cutting import readings
-from .profile import NoiseProfile
+from .profile import NoiseProfile, warn
 
 
 def _read_only(array: Array) -> Array:
@@ -90,11 +93,12 @@ class Model:
         index = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
         phase = rows[:, 3:] if rows.shape[1] == 4 else None
         rate = None if sample_rate is None else check_rate(sample_rate)
-        return cls._of(
-            tracks_from_rows(
-                index, rows[:, 0], rows[:, 1], rows[:, 2:3], phase, sample_rate=rate, duration=duration
-            )
-        )
+        time, hz, amplitude = rows[:, 0], rows[:, 1], rows[:, 2:3]
+        tracks = tracks_from_rows(index, time, hz, amplitude, phase, sample_rate=rate, duration=duration)
+        if phases_contradict(tracks):
+            warn(["The phases contradict the frequencies, so the model is played with free phases."])
+            tracks = dataclasses.replace(tracks, has_phase=False)
+        return cls._of(tracks)
 
     @property
     def sample_rate(self) -> int | None:
@@ -161,7 +165,8 @@ class Model:
             "measured" lands on every breakpoint's phase, so the result can be subtracted from the
             recording. "free" follows the frequencies alone, as a model without phases always does.
         noise
-            Add noise shaped like what the partials leave out. The model must come from ``analyze(noise=True)``.
+            Add noise shaped like what the partials leave out. The model must come from ``analyze(noise=True)``,
+            or from Loris with bandwidths.
         """
         return playing.gathered(
             self._tracks, sample_rate, playing.stream(self._tracks, sample_rate, phase, noise)
@@ -226,9 +231,47 @@ class Model:
         """The voices, the lead first, as `additive.voices` lists them."""
         return describe_voices(notes_of(self._tracks, Report()))
 
-    def gain(self, gain_db: float, *, where: Selection | ArrayLike | None = None) -> "Model":
-        """Turn everything, a selection or the partials under a mask up or down. Minus infinity mutes."""
+    def gain(self, gain_db: ArrayLike, *, where: Selection | ArrayLike | None = None) -> "Model":
+        """Turn everything, a selection or the partials under a mask up or down. Minus infinity mutes.
+
+        `gain_db` is a number, a value for each partial, or rows of (seconds, dB).
+        """
         return self._changed(modifiers.gain(self._tracks, gain_db, _selection(where)))
+
+    def replace(
+        self,
+        *,
+        time: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
+        amplitude: ArrayLike | None = None,
+    ) -> "Model":
+        """With other columns, and with phases that agree with them. The notes, the labels and the noise stay.
+
+        Examples
+        --------
+        >>> model = Model.from_partials([[(0, 220, 0.1), (1, 220, 0.1)]])
+        >>> model.replace(frequency=model.frequency + 30).frequency.tolist()
+        [250.0, 250.0]
+        """
+        return self._of(with_columns(self._tracks, time, frequency, amplitude))
+
+    def reverse(self) -> "Model":
+        """The same sound, played backward."""
+        return self._of(montage.reversed_tracks(self._tracks))
+
+    def play(self, notes: Score | ArrayLike, *, keep_formants: bool = True) -> "Model":
+        """Play notes with this sound as the instrument. Of a phrase, each takes the note that is nearest in pitch.
+
+        Parameters
+        ----------
+        notes
+            Rows of (start, end, MIDI key), perhaps with a velocity, where 100 is as loud as the sound. Or a `Score`:
+            one from a MIDI file has its velocities, bends and pedal.
+        keep_formants
+            False moves the spectral envelope with the pitch, as a sampler does.
+        """
+        played = notes._as_played() if isinstance(notes, Score) else notes_from_rows(notes)
+        return self._of(modifiers.play([self._tracks], played, keep_formants, Report()))
 
     def pitch_shift(
         self,
@@ -238,12 +281,13 @@ class Model:
         formants: float = 0.0,
         where: Selection | ArrayLike | None = None,
     ) -> "Model":
-        """Shift everything, or a selection, by a number of semitones or along rows of (seconds, semitones).
+        """Shift everything, or a selection, by a number of semitones, a value for each partial, or rows of (seconds, semitones).
 
         `keep_formants` holds the spectral envelope, and `formants` moves it by so many semitones.
         """
-        amounts = Warp(self.duration, semitones, keep_formants=keep_formants, formants=formants)
-        return self._changed(modifiers.warp(self._tracks, amounts, _selection(where)))
+        return self._changed(
+            modifiers.shift(self._tracks, semitones, keep_formants, formants, _selection(where))
+        )
 
     def reduce(
         self,

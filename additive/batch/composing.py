@@ -41,7 +41,7 @@ def compose(
             formats.format_for(target, kind)
         tracks = validated(operation([_model(path, report) for path in (task.source, *others)], report))
         if as_sound:
-            play(task, report, tracks, None, "measured", noise and tracks.noise is not None)
+            play(task, report, tracks, None, "measured", noise and tracks.has_noise)
         else:
             report.facts.update(describe_model(tracks))
             report.notes += formats.save(target, tracks, kind)

@@ -35,7 +35,7 @@ def describe_model(tracks: Tracks) -> dict[str, Any]:
         else None,
         "highest_hz": round(float(partials.frequency.max()), 1) if partials.size else None,
         "has_phase": tracks.has_phase,
-        "has_noise": tracks.noise is not None,
+        "has_noise": tracks.has_noise,
         "voices": tracks.notes and int(tracks.notes.voice.max(initial=0)),
     }
 

@@ -138,7 +138,7 @@ def synth(task: Task, report: Report, *, rate: int | None, phase: str, noise: bo
         tracks = formats.load(task.source, report.notes)
         edits.choice.tell(report, tracks.sample_rate or DEFAULT_RATE, tracks.duration)
         tracks = edits.applied_to(tracks)
-        if noise and tracks.noise is None:
+        if noise and not tracks.has_noise:
             raise InputError(f"{task.source} holds no noise envelope: `additive analyze` puts one in an .npz")
         play(task, report, tracks, rate, phase, noise)
 

@@ -35,7 +35,7 @@ def open_sound(path: Path, notes: list[str]) -> Iterator[Opened]:
     """Adds to `notes` what the user should know."""
     if formats.format_of(path):
         tracks = formats.load(path, notes)
-        yield Opened(path, Played(tracks, noise=tracks.noise is not None), tracks)
+        yield Opened(path, Played(tracks, noise=tracks.has_noise), tracks)
     else:
         with open_audio(path) as source:
             notes += source.notes

@@ -13,6 +13,7 @@ from .running import Files
 
 if TYPE_CHECKING:
     from ..batch.composing import Operation
+    from ..jobs.report import Report
     from ..model.tracks import Tracks
 
 _Output = Annotated[
@@ -117,6 +118,43 @@ def morph(
         sample_type,
         curves,
     )
+
+
+def play(
+    sources: Annotated[
+        list[Path],
+        Argument(metavar="SOUND...", help="Audio files or models: notes, or phrases.", show_default=False),
+    ],
+    notes: Annotated[
+        Path, Option(metavar="FILE", help="What to play: MIDI or MusicXML.", show_default=False)
+    ],
+    output: _Output,
+    keep_formants: Annotated[
+        bool,
+        Option("--keep-formants/--move-formants", help="Hold the sound's colour, or move it with the pitch."),
+    ] = True,
+    noise: _Noise = True,
+    sample_type: o.SampleType = None,
+    kind: _Format = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Play notes with a sound as the instrument.
+
+    \b
+    Examples:
+      additive play oboe.wav --notes tune.mid -o out.wav
+      additive play low.wav middle.wav high.wav --notes tune.mid -o out.wav
+    """
+    from ..files.scores.reading import load_score
+    from ..jobs import modifiers
+
+    played = load_score(notes)._as_played()
+
+    def operation(sounds: "list[Tracks]", report: "Report") -> "Tracks":
+        return modifiers.play(sounds, played, keep_formants, report)
+
+    _run(sources, output, kind, force, as_json, operation, noise, sample_type, (notes,))
 
 
 def combine(

@@ -38,6 +38,7 @@ _JOBS: dict[str, list[Callable[..., Any]]] = {
         modelling.resynth,
         editing.shift,
         editing.stretch,
+        composing.play,
         composing.morph,
         composing.reduce,
     ],

@@ -21,6 +21,7 @@ _CELLS = {
 _PHRASES = {
     "read": "read {}",
     "score": "by {}",
+    "notes_played": "{:,} notes played",
     "partials": "{:,} partials",
     "breakpoints": "{:,} breakpoints",
     "srer_db": "SRER {:.1f} dB",

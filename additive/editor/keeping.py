@@ -48,7 +48,7 @@ class Kept:
         self.written = False
         newest_first = sorted(folder.glob(f"{digest}*.json"), key=lambda path: -path.stat().st_mtime_ns)
         self._earlier_path = next(filter(_saved_in, newest_first), None)
-        self.earlier = self._earlier_path and _saved_in(self._earlier_path)
+        self.earlier = _saved_in(self._earlier_path) if self._earlier_path else None
         self._is_resumed = False
 
     def keep(self, saved: dict[str, Any]) -> None:

@@ -67,6 +67,7 @@ def _divided(
         partials=partials,
         has_phase=True,
         labels=None,
+        bandwidths=None,
         notes=notes,
         note_of=note_of,
         harmonic=harmonic,

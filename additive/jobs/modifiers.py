@@ -1,7 +1,7 @@
 """Modifiers for models, which find the voices first if a selection needs them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,23 +10,30 @@ from numpy.typing import ArrayLike
 
 from ..files.curves import read_times, resolved
 from ..files.side import SideFile
-from ..model.amounts import Warp, curve_of
+from ..model.amounts import Curve, Warp, curve_of
 from ..model.arrays import Array
 from ..model.blending import Blend, Change, Effect
 from ..model.checks import InputError
 from ..model.ensemble import ensemble_of
+from ..model.performance import PlayedNote
 from ..model.pitch_curve import curves_in
 from ..model.selections import Selection, holds_mask, needs_notes
-from ..model.tracks import DEFAULT_RATE, Tracks
-from ..modify import levels
+from ..model.tracks import DEFAULT_RATE, Tracks, validated
+from ..modify import levels, sampler
+from ..modify.columns import checked_column
 from ..modify.morphing import is_pitched, morphed
+from ..modify.samples import samples_of
 from ..modify.tuning import Tuning
 from ..modify.warp import warped
+from ..synthesis.playing import playable
 from .choice import Choice
 from .division import along_curves, grouped
 from .parts import check_voices
 from .report import Report
 from .tune import bends_of
+
+_MUTE_DB = -150.0  # that minus infinity stands for in a curve
+_SHORTEST_PLAYED_SECONDS = 0.03
 
 
 def _edited(tracks: Tracks, where: Selection | None, edit: Callable[[Tracks], Tracks]) -> Tracks:
@@ -43,10 +50,60 @@ def _edited(tracks: Tracks, where: Selection | None, edit: Callable[[Tracks], Tr
     return edit(tracks)
 
 
-def gain(tracks: Tracks, gain_db: float, where: Selection | None) -> Tracks:
-    if levels.check_gain(gain_db) == 1:
+def _is_by_partial(amount: ArrayLike) -> bool:
+    """Rather than one number, or the rows of a curve."""
+    is_series = isinstance(amount, list | tuple) or getattr(amount, "ndim", 0) > 0
+    return is_series and np.ndim(np.array(amount, object)) == 1
+
+
+def _check_ungrouped(tracks: Tracks, where: Selection | None) -> None:
+    if where is not None and tracks.notes is None and (needs_notes(where) or curves_in(where)):
+        raise InputError("grouping changes the partials: give a value for each of the grouped() model's")
+
+
+def gain(tracks: Tracks, gain_db: ArrayLike, where: Selection | None) -> Tracks:
+    """By a number, a value for each partial, or rows of (seconds, dB)."""
+    if _is_by_partial(gain_db):
+        _check_ungrouped(tracks, where)
+        each = checked_column("the gain of each partial", gain_db, (tracks.partials.size,), -math.inf, 60)
+        return _edited(tracks, where, lambda ready: levels.gain_by_partial(ready, each, where))
+    curve = curve_of("the gain", gain_db, -math.inf, 60)
+    if curve.equals(0):
         return tracks
-    return _edited(tracks, where, lambda ready: levels.gain(ready, gain_db, where))
+    if len(curve.value) == 1:
+        return _edited(tracks, where, lambda ready: levels.gain(ready, curve.value[0], where))
+    audible = Curve(curve.time, np.maximum(curve.value, _MUTE_DB))
+    return _edited(tracks, where, lambda ready: levels.gain_along(ready, audible, where))
+
+
+def shift(
+    tracks: Tracks, semitones: ArrayLike, keep_formants: bool, formants: float, where: Selection | None
+) -> Tracks:
+    """By a number, a value for each partial, or rows of (seconds, semitones)."""
+    if not _is_by_partial(semitones):
+        return warp(
+            tracks, Warp(tracks.duration, semitones, keep_formants=keep_formants, formants=formants), where
+        )
+    _check_ungrouped(tracks, where)
+    each = checked_column("the shift of each partial", semitones, (tracks.partials.size,), -48, 48)
+    tracks = warp(tracks, Warp(tracks.duration, formants=formants), where)
+    if not (widest := abs(each).max(initial=0)):
+        return tracks
+    amounts = Warp(tracks.duration, widest, keep_formants=keep_formants or formants != 0)
+    return _edited(tracks, where, lambda ready: warped(ready, amounts, where, each / widest))
+
+
+def play(
+    sounds: Sequence[Tracks], notes: Sequence[PlayedNote], keep_formants: bool, report: Report
+) -> Tracks:
+    samples = []
+    for tracks in sounds:
+        if not tracks.partials.amplitude.any() or tracks.duration < _SHORTEST_PLAYED_SECONDS:
+            raise InputError("the sound is silent or too short to be played as an instrument")
+        samples += samples_of(tracks.with_partials(playable(tracks)), grouped(tracks, report))
+    report.facts["sample_keys"] = sorted(round(sample.mean_key, 2) for sample in samples)
+    report.facts["notes_played"] = len(notes)
+    return validated(sampler.played(samples, notes, keep_formants))
 
 
 def warp(tracks: Tracks, amounts: Warp, where: Selection | None = None) -> Tracks:

@@ -13,6 +13,7 @@ from .checks import InputError, check_number
 from .instruments import DRUMS, answering, instrument_named, numbers_called
 from .names import plain
 from .notes import REMAINDER
+from .performance import PlayedNote
 from .selections import Place, Selection
 
 MOST_VOICES = 16  # that can be asked for
@@ -29,6 +30,11 @@ class Score:
     _bars: tuple[tuple[int, float, float], ...] = field(
         default=(), kw_only=True
     )  # (number, start, end), as played
+    _performance: tuple[PlayedNote, ...] = field(default=(), kw_only=True)  # of a MIDI file
+
+    def _as_played(self) -> list[PlayedNote]:
+        written = (PlayedNote(*row) for part in self._notes for row in part.tolist())
+        return list(self._performance or written)
 
     def part(self, name: str | int) -> "Voice":
         """A part as a selection, by its number or its name. A name that several parts answer to selects them all."""

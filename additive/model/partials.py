@@ -5,7 +5,7 @@ from typing import NamedTuple, NewType
 
 import numpy as np
 
-from .arrays import Array, Gain, Hz, Indices, Seconds
+from .arrays import Array, Gain, Hz, Indices, Mask, Seconds
 
 
 class Partials(NamedTuple):
@@ -76,6 +76,17 @@ class Partials(NamedTuple):
             self.sum(self.power * reach) / self.sum(reach) / (2 * self.amplitude.shape[1]) + 1e-30
         )
 
+    def reaching(self, start: float, end: float) -> Mask:
+        """The partials that sound between two times."""
+        return (self.time[self.last] >= start) & (self.time[self.first] <= end)
+
+    def backward(self, about: float) -> "Partials":
+        """With each time t at `about` - t."""
+        owner = self.owner
+        rows = self.first[owner] + self.last[owner] - np.arange(len(owner))
+        turned = self.rows(rows, self.offsets)
+        return turned._replace(time=about - turned.time, phase=-turned.phase)
+
     def sum(self, values: Array) -> Array:
         """Sum a value of each point over each partial."""
         return np.add.reduceat(values, self.first) if self.size else values[:0]
@@ -125,6 +136,11 @@ def make_partials(
     kinds = (np.int64, np.float64, np.float64, np.float32, np.float32)
     columns = (offsets, time, frequency, amplitude, phase)
     return Partials(*(np.require(column, kind, ["C", "W", "A"]) for column, kind in zip(columns, kinds)))
+
+
+def curves_of(offsets: Indices, time: Seconds, values: Array) -> Partials:
+    """Any value of each point, in the amplitude's place."""
+    return make_partials(offsets, time, np.zeros(len(time)), values[:, None], np.zeros((len(time), 1)))
 
 
 def no_partials(channels: int) -> Partials:

@@ -36,6 +36,9 @@ class Tracks:
     notes: Notes | None = None  # once the partials have been grouped
     note_of: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # of each partial then, or -1
     labels: Array | None = None  # of each partial, as Loris gives them
+    bandwidths: Partials | None = (
+        None  # a curve for each partial, whose amplitude is its noisy share of the power
+    )
     noise: Noise | None = None  # the envelope of what the partials leave out
     coherence: Coherence | None = None  # of that noise; without it the channels are independent
     strokes: Strokes | None = None
@@ -47,6 +50,10 @@ class Tracks:
     @property
     def channels(self) -> int:
         return self.partials.amplitude.shape[1]
+
+    @property
+    def has_noise(self) -> bool:
+        return self.noise is not None or self.bandwidths is not None
 
     @property
     def voice_of(self) -> Indices:
@@ -67,6 +74,7 @@ class Tracks:
             self,
             partials=partials,
             labels=labels,
+            bandwidths=None if self.bandwidths is None else self.bandwidths.take(which),
             harmonic=None if self.harmonic is None else self.harmonic[which],
             note_of=self.note_of if self.notes is None else self.note_of[which],
         )
@@ -135,6 +143,11 @@ def validated(tracks: Tracks) -> Tracks:
         raise InputError("the model's attack times are not in order")
     if tracks.labels is not None and tracks.labels.shape != (tracks.partials.size,):
         raise InputError("the model's labels do not match its partials")
+    if tracks.bandwidths is not None:
+        _check_partials(tracks.bandwidths)
+        _check_column("a bandwidth", tracks.bandwidths.amplitude, 0, 1)
+        if tracks.bandwidths.size != tracks.partials.size or tracks.bandwidths.amplitude.shape[1] != 1:
+            raise InputError("the model's bandwidths do not match its partials")
     if tracks.notes is not None:
         _check_notes(tracks.notes, tracks)
     if tracks.noise is not None and len(validated_noise(tracks.noise).level) != tracks.channels:

@@ -105,7 +105,7 @@ def denoised_tracks(tracks: Tracks, noise: Noise, floor: float = 0.0) -> Tracks:
     """`floor` is the gain of the noise that stays. With none, the noise envelope goes, since it held the rest of the noise."""
     partials = playable(tracks)
     quiet = (
-        with_residual_scaled(tracks, floor, None)
+        with_residual_scaled(tracks, lambda time: np.full(len(time), floor), None)
         if floor
         else replace(tracks, noise=None, coherence=None, strokes=None)
     )

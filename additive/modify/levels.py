@@ -1,10 +1,12 @@
 """Gain on a selection."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ..model.amounts import Curve
 from ..model.arrays import Array, Gain, Indices, Seconds
 from ..model.blending import placing
 from ..model.checks import InputError, check_number
@@ -16,6 +18,8 @@ from ..synthesis.cutting import split_at
 from ..synthesis.playing import playable
 
 _ATTACK_SECONDS = 0.02  # by which an attack may miss its stroke
+_STEP_DB = 1.0
+_JUMP_SECONDS = 0.002  # that a jump in a curve takes
 
 
 def check_gain(gain_db: object) -> float:
@@ -91,14 +95,19 @@ def _stroke_at(notes: Notes, time: Seconds) -> Indices:
 
 
 def _residual_gains(
-    tracks: Tracks, factor: float, where: Selection | None, time: Seconds, are_attacks: bool
+    tracks: Tracks,
+    factors: Callable[[Seconds], Gain],
+    where: Selection | None,
+    time: Seconds,
+    are_attacks: bool,
 ) -> Gain:
     """Shaped (times, the noise's bands). The drums own their attacks and a share of the noise; the rest is the remainder's."""
     assert tracks.noise is not None
     notes = tracks.notes
     shape = (len(time), len(tracks.noise.frequency))
+    factor = factors(time)[:, None]
     if where is None:
-        return np.full(shape, factor)
+        return np.broadcast_to(factor, shape)
     place = Place(time[:, None], tracks.noise.frequency, 0.0, called=notes.called if notes else {})
     power = np.broadcast_to(1 + (factor - 1) * where._weight(place), shape) ** 2
     if notes is not None and not notes.is_pitched.all():
@@ -110,20 +119,22 @@ def _residual_gains(
     return np.sqrt(power)
 
 
-def with_residual_scaled(tracks: Tracks, factor: float, where: Selection | None) -> Tracks:
+def with_residual_scaled(
+    tracks: Tracks, factors: Callable[[Seconds], Gain], where: Selection | None
+) -> Tracks:
     noise, strokes = tracks.noise, tracks.strokes
     if noise is None:
         return tracks
     if strokes is not None and len(strokes.time):
         frames = strokes.samples.shape[1]
-        gains = _residual_gains(tracks, factor, where, strokes.time, are_attacks=True)
+        gains = _residual_gains(tracks, factors, where, strokes.time, are_attacks=True)
         shapes = [
             np.interp(np.fft.rfftfreq(frames, 1 / rate), noise.frequency, row)
             for rate, row in zip(strokes.rate, gains)
         ]
         spectra = np.fft.rfft(strokes.samples, axis=1) * np.array(shapes)[..., None]
         strokes = strokes._replace(samples=np.fft.irfft(spectra, frames, axis=1).astype(np.float32))
-    gains = _residual_gains(tracks, factor, where, noise.time, are_attacks=False)
+    gains = _residual_gains(tracks, factors, where, noise.time, are_attacks=False)
     density = 10 ** (noise.level.astype(float) / 10) * gains**2
     return replace(tracks, noise=noise_from_density(noise.time, noise.frequency, density), strokes=strokes)
 
@@ -153,4 +164,35 @@ def gain(tracks: Tracks, gain_db: float, where: Selection | None = None) -> Trac
         curves=tracks.notes.curves.scaled(1 + (factor - 1) * on_notes)
     )
     tracks = replace(tracks, partials=tracks.partials.scaled(1 + (factor - 1) * weight), notes=notes)
-    return with_residual_scaled(tracks, factor, where)
+    return with_residual_scaled(tracks, lambda time: np.full(len(time), factor), where)
+
+
+def _selected(tracks: Tracks, where: Selection | None) -> tuple[Tracks, Array]:
+    tracks = tracks.with_partials(playable(tracks))
+    return (tracks, np.ones(len(tracks.partials.time))) if where is None else weights(tracks, where)
+
+
+def gain_by_partial(tracks: Tracks, gains_db: Array, where: Selection | None) -> Tracks:
+    """The noise stays as it is."""
+    tracks, weight = _selected(tracks, where)
+    factors = 10 ** (gains_db[tracks.partials.owner] / 20)
+    return tracks.with_partials(tracks.partials.scaled(1 + (factors - 1) * weight))
+
+
+def gain_along(tracks: Tracks, curve: Curve, where: Selection | None) -> Tracks:
+    """By a curve in dB."""
+
+    def factors(time: Seconds) -> Gain:
+        return 10 ** (curve.at(time) / 20)
+
+    # Amplitudes run straight between points, so a curve in dB needs a point for every small step.
+    travel = np.append(0, np.cumsum(abs(np.diff(curve.value))))
+    steps = np.interp(np.arange(0, travel[-1], _STEP_DB), travel, curve.time)
+    times = np.unique(np.concatenate([steps, curve.time, curve.time - _JUMP_SECONDS]))
+    tracks, weight = _selected(tracks.with_partials(split_at(playable(tracks), times)), where)
+    partials = tracks.partials.scaled(1 + (factors(tracks.partials.time) - 1) * weight)
+    notes = tracks.notes
+    if notes is not None:
+        on_notes = 1 if where is None else note_weights(notes, where)
+        notes = notes._replace(curves=notes.curves.scaled(1 + (factors(notes.curves.time) - 1) * on_notes))
+    return with_residual_scaled(replace(tracks, partials=partials, notes=notes), factors, where)

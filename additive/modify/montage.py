@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array, Hz, Mask, Seconds
+from ..model.arrays import Array, Hz, Seconds
 from ..model.checks import MAX_SECONDS, InputError, check_number
 from ..model.noise import SILENT_DB, Noise, interpolated, noise_from_density
 from ..model.notes import Notes, joined_notes
-from ..model.partials import Partials, concatenate
+from ..model.partials import Partials, concatenate, curves_of
 from ..model.residual import STROKE_LEAD, Coherence, Strokes
 from ..model.tracks import Tracks
 from ..spectrum.resampling import read_at
@@ -20,10 +20,6 @@ _EDGE_SECONDS = 1e-4  # in which the noise falls silent outside a model
 _COHERENCE_SECONDS = 0.2
 
 
-def _reaching(partials: Partials, start: float, end: float) -> Mask:
-    return (partials.time[partials.last] >= start) & (partials.time[partials.first] <= end)
-
-
 def _retimed(tracks: Tracks, by: float, duration: float) -> Tracks:
     notes, noise, coherence, strokes = tracks.notes, tracks.noise, tracks.coherence, tracks.strokes
     return replace(
@@ -31,6 +27,7 @@ def _retimed(tracks: Tracks, by: float, duration: float) -> Tracks:
         partials=tracks.partials._replace(time=tracks.partials.time + by),
         duration=duration,
         attacks=tracks.attacks + by,
+        bandwidths=tracks.bandwidths and tracks.bandwidths._replace(time=tracks.bandwidths.time + by),
         notes=notes and notes._replace(curves=notes.curves._replace(time=notes.curves.time + by)),
         noise=noise and Noise((noise.time + by).clip(0), noise.frequency, noise.level),
         coherence=coherence and coherence._replace(time=coherence.time + by),
@@ -58,10 +55,10 @@ def cropped(tracks: Tracks, start: float, end: float | None) -> Tracks:
     )
     if end <= start:
         raise InputError(f"the time span {start:g}:{end:g} must run from low to high")
-    inside = _reaching(tracks.partials, start, end)
+    inside = tracks.partials.reaching(start, end)
     part = tracks.subset(crop(playable(tracks).take(inside), start, end), inside)
     if (notes := tracks.notes) is not None:
-        kept = _reaching(notes.curves, start, end)
+        kept = notes.curves.reaching(start, end)
         note_of = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[part.note_of]
         notes = notes.take(kept)._replace(curves=crop(notes.curves.take(kept), start, end))
         part = replace(
@@ -81,6 +78,33 @@ def delayed(tracks: Tracks, seconds: float) -> Tracks:
     seconds = check_number("the delay", seconds, 0, MAX_SECONDS - tracks.duration, "s")
     noise = tracks.noise and _silent_outside(tracks.noise, 0, tracks.duration)
     return _retimed(replace(tracks, noise=noise), seconds, tracks.duration + seconds)
+
+
+def _backward_strokes(strokes: Strokes, about: float) -> Strokes:
+    frames = strokes.samples.shape[1]
+    lead = round(STROKE_LEAD * frames)
+    time = about - strokes.time - (frames - 1 - 2 * lead) / strokes.rate
+    turned = Strokes(time, strokes.rate, strokes.samples[:, ::-1])
+    return turned.take(np.argsort(time, kind="stable"))
+
+
+def reversed_tracks(tracks: Tracks) -> Tracks:
+    """The last sample becomes the first."""
+    about = tracks.duration - (1 / tracks.sample_rate if tracks.sample_rate else 0)
+    notes = tracks.notes
+    noise = tracks.noise
+    coherence = tracks.coherence
+    return replace(
+        tracks,
+        partials=playable(tracks).backward(about),
+        attacks=(about - tracks.attacks[::-1]).clip(0),
+        notes=notes and notes._replace(curves=notes.curves.backward(about)),
+        bandwidths=tracks.bandwidths and tracks.bandwidths.backward(about),
+        noise=noise
+        and Noise((about - noise.time[::-1]).clip(0), noise.frequency, noise.level[:, ::-1].copy()),
+        coherence=coherence and Coherence(about - coherence.time[::-1], coherence.correlation[::-1].copy()),
+        strokes=tracks.strokes and _backward_strokes(tracks.strokes, about),
+    )
 
 
 def with_channels(tracks: Tracks, channels: int) -> Tracks:
@@ -128,11 +152,13 @@ def _summed_noise(models: Sequence[Tracks]) -> tuple[Noise | None, Coherence | N
         return None, None
     hz = max((noise.frequency for _, noise in noisy), key=lambda each: each[-1])
     time = np.unique(np.concatenate([noise.time for _, noise in noisy]).clip(0))
-    total = noise_from_density(
-        time,
-        hz,
-        np.sum([noise.density(time, hz) * (hz <= noise.frequency[-1]) for _, noise in noisy], axis=0),
-    )
+    density = np.zeros((models[0].channels, len(time), len(hz)))
+    for _, noise in noisy:
+        sounding = noise.time[noise.level.max(axis=(0, 2)) > SILENT_DB]
+        own = (time >= sounding.min(initial=np.inf)) & (time <= sounding.max(initial=0))
+        if own.any():
+            density[:, own] += noise.density(time[own], hz) * (hz <= noise.frequency[-1])
+    total = noise_from_density(time, hz, density)
     if all(tracks.coherence is None for tracks, _ in noisy):
         return total, None
     slow = np.arange(0, time[-1] + _COHERENCE_SECONDS, _COHERENCE_SECONDS)
@@ -181,6 +207,16 @@ def _with_notes(total: Tracks, models: Sequence[Tracks], same_voices: bool) -> T
     return replace(total, notes=joined_notes(notes), note_of=np.concatenate(owners), harmonic=harmonic)
 
 
+def _joined_bandwidths(models: Sequence[Tracks]) -> Partials | None:
+    if all(tracks.bandwidths is None for tracks in models):
+        return None
+
+    def none_of(count: int) -> Partials:
+        return curves_of(np.arange(count + 1), np.zeros(count), np.zeros(count))
+
+    return concatenate([tracks.bandwidths or none_of(tracks.partials.size) for tracks in models])
+
+
 def mixed(models: Sequence[Tracks], same_voices: bool = False) -> Tracks:
     """All at once. Notes are kept if every model has them; the voices of each are numbered after those of the last."""
     channels = max(tracks.channels for tracks in models)
@@ -195,6 +231,7 @@ def mixed(models: Sequence[Tracks], same_voices: bool = False) -> Tracks:
         flat=all(tracks.flat for tracks in models),
         attacks=np.unique(np.concatenate([tracks.attacks for tracks in models])),
         labels=np.concatenate(labels) if len(labels) == len(models) else None,
+        bandwidths=_joined_bandwidths(models),
         noise=noise,
         coherence=coherence,
         strokes=joined_strokes([tracks.strokes for tracks in models if tracks.strokes]),

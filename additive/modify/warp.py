@@ -200,14 +200,18 @@ def _shifted_keys(notes: Notes, ratio: Array) -> Array:
     return np.where(notes.key > 0, (notes.key + np.rint(semitones)).clip(1), 0)
 
 
-def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks:
+def warped(tracks: Tracks, warp: Warp, where: Selection | None = None, shares: Array | None = None) -> Tracks:
+    """`shares` holds each partial's share of a shift, in which the noise and the notes' curves have none."""
     if warp.neutral:
         return tracks
     tracks, weight = with_noise_handed_over(tracks.with_partials(playable(tracks)), warp), None
     if where is not None:
         tracks, weight = weights(tracks, where)
-    timing, notes = timing_of(warp, tracks.attacks, tracks.duration), tracks.notes
-    if notes is not None:
+    if shares is not None:
+        weight = shares[tracks.partials.owner] * (1 if weight is None else weight)
+    timing = timing_of(warp, tracks.attacks, tracks.duration)
+    notes = tracks.notes
+    if notes is not None and shares is None:
         time = notes.curves.time
         ratio = warp.ratio(time) ** (1 if where is None else note_weights(notes, where))
         if warp.semitones.constant:
@@ -218,9 +222,11 @@ def warped(tracks: Tracks, warp: Warp, where: Selection | None = None) -> Tracks
             )
         )
     return replace(
-        with_residual_warped(tracks, timing, where is None),
+        with_residual_warped(tracks, timing, weight is None),
         partials=warped_partials(tracks.partials, timing, tracks.attacks, weight)[0],
         duration=warp.duration,
         attacks=warp.moved(tracks.attacks),
+        bandwidths=tracks.bandwidths
+        and tracks.bandwidths._replace(time=timing.moved(tracks.bandwidths.time)),
         notes=notes,
     )

@@ -12,14 +12,14 @@ _LOWEST_BEND, _HIGHEST_BEND = 0.9, 1.1
 
 
 @inline
-def _copy(source: Partials, k: int, target: Partials, n: int) -> None:
+def copy_point(source: Partials, k: int, target: Partials, n: int) -> None:
     target.time[n], target.frequency[n] = source.time[k], source.frequency[k]
     for c in range(source.amplitude.shape[1]):
         target.amplitude[n, c], target.phase[n, c] = source.amplitude[k, c], source.phase[k, c]
 
 
 @inline
-def _read(source: Partials, k: int, at: float, target: Partials, n: int) -> None:
+def read_point(source: Partials, k: int, at: float, target: Partials, n: int) -> None:
     """Write the point that the bank passes through at this time, in the segment that begins at row k."""
     _, time, hz, level, radians = source
     length, since = max(time[k + 1] - time[k], 1e-12), at - time[k]
@@ -37,7 +37,7 @@ def _read(source: Partials, k: int, at: float, target: Partials, n: int) -> None
 
 
 @kernel
-def _room(like: Partials, points: int) -> Partials:
+def room_for(like: Partials, points: int) -> Partials:
     shape = (points, like.amplitude.shape[1])
     columns = np.empty(points), np.empty(points), np.empty(shape, np.float32), np.empty(shape, np.float32)
     return Partials(np.zeros_like(like.offsets), columns[0], columns[1], columns[2], columns[3])
@@ -46,12 +46,12 @@ def _room(like: Partials, points: int) -> Partials:
 @kernel
 def insert(partials: Partials, rows: Indices, times: Array) -> Partials:
     """Add points at these times, in the segments that begin at `rows`. Both come sorted."""
-    offsets, out, added = partials.offsets, _room(partials, len(partials.time) + len(rows)), 0
+    offsets, out, added = partials.offsets, room_for(partials, len(partials.time) + len(rows)), 0
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1]):
-            _copy(partials, k, out, k + added)
+            copy_point(partials, k, out, k + added)
             while added < len(rows) and rows[added] == k:
-                _read(partials, k, times[added], out, k + added + 1)
+                read_point(partials, k, times[added], out, k + added + 1)
                 added += 1
         out.offsets[p + 1] = offsets[p + 1] + added
     return out
@@ -88,15 +88,15 @@ def readings(partials: Partials, times: Array, as_played: bool = False) -> tuple
 def crop(partials: Partials, start: float, stop: float) -> Partials:
     """The partials from `start` to `stop`. Those that are cut end there, above zero."""
     offsets, time = partials.offsets, partials.time
-    out, count, n = _room(partials, len(time) + 2 * len(offsets)), 0, 0
+    out, count, n = room_for(partials, len(time) + 2 * len(offsets)), 0, 0
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1]):
             if start <= time[k] <= stop:
-                _copy(partials, k, out, n)
+                copy_point(partials, k, out, n)
                 n += 1
             for cut in (start, stop):
                 if k + 1 < offsets[p + 1] and time[k] < cut < time[k + 1]:
-                    _read(partials, k, cut, out, n)
+                    read_point(partials, k, cut, out, n)
                     n += 1
         if n > out.offsets[count]:
             count += 1

@@ -10,6 +10,7 @@ from ..model.partials import Partials
 from ..model.source import Source
 from ..model.tracks import DEFAULT_RATE, Tracks
 from . import bank
+from .bandwidth import play_bandwidths
 from .residual import play_noise, play_strokes
 
 _MOST_SAMPLES_IN_MEMORY = 1 << 32
@@ -26,10 +27,15 @@ def playable(tracks: Tracks, phase: str = "measured") -> Partials:
 
 
 def residual_between(tracks: Tracks, rate: int, start: int, stop: int) -> Samples:
-    """The noise and the strokes, shaped (stop - start, channels)."""
-    assert tracks.noise is not None
-    noise = play_noise(tracks.noise, tracks.coherence, rate, start, stop)
-    return noise if tracks.strokes is None else noise + play_strokes(tracks.strokes, rate, start, stop)
+    """The noise, the strokes and the bandwidths, shaped (stop - start, channels). The model's phases are playable."""
+    residual = np.zeros((stop - start, tracks.channels), np.float32)
+    if tracks.noise is not None:
+        residual += play_noise(tracks.noise, tracks.coherence, rate, start, stop)
+    if tracks.strokes is not None:
+        residual += play_strokes(tracks.strokes, rate, start, stop)
+    if tracks.bandwidths is not None:
+        residual += play_bandwidths(tracks.partials, tracks.bandwidths, rate, start, stop)
+    return residual
 
 
 def _with_residual(blocks: Iterator[Samples], tracks: Tracks, rate: int) -> Iterator[Samples]:
@@ -43,10 +49,11 @@ def stream(
     tracks: Tracks, sample_rate: int | None = None, phase: str = "measured", noise: bool = False
 ) -> Iterator[Samples]:
     rate, frames = rate_and_frames(tracks, sample_rate)
-    blocks = bank.stream(playable(tracks, phase), rate, 0, frames)
+    tracks = tracks.with_partials(playable(tracks, phase))
+    blocks = bank.stream(tracks.partials, rate, 0, frames)
     if not noise:
         return blocks
-    if tracks.noise is None:
+    if not tracks.has_noise:
         raise InputError("the model holds no noise envelope: analyse with noise=True")
     return _with_residual(blocks, tracks, rate)
 
@@ -55,15 +62,17 @@ class Played(Source):
     """A model's partials, and perhaps its noise, as a recording."""
 
     def __init__(self, tracks: Tracks, noise: bool = False) -> None:
-        self._noisy = tracks if noise else None
+        self._tracks = tracks.with_partials(playable(tracks))
+        self._is_noisy = noise
         self.rate, self.frames = rate_and_frames(tracks, None)
-        self.channels, self.flat, self._partials = tracks.channels, tracks.flat, playable(tracks)
+        self.channels = tracks.channels
+        self.flat = tracks.flat
 
     def _fetch(self, start: int, stop: int) -> Samples:
-        played = bank.render(self._partials, self.rate, start, stop)
-        return (
-            played if self._noisy is None else played + residual_between(self._noisy, self.rate, start, stop)
-        )
+        played = bank.render(self._tracks.partials, self.rate, start, stop)
+        if self._is_noisy:
+            played += residual_between(self._tracks, self.rate, start, stop)
+        return played
 
 
 def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Samples]) -> Samples:

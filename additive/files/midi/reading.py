@@ -5,6 +5,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.checks import MAX_SECONDS, InputError, check_number
 from ...model.ensemble import part_numbers
+from ...model.performance import PlayedNote
 from ...model.pitches import key_hz
 from . import events, playing
 from .playing import Part
@@ -43,3 +44,11 @@ def as_heard(part: Part) -> Array:
         made = np.searchsorted(bends[:, 0], row[:2].mean(), "right")
         row[2] += bends[made - 1, 1] if made else 0
     return notes
+
+
+def performance_of(parts: list[Part]) -> tuple[PlayedNote, ...]:
+    return tuple(
+        PlayedNote(start, end, key, float(velocity), bends)
+        for part in parts
+        for (start, end, key), velocity, bends in zip(part.notes.tolist(), part.velocities, part.bends)
+    )

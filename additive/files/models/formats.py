@@ -7,10 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-import numpy as np
-
+from ...model.building import phases_contradict
 from ...model.checks import InputError, check_choice
-from ...model.partials import Partials
 from ...model.tracks import Tracks, validated
 from ...synthesis.playing import playable
 from ..atomic import PIPE, naming, open_input, replacing
@@ -35,16 +33,14 @@ def _write_midi(file: BinaryIO, tracks: Tracks) -> None:
 
 
 _FORMATS = {
-    "npz": _Format(".npz", npz.write, "times phase channels rate labels voices noise attacks"),
+    "npz": _Format(".npz", npz.write, "times phase channels rate labels bandwidths voices noise attacks"),
     "sdif": _Format(".sdif", partial(sdif.write, exact=False), "phase channels rate"),
-    "rbep": _Format(".sdif", partial(sdif.write, exact=True), "times phase channels rate labels"),
+    "rbep": _Format(".sdif", partial(sdif.write, exact=True), "times phase channels rate labels bandwidths"),
     "spear": _Format(".txt", partial(spear.write, by_frame=False), "times"),
     "spear-frames": _Format(".txt", partial(spear.write, by_frame=True), ""),
     "csv": _Format(".csv", table.write, "times phase channels"),
     "midi": _Format(".mid", _write_midi, "voices"),
 }
-_LONGEST_JUDGED_SECONDS, _FEWEST_JUDGED = 0.05, 20
-_LEAST_AGREEMENT = 0.5  # mean cosine of the phases' error: near 1 if measured, 0 by chance
 _WRITTEN_SUFFIXES = tuple(dict.fromkeys(known.suffix for known in _FORMATS.values()))
 SUFFIXES = _WRITTEN_SUFFIXES[:-1]  # of the files that hold partials
 
@@ -63,18 +59,6 @@ def format_of(path: Path) -> str | None:
     return "csv" if text.strip() and not re.search(r"[\0-\x08\x0e-\x1f]", text) else None
 
 
-def _phases_contradict(partials: Partials) -> bool:
-    """Whether, from frame to frame, the phases advance with no regard to the frequencies."""
-    step, power = np.diff(partials.time), partials.amplitude[1:] * partials.amplitude[:-1].astype(float)
-    judged = (np.diff(partials.owner) == 0) & (step < _LONGEST_JUDGED_SECONDS) & power.any(axis=1)
-    advance = np.pi * (partials.frequency[1:] + partials.frequency[:-1]) * step
-    agreement = np.cos(np.diff(partials.phase, axis=0) - advance[:, None])[judged]
-    return (
-        judged.sum() >= _FEWEST_JUDGED
-        and np.average(agreement, weights=np.sqrt(power[judged])) < _LEAST_AGREEMENT
-    )
-
-
 def load(path: Path, notes: list[str] | None = None) -> Tracks:
     """Adds to `notes` what the user should know."""
     with naming(path):
@@ -86,7 +70,7 @@ def load(path: Path, notes: list[str] | None = None) -> Tracks:
         else:
             with open_input(path) as file:
                 tracks = validated((npz.read if kind == "npz" else sdif.read)(file))
-    if kind == "npz" or not (tracks.has_phase and _phases_contradict(tracks.partials)):
+    if kind == "npz" or not phases_contradict(tracks):
         return tracks
     if notes is not None:
         notes.append(f"The phases in {path} contradict its frequencies, so it is played with free phases.")
@@ -114,6 +98,7 @@ def _losses(tracks: Tracks) -> dict[str, object]:
         "channels": tracks.channels > 1 and "separate channels",
         "rate": tracks.sample_rate and "the sample rate and exact length",
         "labels": tracks.labels is not None and "labels",
+        "bandwidths": tracks.bandwidths is not None and "bandwidths",
         "voices": tracks.notes is not None and "notes and voices",
         "noise": tracks.noise is not None and "the noise envelope",
         "attacks": len(tracks.attacks) and "attack marks",

@@ -15,7 +15,7 @@ from ...model.arrays import Array
 from ...model.checks import InputError
 from ...model.noise import Noise
 from ...model.notes import Notes, harmonic_numbers, notes_along
-from ...model.partials import make_partials
+from ...model.partials import Partials, curves_of, make_partials
 from ...model.residual import Coherence, Strokes
 from ...model.tracks import Tracks, validated
 
@@ -46,6 +46,10 @@ def write(file: BinaryIO, tracks: Tracks) -> None:
             members |= {f"{prefix}_{name}": column for name, column in table._asdict().items()}
     if tracks.labels is not None:
         members["labels"] = tracks.labels
+    if tracks.bandwidths is not None:
+        members["bandwidth_offsets"] = tracks.bandwidths.offsets
+        members["bandwidth_time"] = tracks.bandwidths.time
+        members["bandwidth"] = tracks.bandwidths.amplitude[:, 0]
     if tracks.noise is not None:
         level = tracks.noise.level
         members |= {"noise_time": tracks.noise.time, "noise_frequency": tracks.noise.frequency}
@@ -159,6 +163,11 @@ def _noise(members: _Members) -> Noise:
     return Noise(time, hz, members.array("noise_level", "f", 3).astype(np.float32))
 
 
+def _bandwidths(members: _Members) -> Partials:
+    offsets = members.array("bandwidth_offsets", "iu", 1)
+    return curves_of(offsets, members.array("bandwidth_time", "f", 1), members.array("bandwidth", "f", 1))
+
+
 def _parse(members: _Members) -> Tracks:
     if "format" not in members or members.value("format", "U") != _MARK:
         raise InputError("this archive is not an additive model")
@@ -181,6 +190,7 @@ def _parse(members: _Members) -> Tracks:
         members.value("flat", "b"),
         members.array("attacks", "f", 1).astype(float),
         labels=members.array("labels", "i", 1).astype(np.int64) if "labels" in members else None,
+        bandwidths=_bandwidths(members) if "bandwidth" in members else None,
         noise=_noise(members) if "noise_level" in members else None,
         coherence=_coherence(members) if "coherence_time" in members else None,
         strokes=_strokes(members) if "stroke_time" in members else None,

@@ -16,6 +16,7 @@ from ...model.building import tracks_from_rows
 from ...model.checks import MAX_POINTS, MAX_RATE, MAX_SECONDS, MIN_RATE, InputError
 from ...model.partials import Partials, offsets_of
 from ...model.tracks import Tracks
+from ...synthesis.bandwidth import bandwidth_at_points
 from .frames import FRAME_SECONDS, on_frames
 
 _TRC, _HRM, _RBEP, _RBEL, _NVT, _TYP, _IDS = (
@@ -155,7 +156,7 @@ def read(file: BinaryIO) -> Tracks:
             else f"a model may not pass {MAX_POINTS:,} breakpoints"
         )
     with np.errstate(all="ignore"):
-        time, stream, matrix, index, hz, amplitude, phase, _, delay = _rows(data, own, 6).T
+        time, stream, matrix, index, hz, amplitude, phase, bandwidth, delay = _rows(data, own, 6).T
         streams, channel = np.unique(stream, return_inverse=True)
         # A frame's number within its own stream.
         of_stream = data[own[:, 5, None] + np.arange(16, 20)].view(">u4")[:, 0]
@@ -177,9 +178,15 @@ def read(file: BinaryIO) -> Tracks:
     rate = _stated(content, table, b"SampleRate", MIN_RATE, MAX_RATE)
     phases = phase[:, None].repeat(channels, axis=1) if phase.any() else None
     tracks = tracks_from_rows(
-        number, time, hz, np.where(spread, amplitude[:, None], 0), phases,
-        sample_rate=round(rate) if rate else None, duration=_stated(content, table, b"ModelDuration", 0, MAX_SECONDS),
-    )  # fmt: skip
+        number,
+        time,
+        hz,
+        np.where(spread, amplitude[:, None], 0),
+        phases,
+        sample_rate=round(rate) if rate else None,
+        duration=_stated(content, table, b"ModelDuration", 0, MAX_SECONDS),
+        bandwidth=bandwidth if kind == _RBEP else None,
+    )
     labelled = dict(_rows(data, numeric[numeric[:, 0] == _RBEL], 2)[:, 3:].tolist())
     if not labelled:
         return tracks
@@ -223,8 +230,11 @@ def _text_frame(signature: int, stream: int, text: bytes) -> bytes:
     )
 
 
-def _write_rows(file: BinaryIO, partials: Partials, frame: Array, times: Seconds, exact: bool) -> None:
-    """One stream a channel. No index is used twice, as Loris would merge the two."""
+def _write_rows(
+    file: BinaryIO, partials: Partials, frame: Array, times: Seconds, bandwidth: Array | None
+) -> None:
+    """RBEP if there is a bandwidth. One stream a channel. No index is used twice, as Loris would merge the two."""
+    exact = bandwidth is not None
     channels, owner = partials.amplitude.shape[1], partials.owner
     point, channel = np.nonzero((partials.sum(partials.amplitude) > 0)[owner])
     order = np.argsort(frame[point] * channels + channel, kind="stable")
@@ -235,8 +245,8 @@ def _write_rows(file: BinaryIO, partials: Partials, frame: Array, times: Seconds
         partials.amplitude[point, channel],
         partials.phase[point, channel] % (2 * np.pi),
     ]
-    if exact:
-        columns += [np.zeros(len(point)), partials.time[point] - times[frame[point]]]
+    if bandwidth is not None:
+        columns += [bandwidth[point], partials.time[point] - times[frame[point]]]
     keys, counts = np.unique(frame[point] * channels + channel, return_counts=True)
     if not len(keys):
         keys, counts, times = np.zeros(1, int), np.zeros(1, int), np.zeros(1)
@@ -266,7 +276,7 @@ def write(file: BinaryIO, tracks: Tracks, exact: bool) -> None:
         )
     )
     if not exact:
-        _write_rows(file, *on_frames(tracks), exact)
+        _write_rows(file, *on_frames(tracks), None)
         return
     file.write(_text_frame(_TYP, 0xFFFFFFFE, _TYPES))
     step = FRAME_SECONDS / 5
@@ -284,4 +294,4 @@ def write(file: BinaryIO, tracks: Tracks, exact: bool) -> None:
                 sounding,
             ).tobytes()
         )
-    _write_rows(file, tracks.partials, frame, ticks * step, exact)
+    _write_rows(file, tracks.partials, frame, ticks * step, bandwidth_at_points(tracks))

@@ -21,8 +21,9 @@ def is_score(head: bytes) -> bool:
 
 
 def read_score(data: bytes) -> Score:
-    if is_midi(data):
-        staves = [Staff(part.name, midi.as_heard(part)) for part in midi.parts_in(data)]
+    played = midi.parts_in(data) if is_midi(data) else []
+    if played:
+        staves = [Staff(part.name, midi.as_heard(part)) for part in played]
         bars = midi.bars_in(data)
     elif musicxml.is_musicxml(data):
         staves, bars = musicxml.staves_of(data)
@@ -34,7 +35,9 @@ def read_score(data: bytes) -> Score:
         "the time of a note", max(np.max(staff.notes[:, 1]) for staff in staves), 0, MAX_SECONDS, "s"
     )
     parts = parts_of(staves, may_be_hymn=is_midi(data))
-    return Score(tuple(part.name for part in parts), tuple(part.notes for part in parts), _bars=tuple(bars))
+    names = tuple(part.name for part in parts)
+    notes = tuple(part.notes for part in parts)
+    return Score(names, notes, _bars=tuple(bars), _performance=midi.performance_of(played))
 
 
 def load_score(path: Path) -> Score:

@@ -9,6 +9,7 @@ import numpy as np
 from ...model.arrays import Array, Indices, Samples
 from ...spectrum.ridges import runs_of
 from . import pops
+from .posterior import goes_on
 
 _CELL_SECONDS = 0.0005
 _SHORTEST_CELLS = 4  # a shorter one is a click
@@ -47,7 +48,7 @@ def bursts_in(samples: Samples, rate: int) -> tuple[Array, Indices]:
         wave = pops.burst(samples, start, stop, rate)
         before = samples[start - round(_AROUND_CELLS * _CELL_SECONDS * rate) // 2 : start]
         loud = _LOUDNESS[0] * before.std() < wave.std() < _LOUDNESS[1] * before.std()
-        if loud and pops.goes_on(samples, start, stop - start, rate):
+        if loud and goes_on(samples, start, stop - start, rate):
             bursts[start:stop] = wave
             starts.append(start)
     return bursts, np.array(starts, np.int64)

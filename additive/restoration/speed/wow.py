@@ -10,15 +10,16 @@
    and so must the bass and what lies above it, each by itself.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from ...machine.jit import kernel
 from ...model.arrays import Array, Gain, Indices, Seconds
 from ...model.partials import Partials
 from ...spectrum.smoothing import smooth
+from ...spectrum.solving import solved
 from .points import CENT, SEGMENT_STEPS, STEP_SECONDS, Points, points_of
 from .sinusoids import LEAST_DEPTH, RESTRAINT, Sinusoids
 
@@ -95,27 +96,20 @@ def _periodic(points: Points, count: int) -> Array:
     return sinusoids.curve(sinusoids.significant(rates))
 
 
-def _lower_bands(matrix: Array, count: int) -> Array:
-    """A symmetric matrix's first diagonals, as LAPACK takes them."""
-    bands = np.zeros((count, len(matrix)))
-    for offset, band in enumerate(bands):
-        band[: len(matrix) - offset] = matrix.diagonal(offset)
-    return bands
+@lru_cache(4)
+def _prior(count: int) -> Array:
+    """The precision of a curve that is small and smooth."""
+    bends = np.diff(np.eye(count), 2, axis=0)
+    stiffness = np.diff(np.pad(bends, ((2, 2), (0, 0))), 2, axis=0)
+    return _STIFFNESS * stiffness + RESTRAINT * np.eye(count)
 
 
 def _free_curve(points: Points, periodic: Array) -> tuple[Array, Array]:
     """What these points add to the periodic curve, and their weight at each step."""
-    count = len(periodic)
-    width = min(SEGMENT_STEPS + 1, count)
-    prior = np.zeros((width, count))
-    inner = np.ones(count - 2)
-    for offset, products in enumerate(([1, 4, 1], [-2, -2], [1])):  # of a second difference's taps
-        prior[offset, : count - offset] = _STIFFNESS * np.convolve(inner, products)
-    prior[0] += RESTRAINT
-    extra = np.zeros(count)
+    extra = np.zeros(len(periodic))
     for _ in range(_ROUNDS):
         matrix, pull = _equations(points, _weights(points, periodic + extra), periodic)
-        extra = scipy.linalg.solveh_banded(_lower_bands(matrix, width) + prior, pull, lower=True)
+        extra, _ = solved(matrix + _prior(len(periodic)), pull, SEGMENT_STEPS + 1)
     return extra, matrix.diagonal()
 
 
