@@ -41,7 +41,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[plot,edit]"
+	$(BIN)/python -m pip install --quiet -e ".[plot,edit,score]"
 	touch $@
 
 .venv/test .venv/dev: pyproject.toml | $(BIN)/python

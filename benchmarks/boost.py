@@ -26,11 +26,9 @@ def ideal_mask_db(voice: Array, mix: Array, rate: int) -> float:
 def _rows(sound: Sound, stem: int, narrow: bool) -> dict[str, float]:
     voice, mix, rate, curve = sound.stems[stem].samples, sound.samples, RATE, sound.stems[stem].pitch
     if narrow:
-        voice, mix, rate = (
-            soxr.resample(mono(voice), RATE, 16000),
-            soxr.resample(mono(mix), RATE, 16000),
-            16000,
-        )
+        voice = soxr.resample(mono(voice), RATE, 16000)
+        mix = soxr.resample(mono(mix), RATE, 16000)
+        rate = 16000
     time, hz = curve.T
     bare = (hz > 0) * 440 * 2 ** (np.round(12 * np.log2(hz / 440 + 1e-9)) / 12)
     given = {"given": curve, "50_cents_off": np.c_[time, hz * 2 ** (1 / 24)], "bare_notes": np.c_[time, bare]}
@@ -41,7 +39,8 @@ def _rows(sound: Sound, stem: int, narrow: bool) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    pop, chorale = pieces.pop_song(), pieces.chorale()
+    pop = pieces.pop_song()
+    chorale = pieces.chorale()
     for title, made, part in (("pop", pop, 0), ("chorale alto", chorale, 1), ("chorale tenor", chorale, 2)):
         show(f"{title}, stereo", _rows(made, part, narrow=False))
         show(f"{title}, 16 kHz mono", _rows(made, part, narrow=True))

@@ -58,7 +58,8 @@ def main() -> None:
     options.add_argument(
         "--noise", type=Path, help="a folder of noise recordings, to use besides white noise"
     )
-    given, rng = options.parse_args(), np.random.default_rng(0)
+    given = options.parse_args()
+    rng = np.random.default_rng(0)
     noises = {"white": rng.standard_normal(20 * 44100)}
     if given.noise:
         noises["recorded"] = np.concatenate([take / take.std() for _, take, _ in recordings(given.noise)])

@@ -43,7 +43,8 @@ def figures(page: Any, address: str, song: Path, whole: bool) -> dict[str, float
     """Seconds from choosing the file, in an editor that is running."""
     page.goto(address)
     page.wait_for_selector("#welcome:visible")
-    started, found = time.perf_counter(), {}
+    started = time.perf_counter()
+    found = {}
     with page.expect_navigation():
         page.set_input_files("#file", song)
     page.wait_for_selector("#scene[data-drawn=true]")

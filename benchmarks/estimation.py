@@ -17,7 +17,8 @@ SNRS_DB = np.arange(0, 61, 10)
 
 def frequency_errors(trials: int) -> dict[str, Array]:
     """RMS error in Hz at each SNR, for one real sinusoid in white noise."""
-    rng, errors = np.random.default_rng(0), np.zeros((2, len(SNRS_DB), trials))
+    rng = np.random.default_rng(0)
+    errors = np.zeros((2, len(SNRS_DB), trials))
     variances = 0.5 * 10 ** (-SNRS_DB / 10)
     for i, trial in np.ndindex(errors.shape[1:]):
         hz = rng.uniform(2000, 18000)
@@ -46,7 +47,8 @@ def main() -> None:
 
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--plot", type=Path, default=Path("docs/cramer-rao.png"))
-    picture, errors = options.parse_args().plot, frequency_errors(1500)
+    picture = options.parse_args().plot
+    errors = frequency_errors(1500)
     bound, likelihood, qifft = errors.values()
     for i, snr in enumerate(SNRS_DB):
         show(

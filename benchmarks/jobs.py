@@ -46,7 +46,8 @@ def first_runs() -> dict[str, float]:
     seconds["numba_alone"] = time.perf_counter() - started
     with tempfile.TemporaryDirectory() as folder:
         for name, *options in commands:
-            started, target = time.perf_counter(), f"{folder}/{name}.wav"
+            started = time.perf_counter()
+            target = f"{folder}/{name}.wav"
             line = [sys.executable, "-m", "additive", name, "sounds/hissy-tape.flac", *options, "-o", target]
             subprocess.run(
                 line, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True

@@ -20,7 +20,8 @@ COMMANDS = (["resynth"], ["denoise"], ["restore"], ["boost", "--db", "6"])
 
 
 def write_tape(path: Path, minutes: float) -> None:
-    song, rng = pop_song().samples / 2, np.random.default_rng(0)
+    song = pop_song().samples / 2
+    rng = np.random.default_rng(0)
     with sf.SoundFile(path, "w", RATE, 2, "PCM_16") as tape:
         for _ in range(round(minutes * 60 * RATE / len(song))):
             tape.write(song + rng.normal(0, 0.001, song.shape))
@@ -28,10 +29,8 @@ def write_tape(path: Path, minutes: float) -> None:
 
 def measure(arguments: list[str]) -> tuple[float, float]:
     """Seconds, and the peak resident megabytes."""
-    started, child = (
-        time.perf_counter(),
-        subprocess.Popen([sys.executable, "-m", "additive", *arguments], stdout=subprocess.DEVNULL),
-    )
+    started = time.perf_counter()
+    child = subprocess.Popen([sys.executable, "-m", "additive", *arguments], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"additive {arguments[0]} failed")
@@ -46,7 +45,8 @@ def main() -> None:
     )
     given = options.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        tape, out = Path(folder, "tape.wav"), Path(folder, "out.wav")
+        tape = Path(folder, "tape.wav")
+        out = Path(folder, "out.wav")
         for minutes in given.minutes:
             # In a process of its own: a child's peak memory starts from its parent's.
             code = f"from benchmarks.long import *; write_tape(Path({str(tape)!r}), {minutes})"

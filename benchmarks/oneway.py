@@ -30,7 +30,9 @@ def strokes() -> Array:
 
 def along(samples: Array, truth: Sound) -> tuple[Array, Array]:
     """The lowest harmonics as they lie along the true frequencies: mean levels, and each frame's cents off."""
-    size, levels, cents = round(0.06 * RATE), [], []
+    size = round(0.06 * RATE)
+    levels = []
+    cents = []
     for hz, _ in truth.partials[: len(_HARMONICS)]:
         held = samples[: len(hz)] * np.exp(-2j * np.pi * np.cumsum(hz) / RATE)[: len(samples)]
         frames = np.lib.stride_tricks.sliding_window_view(held[len(hz) // 6 : -len(hz) // 6], size)[
@@ -45,7 +47,8 @@ def along(samples: Array, truth: Sound) -> tuple[Array, Array]:
 
 def _attack_times(samples: Array, near: Array) -> Array:
     """Where the treble first reaches a fifth of its peak."""
-    rough, times = abs(np.diff(samples)), []
+    rough = abs(np.diff(samples))
+    times = []
     for time in near:
         start = round((time - 0.05) * RATE)
         around = rough[start : start + round(0.1 * RATE)]
@@ -67,7 +70,8 @@ def errors(engine: Engine, semitones: float, factor: float) -> dict[str, float]:
     }
     if semitones:
         kept = along(engine(vowel().samples, semitones, factor, True), vowel(ratio, factor, 1))[0]
-        hz, scales = _PITCH * ratio * _HARMONICS, np.geomspace(0.4, 2.5, 2000)
+        hz = _PITCH * ratio * _HARMONICS
+        scales = np.geomspace(0.4, 2.5, 2000)
         misfit = [np.var(kept - 20 * np.log10(envelope_of(AH, hz / scale))) for scale in scales]
         figures["formant_percent"] = float(100 * abs(scales[np.argmin(misfit)] - 1))
     return figures

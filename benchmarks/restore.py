@@ -23,10 +23,8 @@ def played_at(samples: Array, log_speed: Array) -> Array:
 
 def transfers(folder: Path, rng: np.random.Generator) -> dict[str, float]:
     """As the noise estimate was fitted to, but from other music. Cases with no music or no noise are drawn again."""
-    clean, gains = (
-        [(mono(samples).astype(np.float32), rate) for _, samples, rate in recordings(folder)],
-        list[float](),
-    )
+    clean = [(mono(samples).astype(np.float32), rate) for _, samples, rate in recordings(folder)]
+    gains = list[float]()
     while len(gains) < TRANSFERS:
         samples, noise, _ = transfer(rng, clean, TRANSFER_SECONDS * RATE, RATE)
         if 3 < (before := ratio_db(samples - noise + 1e-12, samples)) < 50:
@@ -37,12 +35,11 @@ def transfers(folder: Path, rng: np.random.Generator) -> dict[str, float]:
 def old(samples: Array, rate: int) -> dict[str, float]:
     """With no answer to go by: how far the median level above 500 Hz falls, and how far what stands 15 dB over it."""
     hz, _, before = stft(mono(samples), rate, nperseg=round(0.046 * rate))
-    before, after = (
-        abs(before) ** 2,
-        abs(stft(mono(additive.denoise(samples, rate)), rate, nperseg=round(0.046 * rate))[2]) ** 2,
-    )
+    before = abs(before) ** 2
+    after = abs(stft(mono(additive.denoise(samples, rate)), rate, nperseg=round(0.046 * rate))[2]) ** 2
     floor = np.median(before, axis=1)
-    live, loud = (hz > 500) & (floor > 1e-3 * floor[np.searchsorted(hz, 2000)]), before > 30 * floor[:, None]
+    live = (hz > 500) & (floor > 1e-3 * floor[np.searchsorted(hz, 2000)])
+    loud = before > 30 * floor[:, None]
     down = np.median(floor[live] / np.median(after, axis=1)[live])
     return {
         "floor_down_db": 10 * np.log10(down),
@@ -60,10 +57,12 @@ def clicks(samples: Array, rate: int, rng: np.random.Generator) -> dict[str, flo
 
 def wow(samples: Array, rate: int, rng: np.random.Generator) -> dict[str, float]:
     """An eccentric wheel with its second harmonic, and a flutter; judged from 0.3 to 10 Hz."""
-    time, wheel = np.arange(len(samples)) / rate, rng.uniform(0.5, 1.5)
+    time = np.arange(len(samples)) / rate
+    wheel = rng.uniform(0.5, 1.5)
     parts = ((wheel, 0.008), (2 * wheel, 0.002), (rng.uniform(3, 7), 0.002))
     speed = sum(depth * np.sin(2 * np.pi * (hz * time + rng.random())) for hz, depth in parts)
-    at, band = time[rate // 3 : -rate // 3 : rate // 100], butter(2, (0.3, 10), "band", fs=100, output="sos")
+    at = time[rate // 3 : -rate // 3 : rate // 100]
+    band = butter(2, (0.3, 10), "band", fs=100, output="sos")
     found, false = (
         np.log(np.interp(at, *additive.find_wow(each, rate).T))
         for each in (played_at(mono(samples), speed), samples)
@@ -76,7 +75,8 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--old", type=Path, help="a folder of real old recordings")
     options.add_argument("--stems", type=Path, help="for wow: subfolders with voice.* and rest.*")
-    given, rng = options.parse_args(), np.random.default_rng(1)
+    given = options.parse_args()
+    rng = np.random.default_rng(1)
     show("transfers", transfers(given.folder, rng))
     show("clicks", mean_of([clicks(samples, rate, rng) for _, samples, rate in recordings(given.folder)]))
     for name, samples, rate in recordings(given.old) if given.old else ():

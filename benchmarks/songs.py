@@ -39,7 +39,8 @@ def main() -> None:
     options.add_argument("--only", nargs="*", default=[""], help="subfolders with these in their names")
     options.add_argument("--weights", type=Path, default=network.WEIGHTS, help="fitted without those songs")
     options.add_argument("--by-model", action="store_true", help="also through Model.gain")
-    given, rows = options.parse_args(), []
+    given = options.parse_args()
+    rows = []
     network.WEIGHTS = given.weights
     for piece, *sounds in stems(given.folder):
         if any(name in piece.name for name in given.only):

@@ -39,7 +39,8 @@ def ours(samples: Array, quality: str) -> None:
 
 def wavering(count: int, seconds: float) -> list[Array]:
     """Rows of (seconds, Hz, amplitude, radians, bandwidth), a point every 5 ms."""
-    time, rng = np.arange(0, seconds, 0.005), np.random.default_rng(0)
+    time = np.arange(0, seconds, 0.005)
+    rng = np.random.default_rng(0)
     return [
         np.c_[
             time,

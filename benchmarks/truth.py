@@ -17,7 +17,10 @@ def compare(model: Any, sound: Sound) -> dict[str, float]:
     spans = [slice(a, b) for a, b in zip(model.offsets, model.offsets[1:])]
     frequency = np.array([np.interp(grid, model.time[s], model.frequency[s]) for s in spans])
     amplitude = np.array([np.interp(grid, model.time[s], model.amplitude[s, 0], 0, 0) for s in spans])
-    cents, decibels, counts, at = [], [], [], (grid * sound.rate).astype(int)
+    cents = []
+    decibels = []
+    counts = []
+    at = (grid * sound.rate).astype(int)
     for true_hz, true_amplitude in sound.partials:
         heard = np.flatnonzero(true_amplitude[at] > 0.01 * sound.samples.std())
         if not len(heard):
@@ -43,12 +46,12 @@ def harmonic_wholeness(samples: Array, rate: int, curve: Array) -> dict[str, flo
 
     How much of the model's power around each is one partial on it, and how often that gives way to another.
     """
-    model, numbers, (time, pitch) = additive.analyze(mono(samples), rate), np.arange(1, 13), curve.T
+    model = additive.analyze(mono(samples), rate)
+    numbers = np.arange(1, 13)
+    (time, pitch) = curve.T
     steady = (pitch > 0) & (abs(np.diff(np.log(pitch + 1e-9), prepend=0)) < 0.03)
-    rows, window = (
-        np.flatnonzero(np.convolve(~steady, np.ones(7), "same") == 0),
-        np.hanning(round(0.046 * rate)),
-    )
+    rows = np.flatnonzero(np.convolve(~steady, np.ones(7), "same") == 0)
+    window = np.hanning(round(0.046 * rate))
     padded = np.pad(mono(samples), len(window))
     level, share, owner = np.zeros((3, len(time), len(numbers)))
     for row in rows[time[rows] < model.duration]:
@@ -57,15 +60,11 @@ def harmonic_wholeness(samples: Array, rate: int, curve: Array) -> dict[str, flo
             numbers * pitch[row], np.fft.rfftfreq(len(window), 1 / rate), abs(np.fft.rfft(frame))
         )
         sounding = model.at(time[row])
-        off, power = (
-            abs(sounding["frequency"] / pitch[row] - numbers[:, None]),
-            sounding["amplitude"][:, 0] ** 2,
-        )
+        off = abs(sounding["frequency"] / pitch[row] - numbers[:, None])
+        power = sounding["amplitude"][:, 0] ** 2
         on = np.c_[np.zeros(len(numbers)), power * (off < 0.2)]
-        share[row], owner[row] = (
-            on.max(axis=1) / ((off < 0.5) @ power + 1e-30),
-            np.r_[-1, sounding["partial"]][on.argmax(axis=1)],
-        )
+        share[row] = on.max(axis=1) / ((off < 0.5) @ power + 1e-30)
+        owner[row] = np.r_[-1, sounding["partial"]][on.argmax(axis=1)]
     heard = level > 0.005 * level.max()
     breaks = ((owner[1:] != owner[:-1]) | (owner[1:] < 0))[heard[1:] & heard[:-1]]
     return {

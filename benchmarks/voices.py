@@ -36,7 +36,8 @@ def figures(piece: Path) -> dict[str, float]:
 
 
 def main() -> None:
-    options, rows = argparse.ArgumentParser(description=__doc__), []
+    options = argparse.ArgumentParser(description=__doc__)
+    rows = []
     options.add_argument("folder", type=Path)
     for piece in sorted(path for path in options.parse_args().folder.iterdir() if path.is_dir()):
         rows.append(figures(piece))

@@ -18,7 +18,8 @@ from .oneway import CASES, Engine, errors, ours
 
 def rubberband(samples: Array, semitones: float, factor: float, keep_formants: bool) -> Array:
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "in.wav"), Path(folder, "out.wav")
+        source = Path(folder, "in.wav")
+        target = Path(folder, "out.wav")
         sf.write(source, samples / 2, RATE, "FLOAT")
         flags = ["-q", "--fine", "-p", str(semitones), "-t", str(factor), *["--formant"] * keep_formants]
         subprocess.run(["rubberband", *flags, source, target], check=True, capture_output=True)
@@ -29,7 +30,8 @@ def signalsmith(samples: Array, semitones: float, factor: float, keep_formants: 
     """Its Python binding cannot keep formants."""
     from python_stretch import Signalsmith
 
-    channels, stretch = np.ascontiguousarray(np.atleast_2d(samples.T), np.float32), Signalsmith.Stretch()
+    channels = np.ascontiguousarray(np.atleast_2d(samples.T), np.float32)
+    stretch = Signalsmith.Stretch()
     stretch.preset(len(channels), RATE)
     stretch.setTransposeSemitones(semitones)
     stretch.setTimeFactor(1 / factor)

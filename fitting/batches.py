@@ -20,6 +20,7 @@ def batches(cases: list[Case], cells: int, most: int | None = None) -> Iterator[
     rng = np.random.default_rng(0)
     while True:
         rate, (first, *_) = cases[rng.integers(len(cases))]
-        group, count = alike[rate, len(first)], round(cells / first[..., 0].size)
+        group = alike[rate, len(first)]
+        count = round(cells / first[..., 0].size)
         chosen = [group[i] for i in rng.integers(len(group), size=min(count, most or count))]
         yield rate, [torch.from_numpy(np.stack(column)).float() for column in zip(*chosen)]

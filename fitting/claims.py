@@ -47,33 +47,43 @@ def _slopes(slope: Array, rows: Rows, claims: Array, owner: Array) -> Array:
     out = np.zeros_like(claims)
     for r in range(len(claims)):
         left, right = slope[owner[r], 0, rows.frame[r]], slope[owner[r], -1, rows.frame[r]]
-        low, column, k, stereo = 0, 0, 1, slope.shape[1] == 2
+        low = 0
+        column = 0
+        k = 1
+        stereo = slope.shape[1] == 2
         while low < len(left):
             column += k >= FIRST_HARMONICS[column + 1] and column + 1 < rows.columns[r]
-            claim, usual, sums = claims[r, column], lobes.lobe_bins(rows, r, k), out[r, column]
+            claim = claims[r, column]
+            usual = lobes.lobe_bins(rows, r, k)
+            sums = out[r, column]
             high = min(int(lobes.harmonic_bin(rows, r, k + 0.5)) + 1, len(left))
-            centre, narrow = lobes.harmonic_bin(rows, r, k) + claim[SHIFT] * usual, 1 / (usual * claim[WIDTH])
+            centre = lobes.harmonic_bin(rows, r, k) + claim[SHIFT] * usual
+            narrow = 1 / (usual * claim[WIDTH])
             tilt, flat, peak, wide, shift, lean = claim[TILT], 0.0, 0.0, 0.0, 0.0, 0.0
             for b in range(low, high):
                 x = (b - centre) * narrow
                 inverse = 1 / (1 + x * x)
                 both = left[b] / tilt + right[b] * tilt if stereo else left[b]
-                flat, peak = flat + both, peak + both * inverse**2
-                wide, shift = wide + both * inverse**3 * x * x, shift + both * inverse**3 * x
+                flat = flat + both
+                peak = peak + both * inverse**2
+                wide = wide + both * inverse**3 * x * x
+                shift = shift + both * inverse**3 * x
                 lean += (right[b] - left[b] / tilt**2) * (claim[PEAK] * inverse**2 + claim[FLOOR])
             sums[PEAK] += peak
             sums[FLOOR] += flat
             sums[WIDTH] += 4 * claim[PEAK] / claim[WIDTH] * wide
             sums[SHIFT] += 4 * claim[PEAK] / claim[WIDTH] * shift
             sums[TILT] += lean * stereo
-            low, k = high, k + 1
+            low = high
+            k = k + 1
     return out
 
 
 class Weights(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, claims: Tensor, rows: Rows, owner: Array, shape: tuple[int, ...]) -> Tensor:
-        out, context.given = np.zeros(shape, np.float32), (rows, claims.detach().numpy(), owner)
+        out = np.zeros(shape, np.float32)
+        context.given = (rows, claims.detach().numpy(), owner)
         for voice, weights in enumerate(out):
             lobes.add_claims(weights, rows, context.given[1], np.flatnonzero(owner == voice))
         return torch.from_numpy(out)

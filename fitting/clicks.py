@@ -49,7 +49,8 @@ def _recordings(material: Path, held_out: bool) -> dict[str, list[Recording]]:
 
 def _synthesizer(rng: Generator, rate: int, seconds: float) -> Array:
     """A line of saws, pulses or plain tones, whose edges and gates are as abrupt as a cheap oscillator's."""
-    time, beat = np.arange(int(seconds * rate)) / rate, rng.choice([0.12, 0.25, 0.5, 2.0])
+    time = np.arange(int(seconds * rate)) / rate
+    beat = rng.choice([0.12, 0.25, 0.5, 2.0])
     keys = rng.uniform(30, 80) + rng.integers(-5, 6, 80) * (rng.random() < 0.7)
     cycle = np.cumsum(440 * 2 ** ((keys[(time / beat).astype(int)] - 69) / 12)) / rate % 1
     wave = (
@@ -67,9 +68,11 @@ def _synthesizer(rng: Generator, rate: int, seconds: float) -> Array:
 
 def _pops(rng: Generator, frames: int, rate: int) -> Array:
     """A scratch's: loud, round or ringing, and perhaps with a thump."""
-    out, time = np.zeros(frames), np.arange(int(0.2 * rate)) / rate
+    out = np.zeros(frames)
+    time = np.arange(int(0.2 * rate)) / rate
     for at in rng.integers(frames - len(time), size=rng.choice([1, 1, 2, 3, 5, 12])):
-        width, ring = 10 ** rng.uniform(-3.8, -2.8), np.exp(-time / 10 ** rng.uniform(-3.5, -2.5))
+        width = 10 ** rng.uniform(-3.8, -2.8)
+        ring = np.exp(-time / 10 ** rng.uniform(-3.5, -2.5))
         waves = (
             np.sin(np.pi * time / width) * (time < width),
             ring * np.sin(2 * np.pi * rng.uniform(300, 4000) * time + rng.choice([0, 1.5])),

@@ -28,7 +28,8 @@ def case(seed: int, folders: list[list[Recording]]) -> Case:
     rate = int(rng.choice(RATES))
     grid = grid_for(rate)
     made = transfer(rng, drawn_from(rng, folders), int(rng.choice(LENGTHS)) * grid.step, rate)
-    levels, scale = levels_of(made.samples, rate), abs(made.noise).max() + 1e-9
+    levels = levels_of(made.samples, rate)
+    scale = abs(made.noise).max() + 1e-9
     # A narrow band of noise scatters from step to step, and what is wanted is its mean.
     power = 10 ** (levels_of(made.noise / scale, rate).total.astype(float) / 10)
     narrow = np.minimum(12 / np.diff(grid.edges), 1)
@@ -49,7 +50,8 @@ def loss_of(network: Network, widths: Tensor, cues: Tensor, guesses: Tensor, *le
     ) ** 2 / floor
     unavoidable = noise * (0.1 + 0.6 * (1 - noise / torch.maximum(total, noise))) + 2e-6 * total
     lost = 10 * torch.log10(1 + (excess * widths).sum(dim=(1, 2)) / (unavoidable * widths).sum(dim=(1, 2)))
-    error, heard = estimate_db - levels_db[0], (noise / floor).float()
+    error = estimate_db - levels_db[0]
+    heard = (noise / floor).float()
     size = torch.nn.functional.smooth_l1_loss(error, 0 * error, reduction="none", beta=1.0)
     # Where nothing else sounds, too low a guess leaves blips, and too high a one does no harm.
     weight = 0.015 + torch.where(error < 0, 0.45 * heard, 0.1 + 0.1 * heard)

@@ -36,7 +36,9 @@ class Network(nn.Module):
     ) -> None:
         """`steps` holds each layer's step between taps; `means` the axes along which every other layer takes a mean."""
         super().__init__()
-        self.steps, self.entry, self.exit = steps, nn.Linear(cues, width), nn.Linear(width, outputs)
+        self.steps = steps
+        self.entry = nn.Linear(cues, width)
+        self.exit = nn.Linear(width, outputs)
         self.taps = nn.ModuleList(
             nn.Conv2d(
                 width,

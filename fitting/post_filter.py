@@ -33,7 +33,8 @@ def with_bare_bands(rng: Generator, made: Transfer, rate: int) -> Transfer:
     """Perhaps with no music above some frequency, and with hiss that is a little higher under the music."""
     music, noise = made.music, made.noise
     if rng.random() < 0.35:
-        hz, top = np.fft.rfftfreq(len(music), 1 / rate), 1000 * 2 ** rng.uniform(0, 3.3)
+        hz = np.fft.rfftfreq(len(music), 1 / rate)
+        top = 1000 * 2 ** rng.uniform(0, 3.3)
         slope = 1 / (1 + (hz / top).clip(0, 4) ** rng.choice([8, 40]))
         music = scipy.fft.irfft(scipy.fft.rfft(music) * slope.astype(np.float32))
     if rng.random() < 0.25:
@@ -64,7 +65,9 @@ def case(seed: int, folders: list[list[Recording]]) -> Case:
         return whitening(noise, 1.0, rate, centres / rate - MARGIN_SECONDS, bins, speed)
 
     result = hiss_filter.filtered(samples, None, rate, whitener, None)
-    hz, kept, gone = result.frames.frequencies, result.spectra - result.removed, result.removed
+    hz = result.frames.frequencies
+    kept = result.spectra - result.removed
+    gone = result.removed
     hiss, music = (result.frames.forward(each[None])[0] for each in (hiss, music))
     error = kept - music
     pairs = ((kept, kept), (gone, gone), (kept, gone), (error, error), (error, kept), (error, gone), (music, music), (hiss, hiss))  # fmt: skip
@@ -95,7 +98,8 @@ def loss_of(
 ) -> Tensor:
     """In dB: the waveform's error, the error in each cell's level and in its changes, and any rise of a bare floor."""
     shares = (1 + network(cues).tanh()) / 2
-    back, drop = FLOOR + (1 - FLOOR) * shares[..., 0], (1 - FLOOR) * shares[..., 1] * faintness
+    back = FLOOR + (1 - FLOOR) * shares[..., 0]
+    drop = (1 - FLOOR) * shares[..., 1] * faintness
     kept, gone, kept_gone, error, error_kept, error_gone, music, hiss = products.unbind(1)
     level = (1 - drop) ** 2 * kept + back**2 * gone + 2 * (1 - drop) * back * kept_gone
     change = (
@@ -109,7 +113,8 @@ def loss_of(
     hiss = _blurred(hiss, 9)
     heard = (hiss > 1e-3 * hiss.median(dim=2, keepdim=True).values) & (cues[..., -1] > 0.9)
     floor = FLOOR**2 * hiss + 1e-12
-    level, wanted = _blurred(level.clamp(min=0), 3) + 0.1 * floor, _blurred(music, 3) + 1.1 * floor
+    level = _blurred(level.clamp(min=0), 3) + 0.1 * floor
+    wanted = _blurred(music, 3) + 1.1 * floor
     miss_db = 10 * (level / wanted).log10() * heard
     bare = _blurred(music, 5, 3) < BARE * hiss
     levels_db = (_size(miss_db) * torch.where(miss_db > 0, EXCESS_WEIGHT + BARE_WEIGHT * bare, 1)).mean()

@@ -15,7 +15,8 @@ RATES = (8000, 16000, 22050, 44100, 44100, 44100, 44100, 44100, 44100, 96000)
 
 def recordings_in(folder: Path) -> list[Recording]:
     """Every channel of every file, and the sum of the stems that share a subfolder."""
-    found, stems = [], defaultdict(list)
+    found = []
+    stems = defaultdict(list)
     for path in sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".wav", ".flac")):
         samples, rate = sf.read(path, dtype="float32", always_2d=True)
         found += [(channel.copy(), rate) for channel in samples.T]

@@ -27,8 +27,11 @@ DRUM_CHANNEL = 9
 
 
 def _melody(rng: np.random.Generator, scale: Array, beat: float, centre: int, rests: float) -> list[Note]:
-    notes, time, degree = [], rng.uniform(0, 0.5), int(np.searchsorted(scale, centre))
-    home, legato = degree, rng.uniform(0.8, 1.05)
+    notes = []
+    time = rng.uniform(0, 0.5)
+    degree = int(np.searchsorted(scale, centre))
+    home = degree
+    legato = rng.uniform(0.8, 1.05)
     while time < SECONDS:
         length = beat * rng.choice([0.25, 0.5, 0.5, 1, 1, 1, 2, 4])
         degree += int(rng.choice([-4, -2, -1, -1, 0, 1, 1, 2, 4]) + (home - degree) / 4)
@@ -41,7 +44,8 @@ def _melody(rng: np.random.Generator, scale: Array, beat: float, centre: int, re
 def _chords(
     rng: np.random.Generator, scale: Array, beat: float, roots: Array, centre: int, voices: int
 ) -> list[Note]:
-    strokes, spread = rng.choice([1, 1, 2, 4, 8]), rng.choice([0, 0.01, beat / 2])
+    strokes = rng.choice([1, 1, 2, 4, 8])
+    spread = rng.choice([0, 0.01, beat / 2])
     base = int(np.searchsorted(scale, centre)) // 7 * 7
     return [
         (
@@ -82,7 +86,8 @@ def _score(
         for start, length, key, velocity in notes:
             events.append((start, mido.Message("note_on", channel=channel, note=key, velocity=velocity)))
             events.append((start + length - 1e-3, mido.Message("note_off", channel=channel, note=key)))
-    track, now = mido.MidiTrack(), 0
+    track = mido.MidiTrack()
+    now = 0
     for time, message in sorted(events, key=lambda event: event[0]):
         tick = round(min(time, SECONDS) * 960)
         track.append(message.copy(time=tick - now))
@@ -92,7 +97,8 @@ def _score(
 
 def _play(score: mido.MidiFile, font: Path, room: float, target: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        notes, sound = Path(folder, "a.mid"), Path(folder, "a.wav")
+        notes = Path(folder, "a.mid")
+        sound = Path(folder, "a.wav")
         score.save(notes)
         settings = ["-o", f"synth.reverb.room-size={room:.2f}", "-o", "synth.dynamic-sample-loading=1"]
         command = ["fluidsynth", "-niq", *settings, "-O", "float", "-r", str(RATE), "-F", sound, font, notes]
@@ -102,10 +108,12 @@ def _play(score: mido.MidiFile, font: Path, room: float, target: Path) -> None:
 
 
 def piece(seed: int, font: Path, out: Path) -> None:
-    rng, folder = np.random.default_rng(seed), out / f"piece-{seed}"
+    rng = np.random.default_rng(seed)
+    folder = out / f"piece-{seed}"
     folder.mkdir(parents=True, exist_ok=True)
     scale = (12 * np.arange(10)[:, None] + [0, 2, 4, 5, 7, 9, 11]).ravel() + rng.integers(7)
-    beat, room = rng.uniform(0.3, 0.8), rng.uniform(0.2, 0.95)
+    beat = rng.uniform(0.3, 0.8)
+    room = rng.uniform(0.2, 0.95)
     roots = rng.integers(6, size=int(SECONDS / beat / 4) + 1)
     melody = _melody(rng, scale, beat, rng.integers(52, 78), rng.choice([0, 0.1, 0.3]))
     lead = _score(rng, {0: (int(rng.choice(LEADS)), melody)}, rng.choice([0, 90]))
@@ -133,7 +141,28 @@ def piece(seed: int, font: Path, out: Path) -> None:
 
 def speech(seed: int, out: Path) -> None:
     rng = np.random.default_rng(seed)
-    onsets, vowels = "b d f g h k l m n p r s sh t th v w z st".split(), "a e i o u ee oo ai".split()  # noqa: SIM905
+    onsets = [
+        "b",
+        "d",
+        "f",
+        "g",
+        "h",
+        "k",
+        "l",
+        "m",
+        "n",
+        "p",
+        "r",
+        "s",
+        "sh",
+        "t",
+        "th",
+        "v",
+        "w",
+        "z",
+        "st",
+    ]
+    vowels = "a e i o u ee oo ai".split()  # noqa: SIM905
     syllables = (
         rng.choice(onsets) + rng.choice(vowels) + rng.choice(["", "", " ", " ", "n ", "s, ", "t. "])
         for _ in range(50)

@@ -56,7 +56,8 @@ def _sung(samples: Array, produced: bool) -> Take:
     time = np.arange(0, samples.shape[1] / RATE, _PITCH_STEP)
     odds = salience.salience_of(logspectrum.narrowed(scaled.T, RATE).samples).odds
     odds = odds[np.rint(time / logspectrum.STEP_SECONDS).astype(int).clip(0, len(odds) - 1)]
-    path, periodic = best_path(odds.clip(-2, 2) + np.float32(1), 0.05, 3.0), np.zeros(len(time))
+    path = best_path(odds.clip(-2, 2) + np.float32(1), 0.05, 3.0)
+    periodic = np.zeros(len(time))
     for contour, _ in contours_of(narrowed(scaled, RATE), RATE, np.zeros(0)):
         periodic += np.interp(time, contour.time / RATE, contour.pitch * RATE, 0, 0)
     column = np.rint(salience.column_of(periodic + 1)).astype(int).clip(0, odds.shape[1] - 1)
@@ -142,7 +143,8 @@ def _produced(rng: Generator, dry: Array) -> Array:
 
 def _synthetic(rng: Generator, frames: int) -> Take:
     """A formant voice, as `sounds/` has."""
-    beat, centre = rng.uniform(0.3, 1), rng.uniform(48, 76)
+    beat = rng.uniform(0.3, 1)
+    centre = rng.uniform(48, 76)
     notes = [
         (t, beat, centre + rng.integers(-3, 4))
         for t in np.arange(0.1, frames / RATE, beat)
@@ -181,12 +183,17 @@ def _singer(
 
 def remix(rng: Generator, stems: Stems, seconds: float, duets: float = 0.0) -> Song:
     """`duets` is the chance of a second singer."""
-    frames, pairs = 2 * int(seconds * RATE / 2), stems.songs + stems.karaoke
+    frames = 2 * int(seconds * RATE / 2)
+    pairs = stems.songs + stems.karaoke
     voices, rests = ([[pair[k] for pair in kind] for kind in (stems.songs, stems.karaoke)] for k in (0, 1))
-    speeds, places, paired = 2 ** rng.uniform(-0.25, 0.25, 3), rng.random(3), rng.random() < 0.25
+    speeds = 2 ** rng.uniform(-0.25, 0.25, 3)
+    places = rng.random(3)
+    paired = rng.random() < 0.25
     if paired:  # in tune and in time with its own accompaniment, which is the hard case
         kind = stems.songs if stems.songs and rng.random() < 0.6 else pairs
-        (take, backing), speeds[1], places[1] = kind[rng.integers(len(kind))], speeds[0], places[0]
+        (take, backing) = kind[rng.integers(len(kind))]
+        speeds[1] = speeds[0]
+        places[1] = places[0]
     else:
         take = _synthetic(rng, frames) if rng.random() < 0.05 else _pick(rng, voices, [0.4, 0.6])
         backing = _pick(rng, [*rests, stems.instrumentals], [0.4, 0.2, 0.4])
@@ -195,17 +202,20 @@ def remix(rng: Generator, stems: Stems, seconds: float, duets: float = 0.0) -> S
     duet = rng.random() < duets
     pan = rng.uniform(-0.7, 0.7) if duet or rng.random() < 0.1 else 0.0
     voice, pitch = _singer(rng, take, frames, speeds[0], places[0], pan)
-    rest, pitches = _equalized(rng, _excerpt(backing, frames, speeds[1], places[1])[0], 3), [pitch]
+    rest = _equalized(rng, _excerpt(backing, frames, speeds[1], places[1])[0], 3)
+    pitches = [pitch]
     if duet:
         other = _synthetic(rng, frames) if rng.random() < 0.4 else _pick(rng, voices, [0.2, 0.8])
         second, pitch = _singer(rng, other, frames, speeds[2], places[2], -pan)
-        voice, pitches = voice + second * gain_of(rng.uniform(-5, 0)), [*pitches, pitch]
+        voice = voice + second * gain_of(rng.uniform(-5, 0))
+        pitches = [*pitches, pitch]
     elif rng.random() < 0.15:
         more = _pick(rng, [*rests, stems.instrumentals], [0.2, 0.1, 0.7])
         rest = rest + rng.uniform(0.3, 1) * _excerpt(more, frames, speeds[2], places[2])[0]
     voice = voice * gain_of(rng.normal(-2.5, 3.5) + 30 * (rng.random() < 0.05))
     if rng.random() < 0.3:  # an intro, a solo, or no singer at all
-        time, edges = np.arange(frames) / RATE, np.sort(rng.uniform(-0.7 * seconds, 1.7 * seconds, 2))
+        time = np.arange(frames) / RATE
+        edges = np.sort(rng.uniform(-0.7 * seconds, 1.7 * seconds, 2))
         gate = (np.maximum(edges[0] - time, time - edges[1]) / 0.05).clip(0, 1).astype(np.float32)
         voice = voice * gate
         for rows in pitches:
@@ -213,6 +223,7 @@ def remix(rng: Generator, stems: Stems, seconds: float, duets: float = 0.0) -> S
     if rng.random() < 0.1:
         rest = _produced(rng, rest) * (0.6 * rest.std())
     if rng.random() < 0.5:
-        voice, rest = voice.mean(axis=0, keepdims=True), rest.mean(axis=0, keepdims=True)
+        voice = voice.mean(axis=0, keepdims=True)
+        rest = rest.mean(axis=0, keepdims=True)
     peak = abs(voice + rest).max() + 1e-9
     return Song(*(np.ascontiguousarray(part / peak, np.float32) for part in (voice, rest)), pitches)

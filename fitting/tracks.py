@@ -76,7 +76,8 @@ def case(seed: int, folders: list[list[Recording]]) -> Case | None:
 
 def loss_of(network: Network, made: Case) -> Tensor:
     """The waveform's error in dB. The partials are played, and the error's correlations with them are its gradient."""
-    shares, old = (1 + network(made.cues[None, None])[0, 0].tanh()) / 2, made.partials
+    shares = (1 + network(made.cues[None, None])[0, 0].tanh()) / 2
+    old = made.partials
     smoothed = torch.from_numpy(old.amplitude[:, 0]) - (shares[:, 1:] * made.gaps).sum(dim=1) / 2
     values = shares[:, 0] * smoothed
     amplitude, turn = (each.detach().numpy()[:, None] for each in (values.abs(), values.angle()))

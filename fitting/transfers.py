@@ -82,7 +82,8 @@ def _rumble(rng: Generator, frames: int, rate: int) -> Array:
         thumps = scipy.fft.rfft(_spikes(rng, frames, frames / rate * rng.uniform(1, 20)))
         rumble += rng.uniform(0.2, 1) * _unit(_shaped(thumps, rate, _HZ, level))
     if rng.random() < 0.55:
-        mains, strength = 2 * np.pi * rng.uniform(48, 62) / rate * np.arange(frames), rng.uniform(0.2, 1.6)
+        mains = 2 * np.pi * rng.uniform(48, 62) / rate * np.arange(frames)
+        strength = rng.uniform(0.2, 1.6)
         for k in rng.choice([1, 2, 2, 3, 4, 6], 4):
             wavering = gain_of(rng.uniform(0, 3) * _wander(rng, frames, frames / rate))
             rumble += strength * rng.random() / k**0.8 * wavering * np.sin((k * mains).astype(np.float32))
@@ -90,7 +91,8 @@ def _rumble(rng: Generator, frames: int, rate: int) -> Array:
 
 
 def _spikes(rng: Generator, frames: int, count: float, spread: float = 0.7) -> Array:
-    spikes, size = np.zeros(frames, np.float32), int(count) + 1
+    spikes = np.zeros(frames, np.float32)
+    size = int(count) + 1
     spikes[rng.integers(frames, size=size)] = rng.lognormal(0, spread, size) * rng.choice([-1, 1], size)
     return spikes
 
@@ -102,8 +104,11 @@ def _crackle(rng: Generator, frames: int, rate: int) -> Array:
 
 def clicks_of(rng: Generator, frames: int, rate: int) -> Array:
     """Ringing or dull, abrupt or rounded, few or many; in units of the music's level."""
-    out, time = np.zeros(frames), np.arange(int(0.006 * rate)) / rate
-    size, spread, rounded = rng.uniform(-2.5, 0.3), rng.uniform(0.5, 1.3), rng.random() < 0.4
+    out = np.zeros(frames)
+    time = np.arange(int(0.006 * rate)) / rate
+    size = rng.uniform(-2.5, 0.3)
+    spread = rng.uniform(0.5, 1.3)
+    rounded = rng.random() < 0.4
     for at in rng.integers(frames - len(time), size=int(10 ** rng.uniform(0, 2.2) * frames / rate)):
         wave = np.exp(-time / 10 ** rng.uniform(-4.7, -3.3)) * np.cos(
             2 * np.pi * rng.uniform(0, 10_000) * time
@@ -161,7 +166,8 @@ def _held_tones(rng: Generator, frames: int, rate: int) -> Array:
 
 def _entrance(rng: Generator, frames: int) -> Array:
     """A gate that is open throughout, or for a part of the time."""
-    begin, length = rng.uniform(-0.5, 0.7), rng.uniform(0.3, 2)
+    begin = rng.uniform(-0.5, 0.7)
+    length = rng.uniform(0.3, 2)
     place = np.arange(frames, dtype=np.float32) / frames
     return (np.minimum(place - begin, max(begin, 0) + length - place) * 200).clip(0, 1)
 
@@ -184,7 +190,8 @@ def _programme(rng: Generator, recordings: list[Recording], frames: int, rate: i
     if rng.random() < 0.04:
         return _unit(_cluster(rng, frames, rate) * gain_of(6 * _wander(rng, frames, rng.uniform(1, 4))))
     parts: list[Array] = []
-    pause, longest = rng.choice([0, 0, 0, 0.3, 1]), rng.choice([3, 5, 15, 15])
+    pause = rng.choice([0, 0, 0, 0.3, 1])
+    longest = rng.choice([3, 5, 15, 15])
     while sum(map(len, parts)) < frames:
         samples, own_rate = recordings[rng.integers(len(recordings))]
         length = min(int(longest * own_rate), len(samples))
@@ -214,7 +221,8 @@ def _programme(rng: Generator, recordings: list[Recording], frames: int, rate: i
 
 
 def _coded(samples: Array, rate: int, rng: Generator) -> Array:
-    file, peak = io.BytesIO(), 2 * abs(samples).max()
+    file = io.BytesIO()
+    peak = 2 * abs(samples).max()
     sf.write(file, samples / peak, rate, format="MP3", compression_level=rng.uniform(0.6, 0.95))
     file.seek(0)
     return np.resize(sf.read(file, dtype="float32")[0], len(samples)) * peak

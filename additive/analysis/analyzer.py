@@ -46,11 +46,14 @@ _SHORTEST_BUDGET_SECONDS = 0.1
 @kernel
 def _normalized(block: Samples) -> tuple[Array, float]:
     """Float32 (channels, frames) with a peak of 1, so that every threshold is relative; and the peak."""
-    bits, top = block.reshape(-1).view(np.int64), 0  # magnitudes sort as integers, whose maximum vectorizes
+    # magnitudes sort as integers, whose maximum vectorizes
+    bits = block.reshape(-1).view(np.int64)
+    top = 0
     for k in range(len(bits)):
         top = max(top, bits[k] & 0x7FFFFFFFFFFFFFFF)
     peak = np.int64(top).view(np.float64)
-    samples, scale = np.empty(block.shape[::-1], np.float32), 1 / max(peak, 1e-30)
+    samples = np.empty(block.shape[::-1], np.float32)
+    scale = 1 / max(peak, 1e-30)
     for c in range(len(samples)):
         for n in range(len(block)):
             samples[c, n] = block[n, c] * scale
@@ -100,7 +103,8 @@ def _track(
         else BlockPartials(no_partials(len(samples)))
     )
     if harmonic.size:
-        samples, layers = np.ascontiguousarray(residual_of(harmonic, samples)[:, : samples.shape[1]]), []
+        samples = np.ascontiguousarray(residual_of(harmonic, samples)[:, : samples.shape[1]])
+        layers = []
     layers += [survey(samples, framing, settings, rate, margin) for framing in ladder[len(layers) :]]
     seconds = max((samples.shape[1] - 2 * margin) / rate, _SHORTEST_BUDGET_SECONDS)
     most = round(settings.surplus * settings.points_per_second * seconds)
@@ -125,7 +129,8 @@ def _fit(
     trusted: slice,
 ) -> BlockPartials:
     """Spend the budget between the cuts, and refine what it buys."""
-    floor, weight = masking.least, weigh_points(masking, partials)
+    floor = masking.least
+    weight = weigh_points(masking, partials)
     if settings.plain:
         return within_budget(partials, thinning.rank_whole(partials, weight), floor, budget, *cuts)
     worth = thinning.rank(partials, weight, max(threshold(weight * partials.power, ONCE, budget), floor))
@@ -141,13 +146,17 @@ def analyse_block(
     source: Source, start: int, stop: int, settings: Settings, noise: Noise | None = None
 ) -> Piece:
     """The partials of one span. Told of noise, it spends points only on what stands out from that."""
-    rate, longest = source.rate, framings(settings, source.rate)[-1]
+    rate = source.rate
+    longest = framings(settings, source.rate)[-1]
     # Frames lie on one grid for the whole recording, so neighbours measure the same peaks at their seam.
-    margin, cell, context = longest.length // 2, settings.cell * longest.hop, round(_CONTEXT_SECONDS * rate)
+    margin = longest.length // 2
+    cell = settings.cell * longest.hop
+    context = round(_CONTEXT_SECONDS * rate)
     origin = max(start - context, -margin) // cell * cell - margin
     end = -(-min(stop + context, source.frames + margin) // cell) * cell + margin
     half_seam = round(HALF_SEAM_SECONDS * rate)
-    begin, finish = start + half_seam * (start > 0), stop - half_seam * (stop < source.frames)
+    begin = start + half_seam * (start > 0)
+    finish = stop - half_seam * (stop < source.frames)
     samples, peak = _normalized(read_continued(source, origin, end, longest.length))
     if peak < 1e-30:
         return Piece(no_partials(source.channels), begin / rate, finish / rate, np.zeros(0))

@@ -31,7 +31,8 @@ ONCE = np.zeros(0, np.int64)
 def _costs_within(partials: BlockPartials, worth: Array, start: float, stop: float) -> Array:
     """The worth of every point that the partials could have once they are cut and faded at both times."""
     offsets, time = partials.offsets, partials.time
-    out, count = np.empty(len(worth) + 4 * len(offsets)), 0
+    out = np.empty(len(worth) + 4 * len(offsets))
+    count = 0
     for p in range(len(offsets) - 1):
         early = inside = late = 0.0
         for k in range(offsets[p], offsets[p + 1]):
@@ -40,7 +41,8 @@ def _costs_within(partials: BlockPartials, worth: Array, start: float, stop: flo
             elif time[k] > stop:
                 late = max(late, worth[k])
             else:
-                inside, out[count] = max(inside, worth[k]), worth[k]
+                inside = max(inside, worth[k])
+                out[count] = worth[k]
                 count += 1
         # A cut adds two points, for as long as the partial has points on both sides of it.
         for across in (min(early, max(inside, late)), min(late, max(inside, early))):
@@ -54,13 +56,13 @@ def _costs_within(partials: BlockPartials, worth: Array, start: float, stop: flo
 def _thin(partials: BlockPartials, worth: Array, least: float) -> Partials:
     """Keep the points worth more than `least`, with silent ends."""
     offsets, time, frequency, amplitude, phase = partials
-    bounds, count, n = np.zeros_like(offsets), 0, 0
-    at, hz, level, radians = (
-        np.empty_like(time),
-        np.empty_like(time),
-        np.empty_like(amplitude),
-        np.empty_like(phase),
-    )
+    bounds = np.zeros_like(offsets)
+    count = 0
+    n = 0
+    at = np.empty_like(time)
+    hz = np.empty_like(time)
+    level = np.empty_like(amplitude)
+    radians = np.empty_like(phase)
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1]):
             at[n], hz[n] = time[k], frequency[k]

@@ -27,22 +27,23 @@ _MISS_NEPERS = 0.5  # by which it may miss the level
 def _run_ends(peaks: Peaks, offsets: Indices, order: Indices) -> tuple[Array, Array]:
     """Rows of (outer peak, inner peak) for the starts and for the ends of the straight, clean runs."""
     time, frequency, glide, _, _, sharpness, length, _, _ = peaks
-    starts, ends = (
-        np.empty((len(order) // _RUN + 1, 2), np.int64),
-        np.empty((len(order) // _RUN + 1, 2), np.int64),
-    )
+    starts = np.empty((len(order) // _RUN + 1, 2), np.int64)
+    ends = np.empty((len(order) // _RUN + 1, 2), np.int64)
     count = 0
     for chain in range(len(offsets) - 1):
         begin = offsets[chain]
         for k in range(offsets[chain], offsets[chain + 1]):
-            i, j = order[k], order[min(k + 1, offsets[chain + 1] - 1)]
+            i = order[k]
+            j = order[min(k + 1, offsets[chain + 1] - 1)]
             step = time[j] - time[i]
             miss = max(abs(frequency[j] - frequency[i] - glide[i] * step), abs(glide[j] - glide[i]) * step)
             if i == j or miss * length[j] > _STRAIGHT_BINS or abs(sharpness[j] - 1) > _CLEAN:
                 if k - begin >= _RUN:
                     reach = min(k - begin, 2 * _RUN)
-                    starts[count, 0], starts[count, 1] = order[begin + 1], order[begin + reach]
-                    ends[count, 0], ends[count, 1] = order[k - 1], order[k - reach]
+                    starts[count, 0] = order[begin + 1]
+                    starts[count, 1] = order[begin + reach]
+                    ends[count, 0] = order[k - 1]
+                    ends[count, 1] = order[k - reach]
                     count += 1
                 begin = k + 1
     return starts[:count], ends[:count]
@@ -55,7 +56,8 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
         slope = np.diff(frequency[runs])[:, 0] / np.diff(time[runs])[:, 0]
         return runs[:, 0], slope
 
-    (left, out), (right, into) = gliding(ends), gliding(starts)
+    (left, out) = gliding(ends)
+    (right, into) = gliding(starts)
     window = np.maximum.outer(length[left], length[right])
     gap = time[right] - time[left, None]
     i, j = np.nonzero(
@@ -63,7 +65,9 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
         & (gap < _LONGEST_WINDOWS * window)
         & (abs(frequency[right] - frequency[left, None]) * window < _FURTHEST_BINS)
     )
-    rise, gap, window = frequency[right[j]] - frequency[left[i]], gap[i, j], window[i, j]
+    rise = frequency[right[j]] - frequency[left[i]]
+    gap = gap[i, j]
+    window = window[i, j]
     miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
     good = (miss < _MISS_BINS / window + _MISS_SHARE * abs(rise)) & (
         abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS
@@ -76,7 +80,8 @@ def uncross(peaks: Peaks, following: Indices) -> None:
     """Relink `following` in place."""
     left, right = _bridges(peaks, *_run_ends(peaks, *chains(following)))
     t0, t1, f0, f1 = peaks.time[left], peaks.time[right], peaks.frequency[left], peaks.frequency[right]
-    begin, end = np.minimum.outer(t0, t0), np.maximum.outer(t1, t1)
+    begin = np.minimum.outer(t0, t0)
+    end = np.maximum.outer(t1, t1)
     apart = [f0[:, None] + ((f1 - f0) / (t1 - t0))[:, None] * (t - t0[:, None]) for t in (begin, end)]
     before, after = ((f - f.T) * peaks.length[left, None] for f in apart)
     together = np.maximum.outer(t0, t0) < np.minimum.outer(t1, t1)

@@ -27,10 +27,16 @@ def _plan(
     """For every point of the partials: the peak that it is drawn from, its time, and a gain."""
     time, level, length, onsets = peaks.time, peaks.level, peaks.length, attacks.time
     room = 3 * len(order) + 2 * len(offsets)
-    source, at, gain = np.empty(room, np.int64), np.empty(room), np.ones(room)
-    bounds, count, n = np.zeros(len(offsets), np.int64), 0, 0
+    source = np.empty(room, np.int64)
+    at = np.empty(room)
+    gain = np.ones(room)
+    bounds = np.zeros(len(offsets), np.int64)
+    count = 0
+    n = 0
     for chain in range(len(offsets) - 1):
-        k, stop, first = offsets[chain], offsets[chain + 1], n
+        k = offsets[chain]
+        stop = offsets[chain + 1]
+        first = n
         coming = 0  # the first onset that is not behind us
         while k < stop:
             peak = order[k]
@@ -58,7 +64,9 @@ def _plan(
                     source[n], at[n], gain[n] = (
                         (source[n - 1], onset, 1.0) if n > first else (peak, onset, 0.0)
                     )
-                    source[n + 1], at[n + 1], gain[n + 1] = peak, onset + attack, 1.0
+                    source[n + 1] = peak
+                    at[n + 1] = onset + attack
+                    gain[n + 1] = 1.0
                     n += 2
                     if time[peak] < onset + _CROWDED * attack:
                         k += 1
@@ -67,17 +75,22 @@ def _plan(
                 source[n], at[n], gain[n] = peak, behind, 0.0
                 n += 1
             source[n], at[n], gain[n] = peak, time[peak], 1.0
-            n, k = n + 1, k + 1
+            n = n + 1
+            k = k + 1
         if n > first:
-            source[n], at[n], gain[n] = source[n - 1], at[n - 1] + fade * length[source[n - 1]], 0.0
-            n, count = n + 1, count + 1
+            gain[n] = 0.0
+            at[n] = at[n - 1] + fade * length[source[n - 1]]
+            source[n] = source[n - 1]
+            n = n + 1
+            count = count + 1
             bounds[count] = n
     return bounds[: count + 1], source[:n], at[:n], gain[:n]
 
 
 @kernel
 def _draw(peaks: Peaks, offsets: Indices, source: Array, at: Array, gain: Gain) -> Partials:
-    frequency, amplitude = np.empty(len(at)), np.empty((len(at), peaks.phase.shape[1]), np.float32)
+    frequency = np.empty(len(at))
+    amplitude = np.empty((len(at), peaks.phase.shape[1]), np.float32)
     phase = np.empty_like(amplitude)
     for n in range(len(at)):
         peak = source[n]

@@ -50,15 +50,20 @@ def moments(
     inverse = 1 / (t1 - t0)
     c0 = c1 = s0 = s1 = lanes.splat(0)
     for start in range(begin, stop, segment.RUN):
-        run, u = segment.begin_run(segment.advance(c, start - t0)), lanes.count_from(start - t0) * inverse
+        run = segment.begin_run(segment.advance(c, start - t0))
+        u = lanes.count_from(start - t0) * inverse
         end = row + min(start + segment.RUN, stop)
         for at in range(row + start, end, WIDTH):
             phase, run = segment.next_lanes(run)
             value = lanes.load(padded, at)
             if end - at < WIDTH:
                 value = value * lanes.below(lanes.count_from(0), end - at)
-            along, across = value * segment.cosine(phase), value * segment.rough_sine(phase)
-            c0, c1, s0, s1 = c0 + along, c1 + along * u, s0 - across, s1 - across * u
+            along = value * segment.cosine(phase)
+            across = value * segment.rough_sine(phase)
+            c0 = c0 + along
+            c1 = c1 + along * u
+            s0 = s0 - across
+            s1 = s1 - across * u
             u = u + WIDTH * inverse
     return complex(lanes.total(c0), lanes.total(s0)), complex(lanes.total(c1), lanes.total(s1))
 
@@ -69,13 +74,16 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
 
     The end knots repeat their neighbours: alone, they would take in the other harmonics.
     """
-    knots, frames = len(time), padded.shape[1] - WIDTH
-    out, ratio = np.zeros((len(multiples), knots, len(padded)), np.complex128), np.zeros(knots)
+    knots = len(time)
+    frames = padded.shape[1] - WIDTH
+    out = np.zeros((len(multiples), knots, len(padded)), np.complex128)
+    ratio = np.zeros(knots)
     for k, multiple in enumerate(multiples):
         for channel in range(len(padded)):
             value = out[k, :, channel]
             for j in range(knots - 1):
-                p0, p1 = segment.TURN * multiple * cycles[j], segment.TURN * multiple * cycles[j + 1]
+                p0 = segment.TURN * multiple * cycles[j]
+                p1 = segment.TURN * multiple * cycles[j + 1]
                 cubic = segment.phase_cubic(
                     time[j + 1] - time[j], multiple * pitch[j], multiple * pitch[j + 1], p0, p1
                 )
@@ -83,13 +91,15 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
                 value[j] += 2 * (whole - late)
                 value[j + 1] = 2 * late
             for j in range(1, knots - 1):  # the tridiagonal normal equations, by Thomas's algorithm
-                before, after = (time[j] - time[j - 1]) / 6, (time[j + 1] - time[j]) / 6
+                before = (time[j] - time[j - 1]) / 6
+                after = (time[j + 1] - time[j]) / 6
                 pivot = (
                     2 * (before + after)
                     + after * (j == knots - 2)
                     + before * (1 if j == 1 else -ratio[j - 1])
                 )
-                value[j], ratio[j] = (value[j] - before * value[j - 1] * (j > 1)) / pivot, after / pivot
+                value[j] = (value[j] - before * value[j - 1] * (j > 1)) / pivot
+                ratio[j] = after / pivot
             for j in range(knots - 3, 0, -1):
                 value[j] -= ratio[j] * value[j + 1]
             value[0], value[-1] = value[1], value[-2]
@@ -132,7 +142,8 @@ def _coherence(envelopes: Array) -> tuple[Array, Array]:
 def tuned(contour: Contour, band: Narrowed, rate: int) -> Contour | None:
     """The contour that the low harmonics agree on, or None if there are too few of them to call a series."""
     count = min(_TUNING_HARMONICS, int(_TUNING_CYCLES / band.factor / contour.pitch.mean()))
-    numbers, padded = np.arange(1.0, max(count, _LEAST_HARMONICS) + 1), band.samples
+    numbers = np.arange(1.0, max(count, _LEAST_HARMONICS) + 1)
+    padded = band.samples
     for _ in range(_TUNING_ROUNDS):
         time, pitch, cycles = _knots(contour, rate)
         if len(time) < _LEAST_KNOTS:
@@ -193,20 +204,16 @@ def harmonics_along(
     real, imaginary = (smooth(part.T, 2 * _STEADYING_KNOTS).T for part in (around.real, around.imag))
     detuning = np.arctan2(imaginary, real) / segment.TURN / np.gradient(time)
     frequency = multiples * pitch + detuning.clip(-_MOST_DETUNING * pitch, _MOST_DETUNING * pitch)
-    amplitude, phase = (
-        abs(envelopes),
-        np.angle(envelopes) + segment.TURN * (multiples * cycles % 1)[..., None],
-    )
+    amplitude = abs(envelopes)
+    phase = np.angle(envelopes) + segment.TURN * (multiples * cycles % 1)[..., None]
     if len(near):  # a silent point before the first knot
         share, rise = _attack(padded, time[:2], 1 / pitch[0])
         amplitude[:, 0] *= share
         rows = np.r_[0, np.arange(len(time))]
-        time, frequency, amplitude, phase = (
-            np.r_[time[0] - max(rise, ATTACK_SECONDS * rate), time],
-            frequency[:, rows],
-            amplitude[:, rows],
-            phase[:, rows],
-        )
+        time = np.r_[time[0] - max(rise, ATTACK_SECONDS * rate), time]
+        frequency = frequency[:, rows]
+        amplitude = amplitude[:, rows]
+        phase = phase[:, rows]
         phase[:, 0] -= segment.TURN * frequency[:, :1] * (time[1] - time[0])
     amplitude[:, [0, -1]] = 0
     columns = (amplitude.reshape(-1, len(padded)), phase.reshape(-1, len(padded)))
@@ -219,8 +226,10 @@ def harmonics_along(
 def interharmonic(free: BlockPartials, harmonic: BlockPartials, rate: int) -> Mask:
     """A mask of the free partials that are only the noise between a note's harmonics: brief, and under its top."""
     born, dies = free.time[free.first], free.time[free.last]
-    hz, mask = free.sum(free.frequency) / free.lengths, np.zeros(free.size, bool)
-    begins, ends = harmonic.time[harmonic.first + 1], harmonic.time[harmonic.last - 1]
+    hz = free.sum(free.frequency) / free.lengths
+    mask = np.zeros(free.size, bool)
+    begins = harmonic.time[harmonic.first + 1]
+    ends = harmonic.time[harmonic.last - 1]
     means = harmonic.sum(harmonic.frequency) / harmonic.lengths
     for begin in np.unique(begins):
         own = np.flatnonzero(begins == begin)[:_NOISY_HARMONICS]

@@ -86,7 +86,8 @@ def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: f
     A weighted error is then twice a likelihood-ratio statistic, and a point is kept only if it
     explains more than fitting it to noise would.
     """
-    edges, step = band_edges(rate) * rate, round(_MEMORY_SECONDS * rate)
+    edges = band_edges(rate) * rate
+    step = round(_MEMORY_SECONDS * rate)
     time = (origin + np.arange(0, frames + step, step)) / rate
     variance = noise.density(time, (edges[1:] + edges[:-1]) / 2) * (rate / 2 / scale**2)
     weights = np.ascontiguousarray(1 / (variance.mean(axis=0) + 1e-12))

@@ -17,7 +17,8 @@ def _least_worth(layers: list[Layer], choice: Choice, masking: Masking, most: in
     """The weighted energy that about `most` peaks pass, judged from one surveyed frame in each cell."""
     worth, stands_for = [], []
     for index, layer in enumerate(layers):
-        framing, frames = layer.framing, np.arange(len(choice.path)) * (choice.cell // layer.step)
+        framing = layer.framing
+        frames = np.arange(len(choice.path)) * (choice.cell // layer.step)
         found = qifft.all_maxima(
             layer.power, choice.spans(index, frames, layer.step, framing.size), qifft.WINDOW
         )
@@ -38,7 +39,8 @@ def _measure(
 
 def pick(samples: Planar, layers: list[Layer], choice: Choice, masking: Masking, most: int) -> Peaks:
     """About `most` peaks at most: those that stand for the most weighted energy."""
-    least, measured = max(_least_worth(layers, choice, masking, most), masking.faintest), []
+    least = max(_least_worth(layers, choice, masking, most), masking.faintest)
+    measured = []
     for index, layer in enumerate(layers):
         framing = layer.framing
         spans = choice.spans(
@@ -48,10 +50,8 @@ def pick(samples: Planar, layers: list[Layer], choice: Choice, masking: Masking,
             framing.size,
         )
         fresh = np.diff(spans[:, 0], prepend=-1) > 0
-        centres, rows = (
-            layer.centres[0] + spans[fresh, 0] * framing.hop,
-            np.append(np.flatnonzero(fresh), len(spans)),
-        )
+        centres = layer.centres[0] + spans[fresh, 0] * framing.hop
+        rows = np.append(np.flatnonzero(fresh), len(spans))
         batch = stft.batch_frames(len(samples), framing.size)
         spans[:, 0] = (np.cumsum(fresh) - 1) % batch
         for at in range(0, len(centres), batch):

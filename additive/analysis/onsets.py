@@ -28,7 +28,8 @@ NO_ONSETS = Onsets(np.zeros(0), np.zeros((0, 2), np.float32))
 @kernel
 def _rise(energy: Array, lag: int, memory: int, floor: float) -> Array:
     """Mean over bands of how far, in nepers of power, a band passes four times its recent maximum."""
-    rise, recent = np.zeros(len(energy)), np.empty(energy.shape[1], np.float32)
+    rise = np.zeros(len(energy))
+    recent = np.empty(energy.shape[1], np.float32)
     for t in range(lag + 1, len(energy)):
         top = np.float32(0)
         for b in range(len(recent)):
@@ -47,7 +48,8 @@ def _change_point(samples: Planar) -> int:
     """Where the variance of the first difference most likely steps up."""
     running = np.cumsum((np.diff(samples.astype(float)) ** 2).sum(axis=0))
     count = np.arange(1, len(running))
-    before, after = running[:-1] / count, (running[-1] - running[:-1]) / count[::-1]
+    before = running[:-1] / count
+    after = (running[-1] - running[:-1]) / count[::-1]
     floor = _QUIET * running[-1] / len(running) + 1e-30
     cost = count * np.log(before + floor) + count[::-1] * np.log(after + floor)
     return int(np.argmin(np.where(after > before, cost, np.inf))) + 1

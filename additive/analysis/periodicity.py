@@ -73,7 +73,8 @@ def _running_products(band: Array, chunk: int, lags: int) -> tuple[Array, Array]
     `lags` is a whole number of pairs of vectors.
     """
     count = max(band.shape[1] - lags, 0) // chunk
-    products, energy = np.zeros((count + 1, lags)), np.zeros(band.shape[1] + 1)
+    products = np.zeros((count + 1, lags))
+    energy = np.zeros(band.shape[1] + 1)
     within = np.empty(lags, np.float32)
     for i in range(count):
         for lag in range(0, lags, 2 * WIDTH):
@@ -81,10 +82,8 @@ def _running_products(band: Array, chunk: int, lags: int) -> tuple[Array, Array]
             for c in range(len(band)):
                 for n in range(i * chunk, (i + 1) * chunk):
                     at = c * band.shape[1] + n + lag
-                    near, far = (
-                        near + band[c, n] * lanes.load(band, at),
-                        far + band[c, n] * lanes.load(band, at + WIDTH),
-                    )
+                    near = near + band[c, n] * lanes.load(band, at)
+                    far = far + band[c, n] * lanes.load(band, at + WIDTH)
             lanes.store(within, lag, near)
             lanes.store(within, lag + WIDTH, far)
         for lag in range(lags):
@@ -99,8 +98,11 @@ def _running_products(band: Array, chunk: int, lags: int) -> tuple[Array, Array]
 @kernel
 def _maxima(products: Array, energy: Array, chunk: int, longest: float) -> tuple[Array, Array]:
     """The clarity of the best period in each column of pitch, and that period. Both are shaped (steps, columns)."""
-    lags, shape = products.shape[1], (len(products) // _CHUNKS_PER_STEP, int(_OCTAVES * _COLUMNS_PER_OCTAVE))
-    clarity, period, row = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.empty(lags)
+    lags = products.shape[1]
+    shape = (len(products) // _CHUNKS_PER_STEP, int(_OCTAVES * _COLUMNS_PER_OCTAVE))
+    clarity = np.zeros(shape, np.float32)
+    period = np.zeros(shape, np.float32)
+    row = np.empty(lags)
     # Each lag's window is centred on the step, halfway between the two samples of a product.
     length = np.maximum(np.arange(lags) * _WINDOW_PERIODS // chunk + 1, _LEAST_WINDOW_CHUNKS).astype(np.int64)
     lead = (length + np.arange(lags) // chunk + 1) // 2
@@ -108,15 +110,18 @@ def _maxima(products: Array, energy: Array, chunk: int, longest: float) -> tuple
         for lag in range(lags):
             first = min(max(step * _CHUNKS_PER_STEP - lead[lag], 0), len(products) - 1)
             last = min(first + length[lag], len(products) - 1)
-            a, b = first * chunk, last * chunk
+            a = first * chunk
+            b = last * chunk
             squares = energy[b] - energy[a] + energy[b + lag] - energy[a + lag] + _SILENT * chunk
             row[lag] = 2 * (products[last, lag] - products[first, lag]) / squares
         crossed = False  # a slow wave is like itself at every short lag
         for lag in range(1, lags - 1):
             crossed |= row[lag] < 0
             if crossed and row[lag] > max(row[lag - 1], 0) and row[lag] >= row[lag + 1]:
-                slope, bend = (row[lag + 1] - row[lag - 1]) / 2, 2 * row[lag] - row[lag - 1] - row[lag + 1]
-                exact, height = lag + slope / bend, row[lag] + slope * slope / bend / 2
+                slope = (row[lag + 1] - row[lag - 1]) / 2
+                bend = 2 * row[lag] - row[lag - 1] - row[lag + 1]
+                exact = lag + slope / bend
+                height = row[lag] + slope * slope / bend / 2
                 column = int(np.log2(longest / exact) * _COLUMNS_PER_OCTAVE)
                 if 0 <= column < shape[1] and height > clarity[step, column]:
                     clarity[step, column], period[step, column] = height, exact
@@ -133,7 +138,8 @@ def _restarts(energy: Array, attacks: Places, chunk: int) -> Array:
 def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contour, float]]:
     """Each with its median clarity. None runs through an attack, given in samples, that starts the sound anew."""
     chunk = max(round(_STEP_SECONDS / _CHUNKS_PER_STEP * rate / band.factor), 1)
-    longest, step = rate / band.factor / _LOWEST_HZ, _CHUNKS_PER_STEP * chunk * band.factor
+    longest = rate / band.factor / _LOWEST_HZ
+    step = _CHUNKS_PER_STEP * chunk * band.factor
     products, energy = _running_products(
         band.samples, chunk, -(-(int(longest) + 2) // (2 * WIDTH)) * 2 * WIDTH
     )
@@ -142,7 +148,8 @@ def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contou
     gain = np.minimum(clarity, 1) * (1 - _OCTAVE_PRICE * octaves_down) - _VOICED
     struck = np.rint(_restarts(energy, attacks / band.factor, chunk) / (_CHUNKS_PER_STEP * chunk)).astype(int)
     gain[struck[struck < len(gain)]] = -2 * _ENTRY_PRICE
-    path, contours = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE), []
+    path = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE)
+    contours = []
     for run in runs_of(path >= 0):
         steps = run[period[run, path[run]] > 0]
         if len(steps) < _LEAST_STEPS:
@@ -158,7 +165,8 @@ def _glide(contour: Contour) -> float:
 
 def dominates(contour: Contour, clarity: float, band: Narrowed, rate: int) -> bool:
     """Whether its harmonics are better followed together than one by one."""
-    glide, (first, last) = _glide(contour), (contour.time[[0, -1]] / band.factor).astype(int)
+    glide = _glide(contour)
+    (first, last) = (contour.time[[0, -1]] / band.factor).astype(int)
     power = [np.square(part).sum() for part in np.array_split(band.samples[:, first:last], 4, axis=1)]
     plucked = glide < _STILL and power[1] < _DECAY * power[0] and max(power[2:]) < power[1]
     clear = clarity > (_CLEAR_IF_MOVING if glide > _MOVING else _CLEAR)

@@ -47,19 +47,29 @@ def _lift(
     inverse = 1 / (t1 - t0)
     c0 = c1 = s0 = s1 = s2 = s3 = lanes.splat(0)
     for start in range(begin, stop, RUN):
-        run, u = segment.begin_run(segment.advance(c, start - t0)), lanes.count_from(start - t0) * inverse
+        run = segment.begin_run(segment.advance(c, start - t0))
+        u = lanes.count_from(start - t0) * inverse
         end = row + min(start + RUN, stop)
         for at in range(row + start, end, WIDTH):
             phase, run = segment.next_lanes(run)
-            value, level, cosine = lanes.load(residual, at), a0 + (a1 - a0) * u, segment.cosine(phase)
+            value = lanes.load(residual, at)
+            level = a0 + (a1 - a0) * u
+            cosine = segment.cosine(phase)
             sine = segment.rough_sine(phase)
             if end - at < WIDTH:
                 inside = lanes.below(lanes.count_from(0), end - at)
-                cosine, sine = cosine * inside, sine * inside
+                cosine = cosine * inside
+                sine = sine * inside
             lanes.store(residual, at, value + level * cosine)
-            along, across, square = value * cosine, value * level * sine, u * u
-            c0, c1, s0, s1 = c0 + along, c1 + along * u, s0 + across, s1 + across * u
-            s2, s3 = s2 + across * square, s3 + across * (square * u)
+            along = value * cosine
+            across = value * level * sine
+            square = u * u
+            c0 = c0 + along
+            c1 = c1 + along * u
+            s0 = s0 + across
+            s1 = s1 + across * u
+            s2 = s2 + across * square
+            s3 = s3 + across * (square * u)
             u = u + WIDTH * inverse
     return (
         lanes.total(c0),
@@ -95,9 +105,11 @@ def _gather(
         cycles = length * min(frequency[k], 0.5 - frequency[k])
         half = 0.5 * length * (1 + min(1.0, _SHORT_CYCLES / (cycles + 1e-9)))
         for c in range(amplitude.shape[1]):
-            a0, a1 = amplitude[k, c], amplitude[k + 1, c]
+            a0 = amplitude[k, c]
+            a1 = amplitude[k + 1, c]
             cubic = segment.phase_cubic(length, frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
-            row, frames = c * residual.shape[1], residual.shape[1] - WIDTH
+            row = c * residual.shape[1]
+            frames = residual.shape[1] - WIDTH
             c0, c1, s0, s1, s2, s3 = _lift(residual, row, frames, time[k], time[k + 1], a0, a1, cubic)
             slope[n, c, 0] += c0 - c1
             slope[n, c, 1] -= s0 - 3 * s2 + 2 * s3
@@ -111,8 +123,10 @@ def _gather(
                 gram[n + end, c, 1] += _weighted(2 * end, 2 * end, e)
                 gram[n + end, c, 2] += _weighted(2 * end, 2 * end + 1, e) * length
                 gram[n + end, c, 3] += _weighted(2 * end + 1, 2 * end + 1, e) * length * length
-            gram[n, c, 4], gram[n, c, 5] = half / 6, _weighted(0, 2, e)
-            gram[n, c, 6], gram[n, c, 7] = _weighted(0, 3, e) * length, _weighted(1, 2, e) * length
+            gram[n, c, 4] = half / 6
+            gram[n, c, 5] = _weighted(0, 2, e)
+            gram[n, c, 6] = _weighted(0, 3, e) * length
+            gram[n, c, 7] = _weighted(1, 2, e) * length
             gram[n, c, 8] = _weighted(1, 3, e) * length * length
 
 
@@ -155,7 +169,8 @@ def _step(partials: BlockPartials, first: int, last: int, move: Array) -> None:
     """Apply the moves, but never so far that a segment would gain or lose a whole cycle."""
     _, time, frequency, amplitude, phase = partials
     for k in range(first, last):
-        length, n = time[k + 1] - time[k], k - first
+        length = time[k + 1] - time[k]
+        n = k - first
         for c in range(amplitude.shape[1]):
             miss = segment.fraction(
                 (phase[k + 1, c] - phase[k, c]) / TURN - 0.5 * (frequency[k] + frequency[k + 1]) * length
@@ -179,13 +194,12 @@ def _round(partials: BlockPartials, order: Indices, residual: Array) -> None:
     channels, longest = amplitude.shape[1], 0
     for p in order:
         longest = max(longest, offsets[p + 1] - offsets[p])
-    slope, move, gram = (
-        np.empty((longest, channels, 3)),
-        np.empty((longest, channels, 3)),
-        np.empty((longest, channels, 9)),
-    )
+    slope = np.empty((longest, channels, 3))
+    move = np.empty((longest, channels, 3))
+    gram = np.empty((longest, channels, 9))
     for p in order:
-        first, last = offsets[p], offsets[p + 1] - 1
+        first = offsets[p]
+        last = offsets[p + 1] - 1
         _gather(partials, first, last + 1 - first, residual, slope, gram)
         _solve(last + 1 - first, slope, gram, move)
         _step(partials, first, last, move)
@@ -194,7 +208,8 @@ def _round(partials: BlockPartials, order: Indices, residual: Array) -> None:
                 cubic = segment.phase_cubic(
                     time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c]
                 )
-                row, frames = c * residual.shape[1], residual.shape[1] - WIDTH
+                row = c * residual.shape[1]
+                frames = residual.shape[1] - WIDTH
                 segment.add(
                     residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic
                 )

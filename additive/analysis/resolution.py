@@ -58,7 +58,8 @@ class Choice(NamedTuple):
 def _cheapest_path(cost: Array, switch: float) -> Array:
     """Viterbi over (cells, zones, layers), zone by zone."""
     cells, zones, count = cost.shape
-    path, came = np.empty((cells, zones), np.int64), np.empty((cells, count), np.int64)
+    path = np.empty((cells, zones), np.int64)
+    came = np.empty((cells, count), np.int64)
     for zone in range(zones):
         total = np.zeros((cells + 1, count))
         for t in range(cells):
@@ -66,7 +67,8 @@ def _cheapest_path(cost: Array, switch: float) -> Array:
                 best = np.inf
                 for j in range(count):
                     if total[t, j] + switch * abs(j - k) < best:
-                        best, came[t, k] = total[t, j] + switch * abs(j - k), j
+                        best = total[t, j] + switch * abs(j - k)
+                        came[t, k] = j
                 total[t + 1, k] = best + cost[t, zone, k]
         k = 0
         for j in range(count):
@@ -78,8 +80,11 @@ def _cheapest_path(cost: Array, switch: float) -> Array:
 
 def _tremolo(layer: Layer, zone_starts: Indices, rate: int, cell: int) -> Array:
     """How far each zone's level swings at the rate of a tremolo: 0.25 if it swings to nothing. Shaped (cells, zones)."""
-    level, width, stride = np.sqrt(layer.energy), _TREMOLO_SECONDS * rate / layer.step, cell // layer.step
-    mean, swing = smooth(level, width), np.zeros(1)
+    level = np.sqrt(layer.energy)
+    width = _TREMOLO_SECONDS * rate / layer.step
+    stride = cell // layer.step
+    mean = smooth(level, width)
+    swing = np.zeros(1)
     for hz in _TREMOLO_HZ:
         angle = (2 * np.pi * hz / rate * layer.centres[:, None]).astype(np.float32)
         parts = (smooth((level - mean) * wave(angle), width, stride) for wave in (np.cos, np.sin))
@@ -103,7 +108,9 @@ def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
 
 
 def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Settings) -> Array:
-    cell, costs, zones = layers[-1].step, [], slice(len(zone_starts)) if len(zone_starts) > 1 else slice(2, 3)
+    cell = layers[-1].step
+    costs = []
+    zones = slice(len(zone_starts)) if len(zone_starts) > 1 else slice(2, 3)
     for layer in layers:
         hop = layer.step
         energy, spread = (
@@ -138,7 +145,8 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
         borders[t, 0], borders[t, -1] = 0.0, 0.5
         for z in range(1, len(nominal) - 1):
             least = np.inf
-            low, high = _BORDER_REACH[0] * nominal[z] * size, _BORDER_REACH[1] * nominal[z] * size
+            low = _BORDER_REACH[0] * nominal[z] * size
+            high = _BORDER_REACH[1] * nominal[z] * size
             for k in range(int(low), min(int(high) + 2, size // 2)):
                 level = 0.0
                 for frame in range(
@@ -146,12 +154,14 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
                 ):
                     level += power[frame, k]
                 if level < least:
-                    least, borders[t, z] = level, k / size
+                    least = level
+                    borders[t, z] = k / size
     return borders
 
 
 def choose(layers: list[Layer], rate: int, settings: Settings) -> Choice:
-    edges, cell = band_edges(rate), layers[-1].step
+    edges = band_edges(rate)
+    cell = layers[-1].step
     inner = [hz / rate for hz in _ZONE_EDGES_HZ if not settings.plain and hz < _HIGHEST_EDGE * rate]
     zone_starts = np.searchsorted(edges, [0, *inner])
     path = _choose(layers, zone_starts, rate, settings)

@@ -33,7 +33,8 @@ def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]
     here, there = np.nonzero(
         abs(left.frequency[:, None] - right.frequency) < _NEAR_HZ + _NEAR_SHARE * left.frequency[:, None]
     )
-    ours, theirs = left.take(here), right.take(there)
+    ours = left.take(here)
+    theirs = right.take(there)
     turn = np.pi * (ours.frequency + theirs.frequency)[:, None] * gap
     miss = ours.amplitude * np.exp(1j * (ours.phase + turn)) - theirs.amplitude * np.exp(1j * theirs.phase)
     unlike = (abs(miss) ** 2).sum(axis=1) / (np.maximum(ours.power, theirs.power) + 1e-300)
@@ -48,7 +49,8 @@ def _silenced(points: Partials, step: float) -> Partials:
 
 def join(pieces: Sequence[Piece]) -> Partials:
     """The partials of consecutive pieces, in the order of their first piece."""
-    parts, names = [pieces[0].partials], [np.arange(pieces[0].partials.size)]
+    parts = [pieces[0].partials]
+    names = [np.arange(pieces[0].partials.size)]
     count = pieces[0].partials.size
     for (left, _, stop, _), (right, start, _, _) in zip(pieces, pieces[1:]):  # noqa: RUF007
         ending = np.flatnonzero(left.time[left.last] == stop)
@@ -56,9 +58,11 @@ def join(pieces: Sequence[Piece]) -> Partials:
         ends = left.rows(left.last[ending], np.arange(len(ending) + 1))
         starts = right.rows(right.first[starting], np.arange(len(starting) + 1))
         here, there = _matches(ends, starts, start - stop)
-        old, new = names[-1], count + np.arange(right.size)
+        old = names[-1]
+        new = count + np.arange(right.size)
         new[starting[there]] = old[ending[here]]
-        dying, born = np.delete(np.arange(ends.size), here), np.delete(np.arange(starts.size), there)
+        dying = np.delete(np.arange(ends.size), here)
+        born = np.delete(np.arange(starts.size), there)
         parts += [
             _silenced(ends.take(dying), start - stop),
             _silenced(starts.take(born), stop - start),

@@ -72,12 +72,14 @@ def _band_sums(power: Power, edges: Array) -> tuple[Array, Array]:
         for k in range(len(row)):
             roots[k] = np.sqrt(row[k])
         for b in range(len(edges) - 1):
-            low, high = np.uint64(edges[b]), np.uint64(edges[b + 1])
+            low = np.uint64(edges[b])
+            high = np.uint64(edges[b + 1])
             squares = magnitudes = np.float32(0)
             for k in range(low, high):
                 squares += row[k]
                 magnitudes += roots[k]
-            before, after = edges[b] - low, edges[b + 1] - high
+            before = edges[b] - low
+            after = edges[b + 1] - high
             energy[frame, b] = max(squares - before * row[low] + after * row[high], 0)
             spread[frame, b] = max(magnitudes - before * roots[low] + after * roots[high], 0)
     return energy, spread

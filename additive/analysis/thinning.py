@@ -22,10 +22,13 @@ _KNEE = 0.02  # cycles per sample, above which detuning is relative to the frequ
 def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float, keep_j: float) -> float:
     """Weighted squared error at the points from i to j, if one segment joined those two."""
     _, time, frequency, amplitude, phase = partials
-    length, error = time[j] - time[i], 0.0
-    glide, tuning = (frequency[j] - frequency[i]) / length, _TUNING / (frequency[i] + _KNEE)
+    length = time[j] - time[i]
+    error = 0.0
+    glide = (frequency[j] - frequency[i]) / length
+    tuning = _TUNING / (frequency[i] + _KNEE)
     for c in range(amplitude.shape[1]):
-        a0, a1 = amplitude[i, c] * keep_i, amplitude[j, c] * keep_j
+        a0 = amplitude[i, c] * keep_i
+        a1 = amplitude[j, c] * keep_j
         error += weight[i] * (amplitude[i, c] - a0) ** 2 + weight[j] * (amplitude[j, c] - a1) ** 2
         cubic = phase_cubic(length, frequency[i], frequency[j], phase[i, c], phase[j, c])
         slope = (a1 - a0) / length
@@ -35,7 +38,8 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
                 cubic[0] + t * (cubic[1] + t * (cubic[2] + t * cubic[3])) - phase[k, c] * (1 / TURN)
             )
             chord = TURN * miss * (1 - 1.45 * miss * miss)  # 2 sin(π miss), near enough
-            a, detuned = a0 + slope * t, (frequency[i] + glide * t - frequency[k]) * tuning
+            a = a0 + slope * t
+            detuned = (frequency[i] + glide * t - frequency[k]) * tuning
             error += weight[k] * (
                 (a - amplitude[k, c]) ** 2 + a * amplitude[k, c] * (chord * chord + detuned * detuned)
             )
@@ -45,7 +49,8 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
 @inline
 def _set(tree: Array, cost: Array, leaves: int, leaf: int) -> None:
     """Mend a tournament tree, whose root is the cheapest leaf, after one leaf's cost has changed."""
-    node, best = np.uint64(leaves + leaf), np.uint64(leaf)
+    node = np.uint64(leaves + leaf)
+    best = np.uint64(leaf)
     while node > np.uint64(1):
         rival = tree[node ^ np.uint64(1)]
         best = rival if cost[rival] < cost[best] else best
@@ -61,15 +66,24 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
     """
     offsets, amplitude = partials.offsets, partials.amplitude
     count = len(weight)
-    worth, before, after = np.empty(count), np.arange(count) - 1, np.arange(count) + 1
+    worth = np.empty(count)
+    before = np.arange(count) - 1
+    after = np.arange(count) + 1
     # Error of the segment from a point; and without the point.
-    current, instead = np.zeros(count), np.zeros(count)
+    current = np.zeros(count)
+    instead = np.zeros(count)
     energy = np.zeros(count + 1)
-    tree, cost = np.zeros(2 * count + 2, np.uint64), np.empty(count + 1)
-    lost, pools, sizes = np.empty(count, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
+    tree = np.zeros(2 * count + 2, np.uint64)
+    cost = np.empty(count + 1)
+    lost = np.empty(count, np.int64)
+    pools = np.empty(count + 1)
+    sizes = np.empty(count + 1, np.int64)
     for p in range(len(offsets) - 1):
-        base, size = offsets[p], offsets[p + 1] - offsets[p]
-        head, tail, pooled = base, base + size - 1, 0
+        base = offsets[p]
+        size = offsets[p + 1] - offsets[p]
+        head = base
+        tail = base + size - 1
+        pooled = 0
         for k in range(size):
             energy[k + 1] = energy[k]
             for c in range(amplitude.shape[1]):
@@ -109,7 +123,9 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
             if min(cost[k - base], (energy[size] - spent) / left) > enough:
                 break
             left -= 1
-            lost[step], pools[pooled], sizes[pooled] = k, cost[k - base], 1
+            lost[step] = k
+            pools[pooled] = cost[k - base]
+            sizes[pooled] = 1
             spent += cost[k - base]
             pooled = _pool(pools, sizes, pooled)
             cost[k - base] = np.inf
@@ -127,7 +143,8 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
             stale_end = tail if stale_end == before[tail] else stale_end
         for k in range(left):
             lost[size - left + k], head = head, after[head]
-        pools[pooled], sizes[pooled] = energy[size] - spent, left
+        pools[pooled] = energy[size] - spent
+        sizes[pooled] = left
         step = 0
         for pool in range(_pool(pools, sizes, pooled)):
             for _ in range(sizes[pool]):

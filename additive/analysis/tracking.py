@@ -34,10 +34,16 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
     time, frequency, glide, growth, level, _, length, _, _ = peaks
     count = len(time)
     following = np.full(count, -1)
-    alive, merged, living = np.empty(count, np.int64), np.empty(count, np.int64), 0  # by frequency
-    starts, columns = np.empty(count + 1, np.int64), np.empty(count * _CANDIDATES + 1, np.int64)
+    # by frequency
+    alive = np.empty(count, np.int64)
+    merged = np.empty(count, np.int64)
+    living = 0
+    starts = np.empty(count + 1, np.int64)
+    columns = np.empty(count * _CANDIDATES + 1, np.int64)
     costs = np.empty(len(columns))
-    whole, real, begin = np.empty((4, count), np.int64), np.empty((4, count)), 0
+    whole = np.empty((4, count), np.int64)
+    real = np.empty((4, count))
+    begin = 0
     while begin < count:
         end, now, edges, low = begin, time[begin], 0, 0
         while end < count and time[end] == now:
@@ -51,7 +57,9 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
                 i = alive[slot]
                 if frequency[i] > frequency[end] + reach or edges - starts[end - begin] == _CANDIDATES:
                     break
-                step, short, long = now - time[i], min(length[i], length[end]), max(length[i], length[end])
+                step = now - time[i]
+                short = min(length[i], length[end])
+                long = max(length[i], length[end])
                 jump = (frequency[end] - frequency[i]) * short
                 miss = jump - 0.5 * (glide[i] + glide[end]) * step * short
                 swell = level[end] - level[i] - 0.5 * (growth[i] + growth[end]) * step
@@ -76,7 +84,8 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
             ):
                 while new < end and frequency[new] < frequency[i]:
                     merged[kept] = new
-                    kept, new = kept + 1, new + 1
+                    kept = kept + 1
+                    new = new + 1
                 merged[kept] = i
                 kept += 1
         for i in range(new, end):
@@ -90,7 +99,8 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
 def chains(following: Indices) -> tuple[Array, Array]:
     """The offsets of the chains, and the peaks in chain order."""
     taken = np.zeros(len(following), np.bool_)
-    order, offsets = np.empty(len(following), np.int64), np.zeros(len(following) + 1, np.int64)
+    order = np.empty(len(following), np.int64)
+    offsets = np.zeros(len(following) + 1, np.int64)
     placed = count = 0
     for first in range(len(following)):
         if taken[first] or following[first] == DROPPED:
@@ -98,7 +108,8 @@ def chains(following: Indices) -> tuple[Array, Array]:
         peak = first
         while peak >= 0 and following[peak] != DROPPED:
             order[placed], taken[peak] = peak, True
-            placed, peak = placed + 1, following[peak]
+            placed = placed + 1
+            peak = following[peak]
         count += 1
         offsets[count] = placed
     return offsets[: count + 1], order[:placed]

@@ -193,7 +193,8 @@ def boost(
     UserWarning
         If the voice is unsure, or a guide does not match the recording.
     """
-    source, selection = ArraySource(samples, sample_rate), _chosen(pitch, where)
+    source = ArraySource(samples, sample_rate)
+    selection = _chosen(pitch, where)
     if boosting.check_gain(gain_db) == 1 or not source.frames:
         return source.gather([source.read(0, source.frames)])
     report = Report()
@@ -227,7 +228,8 @@ def pitch_shift(
     """
     source = ArraySource(samples, sample_rate)
     warp = Warp(source.frames / source.rate, semitones, keep_formants=keep_formants, formants=formants)
-    report, where = Report(), None if where is None else check_selection(where)
+    report = Report()
+    where = None if where is None else check_selection(where)
     return gathered(source, warp_job(source, report, warp=warp, where=where, quality=quality), report)
 
 
@@ -250,7 +252,8 @@ def time_stretch(
     quality
         Of the analysis: "fast", "default" or "best".
     """
-    source, report = ArraySource(samples, sample_rate), Report()
+    source = ArraySource(samples, sample_rate)
+    report = Report()
     warp = Warp(source.frames / source.rate, factor=factor, times=times)
     return gathered(source, warp_job(source, report, warp=warp, quality=quality), report)
 
@@ -280,6 +283,7 @@ def tune(
     where
         By default the lead. A score's part goes to its written notes, unless a scale is given.
     """
-    source, report = ArraySource(samples, sample_rate), Report()
+    source = ArraySource(samples, sample_rate)
+    report = Report()
     tuning = Tuning(scale, reference_hz, amount, vibrato)
     return gathered(source, tune_job(source, report, tuning=tuning, where=_chosen(None, where)), report)

@@ -38,7 +38,8 @@ def estimate_noise(
     """The steady noise of a recording: found blind, or measured over a region of seconds that holds noise alone."""
     if region is not None and not _is_region(region):
         raise InputError("the region must be (start, end) in seconds")
-    source, report = ArraySource(samples, sample_rate), Report()
+    source = ArraySource(samples, sample_rate)
+    report = Report()
     profile = denoising.profile_of(source, region, report)
     warn(report.notes)
     return NoiseProfile._of(profile, source.rate / 2)
@@ -77,7 +78,8 @@ def denoise(
     UserWarning
         If a noise region holds music, or what was asked for was not found or was left.
     """
-    source, report = ArraySource(samples, sample_rate), Report()
+    source = ArraySource(samples, sample_rate)
+    report = Report()
     options = denoising.Options(_noise(noise), reduction_db, pure, hum, tones, clicks)
     out = source.gather(block["out"] for block in denoising.denoise(source, report, options=options))
     if noise is not None or hum is not None or tones:
@@ -97,7 +99,8 @@ def declick(
     time
         Only between these seconds.
     """
-    source, options = ArraySource(samples, sample_rate), declicking.Options(sensitivity, time)
+    source = ArraySource(samples, sample_rate)
+    options = declicking.Options(sensitivity, time)
     return source.gather(block["out"] for block in declicking.declick(source, Report(), options=options))
 
 

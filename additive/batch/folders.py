@@ -16,10 +16,8 @@ from .tasks import Task
 def _files_under(folder: Path, skipped: set[Path], above: frozenset[Path] = frozenset()) -> Iterator[Path]:
     """Through links too, unless they lead back to a folder on the way here. Hidden names are passed over."""
     try:
-        entries, above = (
-            sorted(path for path in folder.iterdir() if path.name[0] != "."),
-            above | {folder.resolve()},
-        )
+        entries = sorted(path for path in folder.iterdir() if path.name[0] != ".")
+        above = above | {folder.resolve()}
     except OSError as error:
         raise InputError(f"cannot read the folder {folder}: {error.strerror}") from None
     for path in entries:
@@ -89,7 +87,8 @@ def plan(
     names = Counter(str(file.with_suffix(suffix_for("out", file))).casefold() for file in files)
 
     def target(name: str, file: Path) -> Path:
-        relative, suffix = file.relative_to(root), suffix_for(name, file)
+        relative = file.relative_to(root)
+        suffix = suffix_for(name, file)
         shared = (
             names[str(file.with_suffix(suffix_for("out", file))).casefold()] > 1 and suffix != file.suffix
         )

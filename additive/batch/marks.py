@@ -28,7 +28,8 @@ def move_of_warp(warp: Warp, rate: int, everything: bool) -> Move:
 def move_of_speed(speed: Curve, source: Source) -> Move:
     if speed.equals(1):
         return Move(source.rate)
-    clock, even = Clock(speed, source), speed.value.std() < _WOW_SPREAD
+    clock = Clock(speed, source)
+    even = speed.value.std() < _WOW_SPREAD
     semitones = round(-12 * float(np.log2(clock.mean)), 4)
     return Move(source.rate, clock.steady_at, semitones if even else None, 1 / clock.mean if even else None)
 

@@ -82,8 +82,10 @@ def state_of(target: Path, source: Path, recipe: str) -> Literal["absent", "fini
         return "absent"
     try:
         record = json.loads(beside(target.resolve(), ".json").read_bytes())
-        ours, origin = matches(target, record["output"]), record["source_path"]
-        same_source, same_recipe = matches(source, record["source"]), record["recipe"] == recipe
+        ours = matches(target, record["output"])
+        origin = record["source_path"]
+        same_source = matches(source, record["source"])
+        same_recipe = record["recipe"] == recipe
     except (OSError, ValueError, KeyError, TypeError, IndexError):
         ours = False
     if not ours:

@@ -75,7 +75,8 @@ def dewow(task: Task, report: Report, *, speed: SideFile | None) -> None:
     """Besides the job's outputs: speed."""
     with reading(task, report) as source:
         curve = _given_speed(speed, source, report) if speed else dewowing.find_speed(source, report)
-        layout, blocks = layout_like(source, task.sample_type), dewowing.dewow(source, report, speed=curve)
+        layout = layout_like(source, task.sample_type)
+        blocks = dewowing.dewow(source, report, speed=curve)
         if not curve.equals(1):
             layout, blocks = carried(
                 layout, blocks, move_of_speed(curve, source), output_frames(source, curve), report

@@ -36,7 +36,8 @@ def _outcome(task: Task, status: str, **facts: Any) -> Outcome:
 
 def _recipe(runner: Runner, task: Task) -> str:
     """A digest of everything besides the source that decides the outputs."""
-    job, options = getattr(runner, "func", runner), getattr(runner, "keywords", {})
+    job = getattr(runner, "func", runner)
+    options = getattr(runner, "keywords", {})
     parts = (
         job.__name__,
         options,
@@ -133,7 +134,9 @@ def _size(task: Task) -> int:
 
 def on_threads(runner: Runner, tasks: list[Task]) -> Iterator[Outcome]:
     """The cores are shared out among the files, largest first. A file as long as many others gets them all."""
-    cores, stop, waiting = thread_count(), threading.Event(), sorted(tasks, key=_size)
+    cores = thread_count()
+    stop = threading.Event()
+    waiting = sorted(tasks, key=_size)
     left = sum(map(_size, waiting))
     while waiting and _size(waiting[-1]) * cores > left:
         left -= _size(waiting[-1])
@@ -185,7 +188,8 @@ def on_dask(
             client.submit(attempt, runner, task, 1, pure=False): task
             for task in sorted(tasks, key=_size, reverse=True)
         }
-        staffed, told = time.monotonic(), False
+        staffed = time.monotonic()
+        told = False
         while futures:
             with contextlib.suppress(TimeoutError, distributed.CancelledError):
                 distributed.wait(list(futures), _POLL_SECONDS, "FIRST_COMPLETED")
@@ -193,7 +197,8 @@ def on_dask(
                 yield _result(future, futures.pop(future))
                 future.release()  # or Dask would run it again if its worker died
             if not futures or _has_workers(client):
-                staffed, told = time.monotonic(), False
+                staffed = time.monotonic()
+                told = False
             elif time.monotonic() - staffed > WORKER_SECONDS:
                 yield from (
                     _outcome(task, "failed", error="the cluster has no workers left")

@@ -52,7 +52,8 @@ def help_with(command: str, helper: str, helpers: str) -> None:
 def _start_helpers(command: str) -> None:
     from ..machine.threads import thread_count
 
-    helpers, nowhere = min(thread_count(of_all=True) - 1, _MOST_HELPERS), subprocess.DEVNULL
+    helpers = min(thread_count(of_all=True) - 1, _MOST_HELPERS)
+    nowhere = subprocess.DEVNULL
     for helper in range(helpers):
         words = [sys.executable, "-P", "-c", _HELPER, command, str(helper), str(helpers)]
         with contextlib.suppress(OSError):
@@ -66,7 +67,8 @@ class Narrator:
 
     def __init__(self, show: Callable[[str, float], None] | None) -> None:
         """`show` sets a label and a share on the terminal. Without one, a line is printed now and then."""
-        self._show, self._command = show, "".join(sys.argv[1:2])
+        self._show = show
+        self._command = "".join(sys.argv[1:2])
         self._said: float | None = None
 
     def __call__(self) -> None:

@@ -133,7 +133,8 @@ def voices(
         if path
     }
     with progress_bar() as progress:
-        report, task = Report(progress=progress), Task(source, targets, force, also_read=told.files)
+        report = Report(progress=progress)
+        task = Task(source, targets, force, also_read=told.files)
         found = descriptions.voices(task, report, voice and voice_name(voice), told.ensemble)
     tell(report.notes)
     if PIPE in targets.values():

@@ -45,7 +45,8 @@ class Desk:
         """If it is refused, what was open stays so."""
         session = Session(path, called)
         self._put_away()
-        self._session, self._upload = session, path if path.parent == Path(self._folder.name) else None
+        self._session = session
+        self._upload = path if path.parent == Path(self._folder.name) else None
         session.submit(session.begin, ensemble, score_name)
 
     @contextmanager

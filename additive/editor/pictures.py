@@ -86,7 +86,8 @@ def _owners(lines: list[shapes.Line], notes: Notes, view: View) -> Indices:
     """The note that each line is likeliest a harmonic of, or -1."""
     time, hz = np.reshape([line.points[len(line.points) // 2] for line in lines], (-1, 2)).T
     voice = np.array([line.voice for line in lines])
-    owner, best = np.full(len(lines), -1), np.zeros(len(lines))
+    owner = np.full(len(lines), -1)
+    best = np.zeros(len(lines))
     near = np.flatnonzero(
         (notes.end > view.start - _BLOCK_SECONDS) & (notes.start < view.stop + _BLOCK_SECONDS)
     )
@@ -98,7 +99,8 @@ def _owners(lines: list[shapes.Line], notes: Notes, view: View) -> Indices:
         off = abs(ratio[:, None] - series).min(axis=1)
         fits = (off < np.clip(_OFF_HARMONIC[0] * ratio, *_OFF_HARMONIC[1:])) | (voice == notes.voice[n])
         merit = power / (ratio + 1) ** 2 * (fits & (time >= own[0]) & (time <= own[-1] + _RINGING_SECONDS))
-        owner, best = np.where(merit > best, n, owner), np.maximum(merit, best)
+        owner = np.where(merit > best, n, owner)
+        best = np.maximum(merit, best)
     return owner
 
 
@@ -106,11 +108,13 @@ class Partials:
     """A model's own partials; or a recording's, which are analysed as they come into view."""
 
     def __init__(self, source: Source, tracks: Tracks | None) -> None:
-        self._source, self._whole = source, tracks and shapes.Drawing(tracks)
+        self._source = source
+        self._whole = tracks and shapes.Drawing(tracks)
         self._block = lru_cache(8)(self._analysed)
 
     def _analysed(self, index: int) -> shapes.Drawing:
-        source, size = self._source, round(_BLOCK_SECONDS * self._source.rate)
+        source = self._source
+        size = round(_BLOCK_SECONDS * self._source.rate)
         piece = analyse_block(
             source, index * size, min((index + 1) * size, source.frames), QUALITIES["default"]
         )

@@ -33,10 +33,12 @@ class _Pieces(Filtered):
 
     def __init__(self, like: Source, piece: Callable[[int], Samples]) -> None:
         super().__init__(like)
-        self._size, self._piece = round(CHUNK_SECONDS * like.rate), piece
+        self._size = round(CHUNK_SECONDS * like.rate)
+        self._piece = piece
 
     def _fetch(self, start: int, stop: int) -> Samples:
-        first, last = start // self._size, (stop - 1) // self._size
+        first = start // self._size
+        last = (stop - 1) // self._size
         pieces = [self._piece(index)[: self._size] for index in range(first, last + 1)]
         return np.concatenate(pieces)[start % self._size :][: stop - start]
 
@@ -110,7 +112,8 @@ class Preview:
         late = stop / rate + _NEARBY_SECONDS
         near = set(np.flatnonzero((notes.end > early) & (notes.start < late)).tolist())
         changes = tuple(change for change in changes if _reaches(change, early, late, near))
-        margin, cleaned = round(_MARGIN_SECONDS * rate), self._cleaned(plan)
+        margin = round(_MARGIN_SECONDS * rate)
+        cleaned = self._cleaned(plan)
         span = max(start - margin, 0), min(stop + margin, cleaned.frames)
         added = difference_of(cleaned, Report(), changes, notes, span, io.BytesIO)
         return (
@@ -124,7 +127,9 @@ class Preview:
 
     def stems_in(self, index: int, plan: Plan) -> list[Samples]:
         """The cleaned recording and then each voice of it, before any edit. The page's faders mix these."""
-        (start, stop), notes, cleaned = self.frames_of(index), self._prepared(plan).notes, self._cleaned(plan)
+        (start, stop) = self.frames_of(index)
+        notes = self._prepared(plan).notes
+        cleaned = self._cleaned(plan)
         stems = stems_between(cleaned, start, stop, notes, notes.voice - 1) if notes.voice.any() else []
         return [
             cleaned.read(start, stop),

@@ -198,7 +198,8 @@ class Routes:
             return web.json_response({"opened": "sound"})
 
     async def export(self, request: web.Request) -> web.StreamResponse:
-        plan, kind = self._plan(await _asked(request)), request.match_info["kind"]
+        plan = self._plan(await _asked(request))
+        kind = request.match_info["kind"]
         if kind in MODELS and not self._desk.session.status["ready"]:
             raise InputError("the voices are still being found")
         with tempfile.TemporaryDirectory() as folder:

@@ -34,7 +34,8 @@ def _guard(desk: Desk, token: str, port: int) -> Any:
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        given, host = request.path.split("/")[1], request.headers.get("Host")
+        given = request.path.split("/")[1]
+        host = request.headers.get("Host")
         own = host in hosts and request.headers.get("Origin", f"http://{host}") == f"http://{host}"
         if not own or not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
             return web.Response(status=403, text="Open the address that `additive edit` printed.")
@@ -87,7 +88,8 @@ def serve(
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise InputError(f"cannot listen on port {port}: {os.strerror(error.errno or 0)}") from None
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    token = secrets.token_urlsafe(24)
+    port = listener.getsockname()[1]
     with listener, closing(Desk()) as desk:
         if path:
             desk.open(path, path, ensemble, score_name)

@@ -121,7 +121,8 @@ class Session:
         }
 
     def _use(self, notes: Notes) -> None:
-        self._notes, self._preview = notes, Preview(self.source, self._stages, notes)
+        self._notes = notes
+        self._preview = Preview(self.source, self._stages, notes)
 
     def find_voices(self, ensemble: Ensemble, score_name: Path | None = None) -> None:
         """If the score is refused, the voices stay as they were."""
@@ -238,7 +239,8 @@ class Session:
 
     def picture(self, view: pictures.View, mode: str, plan: Plan, with_lines: bool) -> bytes:
         """The image, and perhaps after it the partials, tagged with their voices."""
-        result, notes = self._preview.result(plan), self._notes
+        result = self._preview.result(plan)
+        notes = self._notes
         shown = {"original": self.source, "result": result, "difference": result.minus(self.source, 0)}[mode]
         lines = self._partials.seen_in(view, notes, np.append(notes.voice, 0).take) if with_lines else b""
         return pictures.image_of(shown, view) + lines

@@ -23,7 +23,8 @@ _CURVE_POINTS = 4000
 
 
 def _changed_spans(before: Source, after: Source) -> list[list[float]]:
-    cell, changed = round(_MARK_SECONDS * before.rate), []
+    cell = round(_MARK_SECONDS * before.rate)
+    changed = []
     for start in range(0, before.frames, size := cell * round(_BLOCK_SECONDS / _MARK_SECONDS)):
         differs = before.read(start, start + size) != after.read(start, start + size)
         changed.append(differs.reshape(size // cell, -1).any(axis=1))
@@ -90,7 +91,9 @@ class Stages:
         if (ready := self._kept.get(plan.repairs)) is not None:
             return ready
         with self._lock:
-            state, made, path = self._untouched, list[tuple[str, float]](), set[Repairs]()
+            state = self._untouched
+            made = list[tuple[str, float]]()
+            path = set[Repairs]()
             steps = [step for step in STEPS if any(fault in step.faults for fault, _ in plan.repairs)]
             for step, part in zip(steps, report.parts(*(step.cost for step in steps))):
                 made += [repair for repair in plan.repairs if repair[0] in step.faults]

@@ -64,7 +64,8 @@ def rename(draft: Path, target: Path) -> None:
 
 def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
     """Refuse, before any work, outputs that could not be written or that would lose something."""
-    kept, seen = [path for path in inputs if path != PIPE], list[Path]()
+    kept = [path for path in inputs if path != PIPE]
+    seen = list[Path]()
     for target in targets:
         if any(_same(target, other) for other in seen):
             raise InputError(f"{target} is named for two outputs")

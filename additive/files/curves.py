@@ -73,7 +73,8 @@ def read_times(data: bytes, rate: int) -> Array:
         table = table.without_first()
     elif not table.header and table.rows and table.is_numeric(2):
         raise InputError("it has three columns and no header: name two of them before and after")
-    before, after = table.find(_BEFORE), table.find(_AFTER)
+    before = table.find(_BEFORE)
+    after = table.find(_AFTER)
     before = int(after == 0) if before is None else before
     after = int(before == 0) if after is None else after
     if not table.rows:

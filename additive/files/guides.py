@@ -80,7 +80,8 @@ def _could_be_keys(values: Array) -> bool:
 
 def _pitches(table: Table, column: int, of_notes: bool) -> Hz:
     """Whole numbers in a table of notes are MIDI's, unless the heading says Hz."""
-    values, heading = table.values(column, parse=_name_or_number), table.heading(column)
+    values = table.values(column, parse=_name_or_number)
+    heading = table.heading(column)
     keys = (
         (of_notes or re.match("note|key", heading))
         and not re.search(f"{_IN_HZ}|midi", heading)
@@ -99,7 +100,8 @@ def _by_header(table: Table, rate: int) -> Guide:
             if column != when and not re.match("end|off|dur|len", table.heading(column))
         ]
         what = next((column for column in others if column > when), others[0] if others else when + 1)
-    start, end = table.times(when, rate), table.ends(when, rate)
+    start = table.times(when, rate)
+    end = table.ends(when, rate)
     if table.rows and not any(table.cells(what)):
         raise InputError("it has times, but no column of values")
     hz = _pitches(table, what, end is not None)

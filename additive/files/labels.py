@@ -26,7 +26,9 @@ class Labels(NamedTuple):
 
 def _bands(text: str) -> tuple[str, dict[int, tuple[float, float]]]:
     """The text with Audacity's rows of frequencies blanked; and the band that follows each line."""
-    lines, bands, last = text.split("\n"), {}, 0
+    lines = text.split("\n")
+    bands = {}
+    last = 0
     for n, line in enumerate(lines, 1):
         if found := re.match(_SPECTRAL_ROW, f"\n{line}"):
             rest = line[found.end() - 1 :]
@@ -46,7 +48,8 @@ def _header(table: Table, audacity: bool) -> str:
     """For a table that has none."""
     if not table.is_numeric(1):
         return "start,end"
-    start, second = table.values(0, required=True), table.values(1)
+    start = table.values(0, required=True)
+    second = table.values(1)
     plain = (
         "start,end"
         if (second >= start).all()
@@ -75,7 +78,8 @@ def _table(text: str) -> Table:
 
 def _edges(table: Table, rate: int) -> Array:
     """Rows of (start, end, low Hz, high Hz). What is not given is NaN."""
-    when, ends = table.find(*STARTS) or 0, table.find("end")
+    when = table.find(*STARTS) or 0
+    ends = table.find("end")
     if ends is not None:  # a point label may have its text there
         rows = [
             (
@@ -87,7 +91,8 @@ def _edges(table: Table, rate: int) -> Array:
             for line, cells in table.rows
         ]
         table = table._replace(rows=rows)
-    start, end = table.times(when, rate), table.ends(when, rate, required=False)
+    start = table.times(when, rate)
+    end = table.ends(when, rate, required=False)
     band = [table.find(f"{side}.*(freq|hz)") for side in ("(low|min)", "(high|max)")]
     nothing = np.full(len(start), np.nan)
     return np.column_stack(
@@ -102,7 +107,10 @@ def _edges(table: Table, rate: int) -> Array:
 def read_labels(data: bytes, rate: int) -> Labels:
     """All the regions together. Point labels select nothing. `rate` serves where times are in samples."""
     text, bands = _bands(text_of(data))
-    table, regions, spans, spectral = _table(text), list[Selection](), [], False
+    table = _table(text)
+    regions = list[Selection]()
+    spans = []
+    spectral = False
     for (line, _), (start, end, *band) in zip(table.rows, _edges(table, rate).tolist()):
         if end == start or math.isnan(end):
             continue
@@ -110,13 +118,12 @@ def read_labels(data: bytes, rate: int) -> Labels:
         spans.append((start, end))
         low, high = bands.get(line, band)
         if low > 0 or high > 0:
-            regions[-1], spectral = (
-                regions[-1] & Band(low if low > 0 else 0, high if high >= 0 else math.inf),
-                True,
-            )
+            regions[-1] = regions[-1] & Band(low if low > 0 else 0, high if high >= 0 else math.inf)
+            spectral = True
     if not regions:
         raise InputError("no label in it spans any time")
-    first, last = np.min(spans), np.max(spans)
+    first = np.min(spans)
+    last = np.max(spans)
     count = f"{len(regions):,} region" + "s" * (len(regions) > 1)
     return Labels(any_of(regions), spectral, first, f"{count}, {round(first, 2):g} to {round(last, 2):g} s")
 

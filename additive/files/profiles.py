@@ -38,10 +38,8 @@ def load(path: Path) -> Profile:
         try:
             content = json.loads(text)
             mark, version = content["format"], content["version"]
-            frequency, level = (
-                np.array(content["frequency_hz"], float),
-                np.array(content["density_db"], float)[:, None],
-            )
+            frequency = np.array(content["frequency_hz"], float)
+            level = np.array(content["density_db"], float)[:, None]
             tones = np.array([] if version == 1 else content["tones"], float).reshape(-1, 2)
         except (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError):
             raise InputError("this is not a noise profile, or it is damaged") from None

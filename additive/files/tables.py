@@ -58,7 +58,8 @@ class Table(NamedTuple):
 
     def times(self, column: int, rate: int, required: bool = True, like: int | None = None) -> Seconds:
         """`rate` serves where they are counted in samples; as they are if they name no unit, and the column `like` does."""
-        values, heading = self.values(column, required), self.heading(column)
+        values = self.values(column, required)
+        heading = self.heading(column)
         if re.search(_IN_SECONDS, heading):
             return values
         if re.search(_IN_SAMPLES, heading) or (

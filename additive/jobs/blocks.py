@@ -26,8 +26,10 @@ def crossfaded(
 
     Neighbours overlap a little and fade into each other, so `work` must keep the waveform's phase.
     """
-    spans, fade = source.balanced_spans(size.seconds, size.least_seconds), round(_FADE_SECONDS * source.rate)
-    rising, tail = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2, None
+    spans = source.balanced_spans(size.seconds, size.least_seconds)
+    fade = round(_FADE_SECONDS * source.rate)
+    rising = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2
+    tail = None
     results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans, size.megabytes)
     for (start, stop), result in zip(spans, report.counting(label, results, len(spans))):
         if tail is not None:

@@ -23,7 +23,8 @@ def boost(source: Source, report: Report, *, gains: Gains) -> Blocks:
     ]
     whole = chosen = 0.0
     for original, (change, solo) in parts_for(source, report, "Boosting", blends):
-        whole, chosen = whole + np.square(original).sum(), chosen + np.square(solo).sum()
+        whole = whole + np.square(original).sum()
+        chosen = chosen + np.square(solo).sum()
         yield {"out": original + change, "solo": solo, "rest": original - solo}
     if chosen <= 1e-8 * whole:
         raise InputError(NOTHING_MATCHES)

@@ -168,9 +168,11 @@ def hiss_between(
 ) -> Samples:
     """What of one span is noise. `rise` is how far a steady noise is raised at each time."""
     margin = round(_MARGIN_SECONDS * source.rate)
-    low, high = start - margin, stop + margin
+    low = start - margin
+    high = stop + margin
     around = (low - margin) / source.rate, (high + margin) / source.rate
-    samples, noise = source.read(low, high), noise.between(*around)
+    samples = source.read(low, high)
+    noise = noise.between(*around)
     if rise is not None:
         noise = _raised(noise, rise.between(*around))
     if options.pure:

@@ -94,7 +94,8 @@ def grouped(
 
 def along_curves(tracks: Tracks, curves: list[Pitch]) -> Tracks:
     """Divided only among the voices that follow these curves, for the time of one edit."""
-    source, report = Played(tracks), Report()
+    source = Played(tracks)
+    report = Report()
     notes = notes_along_curves(source, report, curves)
     numbers, line = np.unique(notes.voice, return_inverse=True)
     selections: list[Selection] = [curves[number - 1] for number in numbers]

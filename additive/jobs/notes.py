@@ -19,12 +19,15 @@ from ..separation.notes import found, guides
 from ..separation.notes.found import Found, found_in
 from ..separation.notes.logspectrum import RATE, STEP_SECONDS, Narrow, narrowed
 from ..separation.notes.salience import Salience, salience_of
+from ..separation.notes.singer import sung_notes
+from ..separation.notes.singing import sung_odds
 from ..separation.notes.strokes import strokes_in
 from ..separation.notes.tracking import points_between, support_of, without_seams
 from ..separation.score import following
 from ..separation.score.parts import cast_of
 from ..separation.voices import attention
 from ..separation.voices.grouping import into_voices
+from ..separation.voices.soloist import with_sung_line
 from ..synthesis.playing import Played
 from .report import Report
 
@@ -70,6 +73,11 @@ def _listening(
 
 def _blind(sound: Narrow, salience: Salience, start: float, stop: float) -> tuple[Found, Notes]:
     return found_in(sound, salience).between(start, stop), strokes_in(sound, salience).between(start, stop)
+
+
+def _with_singing(sound: Narrow, salience: Salience, start: float, stop: float) -> tuple[Found, Notes, Notes]:
+    sung = sung_notes(sound, sung_odds(sound.samples))
+    return *_blind(sound, salience, start, stop), sung.between(start, stop)
 
 
 def _chances(sound: Narrow, salience: Salience, start: float, stop: float) -> following.Chances:
@@ -120,8 +128,9 @@ def find_notes(source: Source, report: Report, ensemble: Ensemble = None) -> Not
         return no_notes(source.channels)
     if isinstance(ensemble, Score):
         return _scored(source, report, ensemble)
-    heard, strokes = zip(*_listening(source, report, "Finding voices", _blind))
+    heard, strokes, sung = zip(*_listening(source, report, "Finding voices", _with_singing))
     notes = into_voices(_whole(source, heard), _seamless(source, strokes), ensemble)
+    notes = with_sung_line(notes, _seamless(source, sung), is_told=bool(ensemble))
     if isinstance(ensemble, tuple) and (
         unheard := [name for n, name in enumerate(ensemble, 1) if n not in notes.voice]
     ):

@@ -67,7 +67,8 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: 
     """From the channel that is loudest there."""
     centre = round(check_number("the time", seconds, 0, source.frames / source.rate, "s") * source.rate)
     frame = _frame_at(source, centre, resolution_hz)
-    peaks, spectrum = find_peaks(frame, source.rate), periodogram(frame)
+    peaks = find_peaks(frame, source.rate)
+    spectrum = periodogram(frame)
     # A sinusoid of amplitude A reads A² N / 6 in a Hann periodogram.
     least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(_FALSE_ALARM))
     steady = abs(peaks.curvature - 1) < _CURVATURE_TOLERANCE

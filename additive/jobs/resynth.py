@@ -49,9 +49,11 @@ def resynth(source: Source, report: Report, *, settings: Settings) -> Blocks:
     """Outputs: out, residual."""
     signal = error = 0.0
     for start, stop, partials, _ in windows(source, settings, report):
-        original, out = source.read(start, stop), bank.render(partials, source.rate, start, stop)
+        original = source.read(start, stop)
+        out = bank.render(partials, source.rate, start, stop)
         residual = original - out
-        signal, error = signal + np.square(original).sum(), error + np.square(residual).sum()
+        signal = signal + np.square(original).sum()
+        error = error + np.square(residual).sum()
         yield {"out": out, "residual": residual}
     report.facts["srer_db"] = decibels(signal, error)
 
@@ -59,7 +61,8 @@ def resynth(source: Source, report: Report, *, settings: Settings) -> Blocks:
 def left_by(partials: Partials, source: Source, start: int, stop: int) -> tuple[Samples, int]:
     """What the partials leave of these frames and a little around them; and the frame at which that begins."""
     margin = round(_MARGIN_SECONDS * source.rate)
-    low, high = start - margin, stop + margin
+    low = start - margin
+    high = stop + margin
     left = source.read(low, high) - bank.render(partials, source.rate, low, high)
     left[: max(-low, 0)] = left[source.frames - low :] = 0
     return left, low
@@ -67,7 +70,8 @@ def left_by(partials: Partials, source: Source, start: int, stop: int) -> tuple[
 
 def residual_of(tracks: Tracks, source: Source, start: int, stop: int) -> tuple[Tracks, float]:
     """With the residual of these frames and a little around them; and the energy of that within them."""
-    rate, (left, low) = source.rate, left_by(tracks.partials, source, start, stop)
+    rate = source.rate
+    (left, low) = left_by(tracks.partials, source, start, stop)
     inside = left[start - low : stop - low]
     energy = float(np.einsum("nc,nc->", inside, inside))
     strokes = take_strokes(left, rate, low, tracks.attacks)
@@ -81,9 +85,11 @@ def with_noise(tracks: Tracks, source: Source, report: Report) -> Tracks:
     signal = error = 0.0
     for start, stop in source.balanced_spans(_RESIDUAL_SECONDS) or [(0, 0)]:
         part, energy = residual_of(tracks, source, start, stop)
-        signal, error = signal + np.square(source.read(start, stop)).sum(), error + energy
+        signal = signal + np.square(source.read(start, stop)).sum()
+        error = error + energy
         assert part.noise is not None and part.strokes is not None
-        begin, end = start / source.rate, max(stop, 1) / source.rate
+        begin = start / source.rate
+        end = max(stop, 1) / source.rate
         inside = (part.noise.time >= begin) & (part.noise.time < end)
         noises.append((part.noise.time[inside], part.noise.level[:, inside]))
         strokes.append(part.strokes.take((part.strokes.time >= begin) & (part.strokes.time < end)))

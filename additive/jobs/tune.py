@@ -49,7 +49,8 @@ def bends_of(
     report.facts.update(notes_tuned=len(cents), mean_cents=round(float(np.mean(cents)), 1))
     chosen = np.array(list(corrections))
     chosen = chosen[np.argsort(notes.start[chosen], kind="stable")]
-    line, bends = lines_of(notes.take(chosen)), []
+    line = lines_of(notes.take(chosen))
+    bends = []
     for own in (chosen[line == number] for number in np.unique(line)):
         bend = bend_of(notes.take(own), [corrections[n] for n in own])
         bends.append(Change(Noted(frozenset(own.tolist())), keep_formants=True, bend=bend))

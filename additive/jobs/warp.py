@@ -67,9 +67,11 @@ def _continued(
 
     Two windows are cut from the same points, so a partial is known across the cut by its very frequency.
     """
-    begin, end = window.start / rate, window.stop / rate
+    begin = window.start / rate
+    end = window.stop / rate
     partials = crop(partials, begin, end)
-    carried, continued = np.full(partials.size, np.nan), partials.time[partials.first] == begin
+    carried = np.full(partials.size, np.nan)
+    continued = partials.time[partials.first] == begin
     carried[continued] = [
         carry.get(hz, np.nan) for hz in partials.frequency[partials.first][continued].tolist()
     ]
@@ -88,13 +90,16 @@ def _played(partials: Partials, residual: Player, rate: int, start: int, stop: i
 
 
 def warped_blocks(source: Source, report: Report, warp: Warp, quality: str) -> Iterator[Samples]:
-    rate, done, carry = source.rate, 0, dict[float, float]()
+    rate = source.rate
+    done = 0
+    carry = dict[float, float]()
     by_grains = warp.factor.equals(1) and not warp.keep_formants
     settings = (FOR_GRAINS if by_grains else QUALITIES)[quality]
     for window in map(_Window._make, windows(source, settings, report)):
         timing = timing_of(warp, window.attacks, source.frames / rate)
         if by_grains:
-            partials, residual = window.partials, _shifted_residual(source, warp, window)
+            partials = window.partials
+            residual = _shifted_residual(source, warp, window)
         else:
             partials, residual = _modelled_residual(source, timing, window)
         moved, carry = _continued(partials, timing, window, rate, carry)

@@ -51,7 +51,8 @@ class _Entries:
     """
 
     def __init__(self, folder: str, name: str, source: Path) -> None:
-        self._folder, self._name = Path(folder), name
+        self._folder = Path(folder)
+        self._name = name
         self._version = _digest(source.read_bytes())
 
     def _path(self, key: Any) -> Path:
@@ -66,7 +67,8 @@ class _Entries:
         return pickle.loads(data) if checksum.decode() == _digest(path.name.encode() + data) else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        path, data = self._path(key), dumps(compiled)
+        path = self._path(key)
+        data = dumps(compiled)
         draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
         try:
             draft.write_bytes(_digest(path.name.encode() + data).encode() + b"\n" + data)

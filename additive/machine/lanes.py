@@ -147,7 +147,8 @@ def transpose(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = _address(context, builder, signature, values)
         addresses = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(WIDTH)]
-        rows, half = [builder.load(address, align=4) for address in addresses], WIDTH // 2
+        rows = [builder.load(address, align=4) for address in addresses]
+        half = WIDTH // 2
         zipped = [_INDICES([start + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)]) for start in (0, half)]
         for _ in range(half.bit_length()):  # each perfect shuffle rotates the bits of (row, column) by one
             rows = [

@@ -54,7 +54,8 @@ def _add_product(out: Table, at: int, rows: Table, first: int, count: int, weigh
     """`out[at:][:count] += rows[first:][:count] @ weights`, six rows at a time so that the sums stay in registers."""
     depth, width = weights.shape
     for start in range(0, count, 6):
-        i, whole = np.uint64(first + start), count - start >= 6
+        i = np.uint64(first + start)
+        whole = count - start >= 6
         for column in range(0, width, _STRIP):
             place = (at + start) * width + column
             if not whole:
@@ -64,13 +65,20 @@ def _add_product(out: Table, at: int, rows: Table, first: int, count: int, weigh
                         a = _plus(a, rows[first + start + r, k], _get(weights, k * width + column))
                     _put(out, place + r * width, a)
                 continue
-            a, b, c = _get(out, place), _get(out, place + width), _get(out, place + 2 * width)
-            d, e, f = _get(out, place + 3 * width), _get(out, place + 4 * width), _get(out, place + 5 * width)
+            a = _get(out, place)
+            b = _get(out, place + width)
+            c = _get(out, place + 2 * width)
+            d = _get(out, place + 3 * width)
+            e = _get(out, place + 4 * width)
+            f = _get(out, place + 5 * width)
             for k in range(np.uint64(depth)):
                 w = _get(weights, np.int64(k) * width + column)
-                a, b = _plus(a, rows[i, k], w), _plus(b, rows[i + np.uint64(1), k], w)
-                c, d = _plus(c, rows[i + np.uint64(2), k], w), _plus(d, rows[i + np.uint64(3), k], w)
-                e, f = _plus(e, rows[i + np.uint64(4), k], w), _plus(f, rows[i + np.uint64(5), k], w)
+                a = _plus(a, rows[i, k], w)
+                b = _plus(b, rows[i + np.uint64(1), k], w)
+                c = _plus(c, rows[i + np.uint64(2), k], w)
+                d = _plus(d, rows[i + np.uint64(3), k], w)
+                e = _plus(e, rows[i + np.uint64(4), k], w)
+                f = _plus(f, rows[i + np.uint64(5), k], w)
             for r, total in enumerate((a, b, c, d, e, f)):
                 _put(out, place + r * width, total)
 
@@ -102,9 +110,11 @@ def _convolution(
                 terms = lanes.load(by_column, j * width + k) + lanes.load(by_row, i * width + k)
                 lanes.store(out, at, terms + lanes.load(out, at) if add else terms)
         for tap in range(len(taps)):
-            other, shift = i + (tap - len(taps) // 2) * down, (tap - len(taps) // 2) * across
+            other = i + (tap - len(taps) // 2) * down
+            shift = (tap - len(taps) // 2) * across
             if 0 <= other < count:
-                at, first = i * length + max(-shift, 0), other * length + max(shift, 0)
+                at = i * length + max(-shift, 0)
+                first = other * length + max(shift, 0)
                 _add_product(out, at, rows, first, length - abs(shift), taps[tap])
 
 
@@ -163,7 +173,8 @@ def tables_in(path: Path) -> dict[str, Table]:
 class Network:
     def __init__(self, path: Path) -> None:
         stored = tables_in(path)
-        self._entry, self._outputs = (stored["entry"], stored["entry_bias"]), len(stored["exit_bias"])
+        self._entry = (stored["entry"], stored["entry_bias"])
+        self._outputs = len(stored["exit_bias"])
         spare = (0, -self._outputs % _STRIP)
         self._exit = np.pad(stored["exit"], ((0, 0), spare)), np.pad(stored["exit_bias"], spare)
         self._layers = [

@@ -48,7 +48,8 @@ def thread_count(megabytes: int = 1, of_all: bool = False) -> int:
 @contextmanager
 def limited_to(threads: int) -> Iterator[None]:
     """Cap the threads that work started from this thread may use."""
-    previous, _local.limit = getattr(_local, "limit", 0), threads
+    previous = getattr(_local, "limit", 0)
+    _local.limit = threads
     try:
         yield
     finally:

@@ -71,7 +71,8 @@ def _factor_through(times: ArrayLike, duration: float) -> Curve:
         row, step = (
             (n + 1, _MOMENT_SECONDS) if before[n] + _MOMENT_SECONDS < duration else (n, -_MOMENT_SECONDS)
         )
-        before[row], after[row] = before[row] + step, after[row] + step
+        before[row] = before[row] + step
+        after[row] = after[row] + step
     factors = np.diff(after) / np.maximum(np.diff(before), 1e-12)
     for n in np.flatnonzero((factors < _LEAST_FACTOR) | (np.diff(before) <= 0))[:1]:
         raise InputError(

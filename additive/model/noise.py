@@ -37,10 +37,8 @@ class Noise:
         frame = np.searchsorted((self.time[1:] + self.time[:-1]) / 2, time)
         place = np.interp(np.log(frequency + 10), np.log(self.frequency + 10), np.arange(len(self.frequency)))
         low = place.astype(int)
-        below, above = (
-            self.level[:, frame, low],
-            self.level[:, frame, np.minimum(low + 1, len(self.frequency) - 1)],
-        )
+        below = self.level[:, frame, low]
+        above = self.level[:, frame, np.minimum(low + 1, len(self.frequency) - 1)]
         return 10 ** ((below + (above - below) * (place - low)).T / 10)
 
     def mean_square(self, highest_hz: float) -> Array:

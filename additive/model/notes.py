@@ -30,7 +30,8 @@ def pan_of(power: Array) -> Array:
     """From -1 (left) to 1, by the first two channels of power shaped (..., channels). Mono is 0."""
     if power.shape[-1] < 2:
         return np.zeros(power.shape[:-1])
-    left, right = np.sqrt(power[..., 0]), np.sqrt(power[..., 1])
+    left = np.sqrt(power[..., 0])
+    right = np.sqrt(power[..., 1])
     return np.where(left + right > 0, np.arctan2(right, left) * 4 / np.pi - 1, 0.0)
 
 
@@ -85,7 +86,8 @@ class Notes(NamedTuple):
 
     def written_keys(self, reference_hz: float = STANDARD_HZ) -> Array:
         """The score's keys, in the key and the octave in which each voice plays them; or 0."""
-        keys, off = self.key.copy(), hz_key(self.pitch, reference_hz) - self.key
+        keys = self.key.copy()
+        off = hz_key(self.pitch, reference_hz) - self.key
         for number in np.unique(self.voice[self.key > 0]):
             own = (self.voice == number) & (self.key > 0)
             usual = np.median(off[own])

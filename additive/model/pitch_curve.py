@@ -58,7 +58,8 @@ class Pitch(Selection):
 
     def _at(self, time: Seconds) -> Array:
         row = (np.searchsorted(self._time, time, "right") - 1).clip(0, len(self._time) - 2)
-        before, after = self._hz[row], self._hz[row + 1]
+        before = self._hz[row]
+        after = self._hz[row + 1]
         step = self._time[row + 1] - self._time[row]
         share = np.clip((time - self._time[row]) / (step + 1e-12), 0, 1)
         glides = before * after > 0

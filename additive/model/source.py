@@ -30,7 +30,8 @@ class Source(ABC):
     def read(self, start: int, stop: int) -> Samples:
         """Float64 frames shaped (stop - start, channels), with silence outside the recording."""
         block = np.zeros((stop - start, self.channels))
-        low, high = max(start, 0), min(stop, self.frames)
+        low = max(start, 0)
+        high = min(stop, self.frames)
         if low < high:
             block[low - start : high - start] = self._fetch(low, high)
         return block
@@ -73,7 +74,8 @@ class Filtered(Source):
 class Excerpt(Filtered):
     def __init__(self, source: Source, start: int, stop: int) -> None:
         super().__init__(source)
-        self._start, self.frames = start, stop - start
+        self._start = start
+        self.frames = stop - start
 
     def _fetch(self, start: int, stop: int) -> Samples:
         return self._source.read(self._start + start, self._start + stop)
@@ -94,7 +96,8 @@ class Padded(Filtered):
 class Channels(Filtered):
     def __init__(self, source: Source, which: slice) -> None:
         super().__init__(source)
-        self._which, self.channels = which, len(range(source.channels)[which])
+        self._which = which
+        self.channels = len(range(source.channels)[which])
 
     def _fetch(self, start: int, stop: int) -> Samples:
         return self._source.read(start, stop)[:, self._which]
@@ -127,7 +130,8 @@ class _Minus(Filtered):
 class _Held(Filtered):
     def __init__(self, source: Source, start: int, stop: int) -> None:
         super().__init__(source)
-        self._start, self._samples = start, source.read(start, stop)
+        self._start = start
+        self._samples = source.read(start, stop)
 
     def _fetch(self, start: int, stop: int) -> Samples:
         if self._start <= start and stop <= self._start + len(self._samples):
@@ -143,10 +147,16 @@ class Scratch(Source):
     ) -> None:
         """It holds float32, or float64 if it must be `exact`."""
         self._type = np.dtype(float if exact else np.float32)
-        self.rate, self.frames, self.channels, self.flat = rate, 0, channels, channels == 1
-        self._file, self._lock, self.silent = file, threading.Lock(), True
+        self.rate = rate
+        self.frames = 0
+        self.channels = channels
+        self.flat = channels == 1
+        self._file = file
+        self._lock = threading.Lock()
+        self.silent = True
         for block in blocks:
-            self.frames, self.silent = self.frames + len(block), self.silent and not block.any()
+            self.frames = self.frames + len(block)
+            self.silent = self.silent and not block.any()
             check_size(self.frames, 1, rate)
             file.write(block.astype(self._type).tobytes())
 

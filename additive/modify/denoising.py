@@ -39,7 +39,8 @@ class Evidence(NamedTuple):
 
 def _blurred(partials: Partials, values: Array, rounds: int) -> Array:
     """Each point's value, blurred along its partial."""
-    before, after = np.arange(len(values)) - 1, np.arange(len(values)) + 1
+    before = np.arange(len(values)) - 1
+    after = np.arange(len(values)) + 1
     before[partials.first], after[partials.last] = partials.first, partials.last
     for _ in range(rounds):
         values = (2 * values + values[before] + values[after]) / 4
@@ -50,7 +51,8 @@ def _gaps(partials: Partials, values: Array, steady_hz: Array, inner: Array) -> 
     """Complex values, less the straight line between their neighbours once those are turned to their time."""
     steps = np.diff(partials.time, append=0)
     turn = np.exp(1j * np.pi * (steady_hz + np.roll(steady_hz, -1)) * steps)
-    early, late = np.roll(steps, 1) * inner, steps * inner
+    early = np.roll(steps, 1) * inner
+    late = steps * inner
     foretold = late * np.roll(values * turn, 1) + early * np.roll(values, -1) / turn
     return (values - foretold / (early + late + 1e-12)) * inner
 
@@ -66,15 +68,17 @@ def _regional_snrs(partials: Partials, snr: Array) -> list[Array]:
 
 def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
     """`density` is the noise's at each point, in power per Hz."""
-    reach, owner, inner = partials.reach + 1e-6, partials.owner, np.ones(len(density), bool)
+    reach = partials.reach + 1e-6
+    owner = partials.owner
+    inner = np.ones(len(density), bool)
     inner[partials.first] = inner[partials.last] = False
-    amplitude, direction = (
-        partials.amplitude[:, channel].astype(float),
-        np.exp(1j * partials.phase[:, channel]),
-    )
-    variance, steady_hz = _POINT_VARIANCE * density / reach + 1e-60, _blurred(partials, partials.frequency, 1)
+    amplitude = partials.amplitude[:, channel].astype(float)
+    direction = np.exp(1j * partials.phase[:, channel])
+    variance = _POINT_VARIANCE * density / reach + 1e-60
+    steady_hz = _blurred(partials, partials.frequency, 1)
     gap = _gaps(partials, amplitude * direction, steady_hz, inner)
-    snr, scatter = np.minimum(amplitude**2 / variance, 1e6), np.minimum(abs(gap) ** 2 / variance, 1e6)
+    snr = np.minimum(amplitude**2 / variance, 1e6)
+    scatter = np.minimum(abs(gap) ** 2 / variance, 1e6)
     ratios = [
         snr,
         _blurred(partials, snr, _BLUR_ROUNDS),
@@ -112,11 +116,15 @@ def denoised_tracks(tracks: Tracks, noise: Noise, floor: float = 0.0) -> Tracks:
     if not partials.size:
         return quiet
     density = noise.for_channels(tracks.channels).density_at(partials.time, partials.frequency).astype(float)
-    amplitude, phase, most = partials.amplitude.copy(), partials.phase.copy(), np.zeros(len(density))
+    amplitude = partials.amplitude.copy()
+    phase = partials.phase.copy()
+    most = np.zeros(len(density))
     for c in range(tracks.channels):
         values, gain = _weighed(amplitude[:, c], evidence_of(partials, c, density[:, c]))
-        values, gain = values + floor * (amplitude[:, c] - values), gain + floor * (1 - gain)
-        amplitude[:, c], phase[:, c] = abs(values), wrap(phase[:, c] + np.angle(values))
+        values = values + floor * (amplitude[:, c] - values)
+        gain = gain + floor * (1 - gain)
+        amplitude[:, c] = abs(values)
+        phase[:, c] = wrap(phase[:, c] + np.angle(values))
         most = np.maximum(most, gain * (partials.amplitude[:, c] > 0))
     kept = partials.sum(most) > _LEAST_GAIN * partials.lengths
     return quiet.subset(partials._replace(amplitude=amplitude, phase=phase).take(kept), kept)

@@ -21,28 +21,30 @@ def _on_envelope(offsets: Indices, hz: Hz, level: Array) -> Array:
     """Which peaks, sorted by step and frequency, the envelope passes through."""
     kept = np.zeros(len(hz), np.bool_)
     for step in range(len(offsets) - 1):
-        low, high, top, spacing = offsets[step], offsets[step + 1], -np.inf, 0.0
+        low = offsets[step]
+        high = offsets[step + 1]
+        top = -np.inf
+        spacing = 0.0
         for i in range(low, high):
             top = max(top, level[i])
         for i in range(high - 1, low - 1, -1):
             spacing = hz[i] if level[i] > top - _STRONG and hz[i] > _LOWEST_PITCH_HZ else spacing
         usual = min(max(spacing, _SPACINGS_HZ[0]), _SPACINGS_HZ[1])
-        reach, near = _REACH * usual, _CLOSE * usual
+        reach = _REACH * usual
+        near = _CLOSE * usual
         for i in range(low, high):
-            below, above, j = top if hz[i] < _BELOW_FIRST * spacing else -np.inf, -np.inf, i - 1
+            below = top if hz[i] < _BELOW_FIRST * spacing else -np.inf
+            above = -np.inf
+            j = i - 1
             close = -np.inf
             while j >= low and hz[i] - hz[j] < reach:
-                below, close = (
-                    max(below, level[j]),
-                    max(close, level[j] if hz[i] - hz[j] < near else -np.inf),
-                )
+                below = max(below, level[j])
+                close = max(close, level[j] if hz[i] - hz[j] < near else -np.inf)
                 j -= 1
             j = i + 1
             while j < high and hz[j] - hz[i] < reach:
-                above, close = (
-                    max(above, level[j]),
-                    max(close, level[j] if hz[j] - hz[i] < near else -np.inf),
-                )
+                above = max(above, level[j])
+                close = max(close, level[j] if hz[j] - hz[i] < near else -np.inf)
                 j += 1
             kept[i] = level[i] >= close and level[i] > min(below, above) - _VALLEY
     return kept
@@ -53,15 +55,19 @@ def _envelope(offsets: Indices, hz: Hz, level: Array, steps: Indices, at: Array)
     """A cubic through the log levels of each step, flat past its ends."""
     out = np.zeros(len(at))
     for n, step in enumerate(steps):
-        low, high = offsets[step], offsets[step + 1] - 1
+        low = offsets[step]
+        high = offsets[step + 1] - 1
         if high < low:
             continue
         i = low + np.searchsorted(hz[low : high + 1], at[n]) - 1
         if i < low or i >= high:
             out[n] = level[max(i, low)]
             continue
-        width, before, after = hz[i + 1] - hz[i] + 1e-9, max(i - 1, low), min(i + 2, high)
-        u, rise = (at[n] - hz[i]) / width, level[i + 1] - level[i]
+        width = hz[i + 1] - hz[i] + 1e-9
+        before = max(i - 1, low)
+        after = min(i + 2, high)
+        u = (at[n] - hz[i]) / width
+        rise = level[i + 1] - level[i]
         leaving = (level[i + 1] - level[before]) / (hz[i + 1] - hz[before] + 1e-9) * width
         arriving = (level[after] - level[i]) / (hz[after] - hz[i] + 1e-9) * width
         out[n] = level[i] + u * rise + u * (1 - u) * ((1 - u) * (leaving - rise) - u * (arriving - rise))

@@ -30,7 +30,8 @@ def check_gain(gain_db: object) -> float:
 def weights(tracks: Tracks, selection: Selection) -> tuple[Tracks, Array]:
     """The model with points at the selection's edges in time, and how far each point is selected."""
     partials = split_at(tracks.partials, edges_in(selection))
-    owner, squares = partials.owner, partials.amplitude.astype(float) ** 2
+    owner = partials.owner
+    squares = partials.amplitude.astype(float) ** 2
     harmonic = np.zeros(partials.size, np.int64) if tracks.harmonic is None else tracks.harmonic
     traits = Traits(
         owner, harmonic[owner], partials.duration[owner], tracks.partials.level_db[owner], partials.size
@@ -146,7 +147,8 @@ def placed(tracks: Tracks, place: float, where: Selection) -> Tracks:
     tracks, weight = weights(tracks.with_partials(playable(tracks)), where)
     before = tracks.partials.amplitude * np.exp(1j * tracks.partials.phase)
     after = before + weight[:, None] * (before @ placing(place) - before)
-    amplitude, phase = abs(after).astype(np.float32), np.angle(after).astype(np.float32)
+    amplitude = abs(after).astype(np.float32)
+    phase = np.angle(after).astype(np.float32)
     return tracks.with_partials(tracks.partials._replace(amplitude=amplitude, phase=phase))
 
 

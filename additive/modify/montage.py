@@ -177,7 +177,8 @@ def joined_strokes(parts: Sequence[Strokes]) -> Strokes | None:
     """In order of time. Those of a lower sample rate are resampled to the length of the others."""
     if not parts:
         return None
-    length, alike = max(part.samples.shape[1] for part in parts), []
+    length = max(part.samples.shape[1] for part in parts)
+    alike = []
     for time, rate, samples in parts:
         count, own, channels = samples.shape
         if own != length:
@@ -185,7 +186,8 @@ def joined_strokes(parts: Sequence[Strokes]) -> Strokes | None:
                 STROKE_LEAD * own
             )
             rows = read_at(samples.transpose(0, 2, 1).reshape(-1, own), places)
-            samples, rate = rows.reshape(count, channels, length).transpose(0, 2, 1), rate * length / own
+            samples = rows.reshape(count, channels, length).transpose(0, 2, 1)
+            rate = rate * length / own
         alike.append((time, rate, samples))
     strokes = Strokes(*map(np.concatenate, zip(*alike)))
     return strokes.take(np.argsort(strokes.time, kind="stable"))

@@ -86,7 +86,8 @@ def _clock(a: Tracks, b: Tracks, amount: Curve, pitched: bool) -> tuple[Array, _
 def _curves(side: _Side, members: Array) -> tuple[Array, Array]:
     """These partials as one: its log frequency, held where it is silent, and its amplitudes, at each step."""
     partials = side.tracks.partials
-    amplitude, moment = np.zeros((len(side.time), side.tracks.channels)), np.zeros(len(side.time))
+    amplitude = np.zeros((len(side.time), side.tracks.channels))
+    moment = np.zeros(len(side.time))
     for rows in (slice(*partials.offsets[p : p + 2]) for p in members):
         time = partials.time[rows]
         steps = slice(np.searchsorted(side.time, time[0]), np.searchsorted(side.time, time[-1], "right"))
@@ -148,7 +149,8 @@ def _assigned(a: _Side, b: _Side) -> tuple[list[tuple[Array, Array]], float]:
 def _between(
     time: Seconds, a: _Side, b: _Side, pair: tuple[Array, Array], shift: Array, floors: list[float]
 ) -> Partials:
-    (our_hz, ours), (their_hz, theirs) = _curves(a, pair[0]), _curves(b, pair[1])
+    (our_hz, ours) = _curves(a, pair[0])
+    (their_hz, theirs) = _curves(b, pair[1])
     # Where one is silent, its frequency is the other's, moved by the difference in pitch.
     sounds = [each.any(axis=1) for each in (ours, theirs)]
     if np.isnan(our_hz[0]) or np.isnan(their_hz[0]) or np.ptp(shift):
@@ -255,7 +257,8 @@ def _level_db(tracks: Tracks) -> float:
 def morphed(first: Tracks, second: Tracks, amount: Curve) -> Tracks:
     """`amount` runs from 0, the first, to 1, over the first's seconds. Two pitched models come grouped."""
     channels = max(first.channels, second.channels)
-    first, second = with_channels(first, channels), with_channels(second, channels)
+    first = with_channels(first, channels)
+    second = with_channels(second, channels)
     tracks, share = _interpolated(first, second, amount)
     ends = [_level_db(first), _level_db(second)]
     if min(ends) < _SILENT_DB:

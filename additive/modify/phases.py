@@ -52,7 +52,8 @@ def corrections(partials: Partials) -> Array:
     miss = np.zeros(len(time))
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1] - 1):
-            cycles, weight = 0.5 * (frequency[k] + frequency[k + 1]) * (time[k + 1] - time[k]), 1e-300
+            cycles = 0.5 * (frequency[k] + frequency[k + 1]) * (time[k + 1] - time[k])
+            weight = 1e-300
             for c in range(amplitude.shape[1]):
                 share = (np.float64(amplitude[k, c]) + amplitude[k + 1, c]) ** 2
                 miss[k] += share * fraction((phase[k + 1, c] - phase[k, c]) / TURN - cycles)
@@ -87,13 +88,16 @@ def _state(partials: Partials, placed: _Placed, k: int, at: float) -> tuple[floa
 def _inherited(partials: Partials, placed: _Placed, k: int) -> float:
     """The offset that row k takes from the placed partials."""
     at, hz = partials.time[k], partials.frequency[k]
-    cell, nearest, found = int((at - placed.origin) / _CELL_SECONDS), _NEIGHBOUR_HZ, 0.0
+    cell = int((at - placed.origin) / _CELL_SECONDS)
+    nearest = _NEIGHBOUR_HZ
+    found = 0.0
     if not placed.leaders[cell]:
         return found
     for column in range(_column(hz - _NEIGHBOUR_HZ), _column(hz + _NEIGHBOUR_HZ) + 1):
         other, offset, amplitude = _state(partials, placed, placed.rows[cell, column], at)
         if amplitude and abs(other - hz) < nearest:
-            nearest, found = abs(other - hz), offset
+            nearest = abs(other - hz)
+            found = offset
     for leader in range(placed.leaders[cell] if nearest > _CLOSE_HZ else 0):
         other, offset, _ = _state(partials, placed, placed.rows[cell, _COLUMNS + leader], at)
         for number in range(1, min(int(other / _LOWEST_PITCH_HZ), _HIGHEST_LEADER) + 1):
@@ -107,7 +111,9 @@ def _inherited(partials: Partials, placed: _Placed, k: int) -> float:
 def _pull(partials: Partials, placed: _Placed, k: int, own_offset: float, own_amplitude: float) -> float:
     """The cycles from row k's offset to the mean of its neighbours' and its own, weighted by their amplitudes."""
     at, hz = partials.time[k], partials.frequency[k]
-    cell, along, across = int((at - placed.origin) / _CELL_SECONDS), _DOMINANCE * own_amplitude, 0.0
+    cell = int((at - placed.origin) / _CELL_SECONDS)
+    along = _DOMINANCE * own_amplitude
+    across = 0.0
     if not placed.leaders[cell]:
         return 0.0
     for column in range(_column(hz - _NEIGHBOUR_HZ), _column(hz + _NEIGHBOUR_HZ) + 1):
@@ -115,7 +121,8 @@ def _pull(partials: Partials, placed: _Placed, k: int, own_offset: float, own_am
         weight = amplitude * (1 - ((other - hz) / _NEIGHBOUR_HZ) ** 2)
         if weight > 0:
             angle = np.float32(TURN * fraction(offset - own_offset))
-            along, across = along + weight * math.cos(angle), across + weight * math.sin(angle)
+            along = along + weight * math.cos(angle)
+            across = across + weight * math.sin(angle)
     return math.atan2(across, along) / TURN if across else 0.0
 
 
@@ -123,7 +130,8 @@ def _pull(partials: Partials, placed: _Placed, k: int, own_offset: float, own_am
 def _place(partials: Partials, placed: _Placed, gained: Array, first: int, last: int) -> None:
     """Enter a partial in the cells that it crosses. One that does not move leads no other."""
     time, amplitude, k = partials.time, placed.amplitude, first
-    low, high = (time[first] - placed.origin) / _CELL_SECONDS, (time[last] - placed.origin) / _CELL_SECONDS
+    low = (time[first] - placed.origin) / _CELL_SECONDS
+    high = (time[last] - placed.origin) / _CELL_SECONDS
     for cell in range(int(low), int(high) + 1 if last > first else 0):
         while k + 1 < last and time[k + 1] <= placed.origin + cell * _CELL_SECONDS:
             k += 1
@@ -152,7 +160,9 @@ def _walk(
 ) -> None:
     time, offset = partials.time, placed.offset
     for p in order:
-        first, last, start = partials.offsets[p], partials.offsets[p + 1] - 1, anchor[p]
+        first = partials.offsets[p]
+        last = partials.offsets[p + 1] - 1
+        start = anchor[p]
         offset[start] = _inherited(partials, placed, start) if math.isnan(fixed[p]) else fixed[p]
         most_hz = _MOST_PULL_HZ / (1 + ((time[last] - time[first]) / _BRIEF_SECONDS) ** 4)
         for step in (1, -1):
@@ -163,7 +173,8 @@ def _walk(
                     most = min(most_hz * (time[segment + 1] - time[segment]), _MOST_PULL_CYCLES)
                     amplitude = 0.5 * (placed.amplitude[k] + placed.amplitude[k - step])
                     pull = min(max(_pull(partials, placed, k, offset[k], amplitude), -most), most)
-                    offset[k], pulled[segment] = offset[k] + pull, step * pull
+                    offset[k] = offset[k] + pull
+                    pulled[segment] = step * pull
         _place(partials, placed, gained, first, last)
 
 
@@ -175,10 +186,13 @@ def offsets_for(
     `gained` is each segment's own offset, and `miss` its `corrections`. `anchor` is each partial's row at which
     the offset is `fixed`, or is to be inherited if that is NaN.
     """
-    time, pulled = partials.time, np.zeros(len(partials.time))
+    time = partials.time
+    pulled = np.zeros(len(partials.time))
     cells = int(np.ptp(time) / _CELL_SECONDS) + 2
-    rows, leaders = np.empty((cells, _COLUMNS + _LEADERS), np.int32), np.zeros(cells, np.int8)
-    amplitude, end = np.sqrt(partials.power), time[partials.last].repeat(partials.lengths)
+    rows = np.empty((cells, _COLUMNS + _LEADERS), np.int32)
+    leaders = np.zeros(cells, np.int8)
+    amplitude = np.sqrt(partials.power)
+    end = time[partials.last].repeat(partials.lengths)
     placed = _Placed(float(time.min()), rows, leaders, amplitude, end, miss, np.zeros(len(time)))
     _walk(partials, placed, gained, np.argsort(-partials.energy, kind="stable"), anchor, fixed, pulled)
     return placed.offset, pulled

@@ -22,7 +22,8 @@ _FADE_SECONDS = 0.49 * _CELL_SECONDS  # so that the two fades of one cell do not
 @kernel
 def _winners(bounds: Array, owner: Indices, claim: Array, most: int, count: int) -> Mask:
     """A mask of the best claims in each cell, for claims that are sorted by cell."""
-    won, held = np.zeros(len(owner), np.bool_), np.full(count, -2)
+    won = np.zeros(len(owner), np.bool_)
+    held = np.full(count, -2)
     for cell in range(len(bounds) - 1):
         first = bounds[cell]
         ranked = np.empty(bounds[cell + 1] - first)
@@ -45,12 +46,14 @@ def _places(partials: Partials, most: int) -> tuple[Array, Array, Array]:
     cell = first[owner] + np.arange(len(owner)) - offsets_of(counts)[owner]
     claim = sum(power_at(partials, owner, (cell + 0.5 + ahead) * _CELL_SECONDS) for ahead in _FORESIGHT_CELLS)
     claim = claim * (np.minimum((dies - born) / _LASTING_SECONDS, 1) ** 2)[owner]
-    order, won = np.argsort(cell, kind="stable"), np.empty(len(cell), bool)
+    order = np.argsort(cell, kind="stable")
+    won = np.empty(len(cell), bool)
     won[order] = _winners(
         offsets_of(np.bincount(cell - cell.min())), owner[order], claim[order], most, partials.size
     )
     joined = won[1:] & won[:-1] & (owner[1:] == owner[:-1])
-    starts, ends = np.flatnonzero(won & ~np.r_[False, joined]), np.flatnonzero(won & ~np.r_[joined, False])
+    starts = np.flatnonzero(won & ~np.r_[False, joined])
+    ends = np.flatnonzero(won & ~np.r_[joined, False])
     worth = ends - starts + 1 >= np.minimum(counts[owner[starts]], _LEAST_CELLS)
     starts, ends = starts[worth], ends[worth]
     return owner[starts], cell[starts] * _CELL_SECONDS + 1e-9, (cell[ends] + 1) * _CELL_SECONDS - 1e-9
@@ -59,13 +62,16 @@ def _places(partials: Partials, most: int) -> tuple[Array, Array, Array]:
 def _at_most(tracks: Tracks, most: int) -> Tracks:
     owner, start, end = _places(tracks.partials, most)
     pieces = tracks.partials.take(owner)
-    cut_in, cut_off = start > pieces.time[pieces.first], end < pieces.time[pieces.last]
-    fade, index = _FADE_SECONDS, np.arange(len(owner))
+    cut_in = start > pieces.time[pieces.first]
+    cut_off = end < pieces.time[pieces.last]
+    fade = _FADE_SECONDS
+    index = np.arange(len(owner))
     which = np.r_[index[cut_in], index[cut_in], index[cut_off], index[cut_off]]
     pieces = with_points(
         pieces, which, np.r_[start[cut_in], start[cut_in] + fade, end[cut_off] - fade, end[cut_off]]
     )
-    since, until = pieces.time - start[pieces.owner], end[pieces.owner] - pieces.time
+    since = pieces.time - start[pieces.owner]
+    until = end[pieces.owner] - pieces.time
     gain = np.minimum(
         np.where(cut_in[pieces.owner], since / fade, 1), np.where(cut_off[pieces.owner], until / fade, 1)
     )
@@ -78,7 +84,8 @@ def _at_most(tracks: Tracks, most: int) -> Tracks:
 def reduced(tracks: Tracks, most: int | None, least_seconds: float | None, least_db: float | None) -> Tracks:
     if most is None and least_seconds is None and least_db is None:
         raise InputError("give the most partials at a time, the least duration or the least level")
-    partials, kept = playable(tracks), np.ones(tracks.partials.size, bool)
+    partials = playable(tracks)
+    kept = np.ones(tracks.partials.size, bool)
     if least_seconds is not None:
         kept &= partials.duration >= check_number("the least duration", least_seconds, 0, np.inf, "s")
     if least_db is not None:

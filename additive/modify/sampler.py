@@ -46,10 +46,8 @@ def _path(sample: Sample, spare: float, rng: np.random.Generator) -> Curve:
     """The sample's time at each time of a note that is `spare` seconds longer."""
     start, end = sample.sustain
     if end - start < _LEAST_LEG_SECONDS:
-        start, end = (
-            max(end - _LEAST_LEG_SECONDS, 0),
-            min(max(end, _LEAST_LEG_SECONDS), sample.tracks.duration),
-        )
+        start = max(end - _LEAST_LEG_SECONDS, 0)
+        end = min(max(end, _LEAST_LEG_SECONDS), sample.tracks.duration)
     third = (end - start) / 3
     early = sample.turns[sample.turns < start + third]
     late = sample.turns[sample.turns > end - third]

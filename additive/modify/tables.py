@@ -50,8 +50,10 @@ def harmonic_matrix(tracks: Tracks, note: int) -> dict[str, Array]:
     if not curves.size:
         raise InputError("no note was found in the model")
     note = int(check_number("the note", note, 0, curves.size - 1))
-    rows, own = slice(*curves.offsets[note : note + 2]), (tracks.note_of == note) & (tracks.harmonic > 0)
-    time, numbers = curves.time[rows].copy(), tracks.harmonic[own]
+    rows = slice(*curves.offsets[note : note + 2])
+    own = (tracks.note_of == note) & (tracks.harmonic > 0)
+    time = curves.time[rows].copy()
+    numbers = tracks.harmonic[own]
     frequency = np.outer(
         curves.frequency[rows],
         overtones(tracks.notes.stiffness[note], np.arange(1, numbers.max(initial=0) + 1)),

@@ -54,7 +54,8 @@ class Correction(NamedTuple):
 
 def _steadiness(time: Seconds) -> Gain:
     """How far each point lies in the note's body."""
-    since, until = time - time[0], time[-1] - time
+    since = time - time[0]
+    until = time[-1] - time
     squeeze = min(_MOST_OF_NOTE * (since[-1] + STEP_SECONDS) / _ARRIVING_SECONDS[1], 1)
     arrived = np.interp(since / squeeze, _ARRIVING_SECONDS, (0, 1))
     staying = np.interp(until / squeeze, _LEAVING_SECONDS, (0, 1))
@@ -81,7 +82,8 @@ def _nearest_in(scale: str, key: float) -> float:
 def correction_of(notes: Notes, n: int, tuning: Tuning, written: float, shift: float) -> Correction:
     """For note `n`, once it is shifted by so many semitones. `written` is its key in a score, or 0."""
     rows = slice(*notes.curves.offsets[n : n + 2])
-    time, keys = notes.curves.time[rows], hz_key(notes.curves.frequency[rows], tuning.reference_hz)
+    time = notes.curves.time[rows]
+    keys = hz_key(notes.curves.frequency[rows], tuning.reference_hz)
     loudness = np.sqrt(np.square(notes.curves.amplitude[rows], dtype=float).sum(axis=1)) + 1e-30
     weight = _steadiness(time) * np.minimum(loudness / np.median(loudness), 1)
     trend = _trend(time, keys, weight)
@@ -95,7 +97,8 @@ def correction_of(notes: Notes, n: int, tuning: Tuning, written: float, shift: f
 
 def bend_of(line: Notes, corrections: list[Correction]) -> Curve:
     """The shift over time, for notes in order that sound one at a time."""
-    first, last = max(line.start[0] - _RINGING_SECONDS, 0), line.end[-1] + _RINGING_SECONDS
+    first = max(line.start[0] - _RINGING_SECONDS, 0)
+    last = line.end[-1] + _RINGING_SECONDS
     time = np.arange(round(first / STEP_SECONDS), round(last / STEP_SECONDS) + 1) * STEP_SECONDS
     offsets = np.array([each.offset for each in corrections])
     semitones = smooth(offsets[line.nearest(time)], _GLIDE_POINTS).astype(float)

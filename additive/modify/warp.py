@@ -114,8 +114,11 @@ def _anchors(partials: Partials, attacks: Seconds, weight: Gain) -> tuple[Array,
 
 def _gained_cycles(partials: Partials, miss: Array, ratio: Array, time: Seconds) -> Array:
     """How many more cycles each segment runs through at its new frequencies and times."""
-    steps, moved, hz = np.diff(partials.time), np.diff(time), partials.frequency
-    before, after = (hz[1:] + hz[:-1]) / 2 * steps, ((hz * ratio)[1:] + (hz * ratio)[:-1]) / 2 * moved
+    steps = np.diff(partials.time)
+    moved = np.diff(time)
+    hz = partials.frequency
+    before = (hz[1:] + hz[:-1]) / 2 * steps
+    after = ((hz * ratio)[1:] + (hz * ratio)[:-1]) / 2 * moved
     speed = (ratio[1:] + ratio[:-1]) / 2 * np.divide(moved, steps, out=np.ones(len(steps)), where=steps > 0)
     return np.append(after - before + (speed - 1) * miss[:-1], 0)
 
@@ -141,8 +144,10 @@ def warped_partials(
     if not partials.size:
         return partials, np.zeros(0)
     partials, weight = _divided(partials, timing, weight)
-    ratio, time = timing.warp.ratio(partials.time) ** weight, timing.moved(partials.time)
-    (anchor, fixed), miss = _anchors(partials, attacks, weight), corrections(partials)
+    ratio = timing.warp.ratio(partials.time) ** weight
+    time = timing.moved(partials.time)
+    (anchor, fixed) = _anchors(partials, attacks, weight)
+    miss = corrections(partials)
     if carried is not None:
         known = ~np.isnan(carried)
         anchor[known], fixed[known] = partials.first[known], carried[known]
@@ -204,7 +209,8 @@ def warped(tracks: Tracks, warp: Warp, where: Selection | None = None, shares: A
     """`shares` holds each partial's share of a shift, in which the noise and the notes' curves have none."""
     if warp.neutral:
         return tracks
-    tracks, weight = with_noise_handed_over(tracks.with_partials(playable(tracks)), warp), None
+    tracks = with_noise_handed_over(tracks.with_partials(playable(tracks)), warp)
+    weight = None
     if where is not None:
         tracks, weight = weights(tracks, where)
     if shares is not None:

@@ -52,7 +52,8 @@ Range = tuple[float, float]
 def _view(duration: float, rate: int | None, time: Range | None, band: Range | None) -> tuple[Range, Range]:
     """The seconds and the Hz to show."""
     try:
-        span, hz = Span(*time or ()), Band(*band or ())
+        span = Span(*time or ())
+        hz = Band(*band or ())
     except TypeError:
         raise InputError("a range is two numbers") from None
     if time and span.start >= duration:
@@ -75,7 +76,8 @@ def _frame(axes: Any, time: Range, band: Range) -> None:
 def draw_partials(
     tracks: Tracks, axes: Any = None, time: Range | None = None, band: Range | None = None
 ) -> Any:
-    library, (time, band) = _matplotlib(), _view(tracks.duration, tracks.sample_rate, time, band)
+    library = _matplotlib()
+    (time, band) = _view(tracks.duration, tracks.sample_rate, time, band)
     if axes is None:
         from matplotlib import pyplot
 
@@ -165,10 +167,8 @@ def save_picture(
             start, stop = (
                 round(edge * source.rate) for edge in axes.get_xlim() + np.array([-1, 1]) * _CONTEXT_SECONDS
             )
-            part, origin = (
-                Excerpt(source, max(start, 0), min(stop, source.frames)),
-                max(start, 0) / source.rate,
-            )
+            part = Excerpt(source, max(start, 0), min(stop, source.frames))
+            origin = max(start, 0) / source.rate
             # The voices are those of the whole recording, so that they have the numbers that are listed.
             notes = find_notes(source, report, ensemble).between(origin, stop / source.rate)
             notes = notes._replace(curves=notes.curves._replace(time=notes.curves.time - origin))

@@ -16,13 +16,15 @@ _WIDTH, _HEIGHT, _PLAYED_SECONDS = 760, 260, 15
 
 
 def _picture(tracks: Tracks) -> str:
-    highest, paths = shapes.highest_hz(tracks.sample_rate), []
+    highest = shapes.highest_hz(tracks.sample_rate)
+    paths = []
 
     def height(hz: Hz | float) -> Array:
         return _HEIGHT * np.log(highest / np.maximum(hz, 1)) / np.log(highest / shapes.LOWEST_HZ)
 
     for line in shapes.Drawing(tracks).lines(0, tracks.duration, _WIDTH, 400):
-        xs, ys = line.points[:, 0] * _WIDTH / max(tracks.duration, 1e-9), height(line.points[:, 1])
+        xs = line.points[:, 0] * _WIDTH / max(tracks.duration, 1e-9)
+        ys = height(line.points[:, 1])
         points = " ".join(f"{x:.0f},{y:.1f}" for x, y in zip(xs, ys))
         paths.append(
             f'<polyline points="{points}" stroke="{shapes.colour_of(line.voice)}" opacity="{shapes.opacity(line.level_db):.2f}"/>'
@@ -36,7 +38,8 @@ def _picture(tracks: Tracks) -> str:
 
 
 def as_html(tracks: Tracks, summary: str) -> str:
-    played, file = Played(tracks), io.BytesIO()
+    played = Played(tracks)
+    file = io.BytesIO()
     samples = played.read(0, min(played.frames, _PLAYED_SECONDS * played.rate))[:, :2]
     sf.write(file, samples / max(abs(samples).max(initial=0), 1), played.rate, "PCM_16", format="WAV")
     player = (

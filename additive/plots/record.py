@@ -137,7 +137,8 @@ def _account(outcome: Outcome) -> list[_Markup]:
     try:
         files, pictures = _files(outcome, details)
     except (InputError, OSError) as error:
-        files, pictures = _tag("p", f"It could not be read again: {error}"), []
+        files = _tag("p", f"It could not be read again: {error}")
+        pictures = []
     rows = [(each["fault"], each["text"], outcome_in_words(each, is_written)) for each in outcome["findings"]]
     findings = _table(rows, ("Fault", "Finding", "What was done"))
     notes = outcome.get("notes", ["An earlier run made this output, with the same settings."])

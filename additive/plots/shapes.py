@@ -31,27 +31,25 @@ def spectrogram(source: Source, start: float, stop: float, columns: int, edges_h
     """dBFS shaped (bands, columns): the highest level in each band, at evenly spaced times."""
     frames = stft.Frames(0, _WINDOW_SECONDS, source.rate)
     centres = ((start + (np.arange(columns) + 0.5) / columns * (stop - start)) * source.rate).astype(np.int64)
-    window, half, bins = (
-        frames.window * np.float32(2 / frames.window.sum()),
-        frames.size // 2,
-        edges_hz / frames.frequencies[1],
-    )
+    window = frames.window * np.float32(2 / frames.window.sum())
+    half = frames.size // 2
+    bins = edges_hz / frames.frequencies[1]
     levels = []
     for group in np.array_split(centres, max(columns // 64, 1)):
         if group[-1] - group[0] < len(group) * frames.size:
-            block, at = source.read(group[0] - half, group[-1] + half), group - group[0] + half
+            block = source.read(group[0] - half, group[-1] + half)
+            at = group - group[0] + half
         else:  # far apart: read the frames alone
-            block, at = (
-                np.concatenate([source.read(c - half, c + half) for c in group]),
-                half + frames.size * np.arange(len(group)),
-            )
+            block = np.concatenate([source.read(c - half, c + half) for c in group])
+            at = half + frames.size * np.arange(len(group))
         levels.append(
             10
             * np.log10(
                 stft.spectrogram(stft.planar(block), at, window, frames.size) / source.channels + 1e-20
             )
         )
-    level, middle = np.concatenate(levels), ((bins[1:] + bins[:-1]) / 2).clip(0, half - 1e-6)
+    level = np.concatenate(levels)
+    middle = ((bins[1:] + bins[:-1]) / 2).clip(0, half - 1e-6)
     low = middle.astype(int)
     between = level[:, low] + (level[:, low + 1] - level[:, low]) * (middle - low)
     highest = np.maximum.reduceat(level, np.rint(bins).astype(int).clip(0, half), axis=1)[:, :-1]
@@ -70,10 +68,8 @@ class Drawing:
     def __init__(self, tracks: Tracks) -> None:
         self._partials = partials = tracks.partials
         self._start, self._end = partials.time[partials.first], partials.time[partials.last]
-        self._hz, power = (
-            partials.sum(partials.frequency) / partials.lengths,
-            partials.sum(partials.power) / partials.lengths,
-        )
+        self._hz = partials.sum(partials.frequency) / partials.lengths
+        power = partials.sum(partials.power) / partials.lengths
         self._level = 10 * np.log10(power / (power.max(initial=0) + 1e-300) + 1e-20)
         self._voice = tracks.voice_of
         self._merit = (

@@ -66,13 +66,15 @@ def find_rumble(source: Source) -> Rumble:
         )
 
     offsets, sounds, powers, grids = zip(*in_order(block, spans[:: -(-len(spans) // _MOST_BLOCKS)]))
-    power, hz = np.concatenate(powers, axis=1), grids[0]
+    power = np.concatenate(powers, axis=1)
+    hz = grids[0]
     if not power.shape[1]:  # too short to tell an offset from a slow wave
         return Rumble(
             np.zeros(source.channels), np.zeros((source.channels, len(hz))), 0.0, float(np.mean(sounds))
         )
     # Noise is exponentially distributed, so its mean follows from a low quantile, which strokes and notes do not reach.
-    usual, reach = np.percentile(power, 30, axis=1) / -np.log(0.7), round(_FLOOR_HZ / hz[1])
+    usual = np.percentile(power, 30, axis=1) / -np.log(0.7)
+    reach = round(_FLOOR_HZ / hz[1])
     around = np.lib.stride_tricks.sliding_window_view(
         np.pad(usual, ((0, 0), (reach, reach)), "reflect"), 2 * reach + 1, axis=1
     )
@@ -83,7 +85,8 @@ def find_rumble(source: Source) -> Rumble:
 def rumble_between(source: Source, start: int, stop: int, rumble: Rumble) -> Samples:
     """Without the offsets."""
     margin = round(MARGIN_SECONDS * source.rate)
-    low, high = max(start - margin, 0), min(stop + margin, source.frames)
+    low = max(start - margin, 0)
+    high = min(stop + margin, source.frames)
     band, frames = _low_band(source.read(low, high) - rumble.offsets, source.rate)
     spectra = frames.forward(band)
     for channel, noise in zip(spectra, rumble.noise):

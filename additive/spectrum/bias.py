@@ -15,7 +15,8 @@ _OFFSETS = np.linspace(0, 0.5, 33)
 
 def _interpolated(window: Window, padding: float) -> tuple[Array, Array, Array]:
     """`qint` on the log transform, for a tone at each of `_OFFSETS` padded bins above a bin."""
-    shape, time = window.samples(_LENGTH), np.arange(_LENGTH) / _LENGTH - 0.5 + 0.5 / _LENGTH
+    shape = window.samples(_LENGTH)
+    time = np.arange(_LENGTH) / _LENGTH - 0.5 + 0.5 / _LENGTH
     bins = (np.array([-1, 0, 1])[:, None] - _OFFSETS) / padding
     transform = (np.cos(2 * np.pi * bins[..., None] * time) * shape).sum(axis=-1) / shape.sum()
     return qint(*np.log(abs(transform) + 1e-12))
@@ -58,7 +59,8 @@ def corrections(window: Window, padding: float) -> tuple[float, ...]:
     height is higher by d² (c2 + c3 d²). A steady sinusoid has the half curvature c4 + c5 d².
     """
     d, height, half_curvature = _interpolated(window, padding)
-    odd, even = d * (d * d - 0.25), d * d
+    odd = d * (d * d - 0.25)
+    even = d * d
     c0, c1 = np.linalg.lstsq(np.c_[odd, odd * even], _OFFSETS - d, rcond=None)[0]
     c2, c3 = np.linalg.lstsq(np.c_[even, even * even], -height, rcond=None)[0]
     c5, c4 = np.polyfit(even, half_curvature, 1)

@@ -134,7 +134,8 @@ def detect_sinusoids(samples: Samples, sample_rate: float, *, false_alarm: float
     """
     frame, rate = check_frame(samples, sample_rate)
     false_alarm = check_number("false_alarm", false_alarm, 1e-12, 0.5)
-    cycles, rounding = np.zeros(0), 1e-13 * np.sum(abs(frame) ** 2)
+    cycles = np.zeros(0)
+    rounding = 1e-13 * np.sum(abs(frame) ** 2)
     frame = frame - np.average(frame, weights=np.hanning(len(frame))) * _has_offset(frame)
     while len(cycles) < min(_MOST, len(frame) // 5):
         spectrum = periodogram(_project(frame, cycles)[2])

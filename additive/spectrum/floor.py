@@ -41,12 +41,14 @@ def _basis(bins: Array) -> Array:
 
 def periodogram(samples: Samples) -> Periodogram:
     """The floor is a smooth curve of greatest Whittle likelihood, with the peaks clipped away."""
-    window, size = Window("hann").samples(len(samples)), _PADDING * len(samples)
+    window = Window("hann").samples(len(samples))
+    size = _PADDING * len(samples)
     real = not np.iscomplexobj(samples)
     power = abs((np.fft.rfft if real else np.fft.fft)(samples * window, size)) ** 2 / (window @ window)
     frequency = (np.fft.rfftfreq if real else np.fft.fftfreq)(size)
     bins = abs(frequency) * len(samples)
-    basis, tiny = _basis(bins), 1e-30 * power.max() + 1e-300
+    basis = _basis(bins)
+    tiny = 1e-30 * power.max() + 1e-300
     used = (bins >= LOWEST_BIN) | (len(samples) < 8 * LOWEST_BIN)
     inverse = np.linalg.pinv(basis[used].T @ basis[used])
     fit = inverse @ basis[used].T

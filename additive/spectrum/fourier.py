@@ -36,7 +36,8 @@ class Plan(NamedTuple):
 @lru_cache(64)
 def plan_for(size: int) -> Plan:
     """`size` is even, and has no prime factor above 5."""
-    count, radices = size // 2, list[int]()
+    count = size // 2
+    radices = list[int]()
     for radix in (4, 2, 3, 5):
         while count % (np.prod(radices, dtype=int) * radix) == 0:
             radices.append(radix)
@@ -77,7 +78,8 @@ def _put(buffer: Flat, at: int, z: Complex) -> None:
 
 @inline
 def _turned(z: Complex, twiddles: Array, index: int) -> Complex:
-    cosine, sine = twiddles[np.uint64(index), 0], twiddles[np.uint64(index), 1]
+    cosine = twiddles[np.uint64(index), 0]
+    sine = twiddles[np.uint64(index), 1]
     return z[0] * cosine - z[1] * sine, z[1] * cosine + z[0] * sine
 
 
@@ -100,16 +102,20 @@ def _plus(a: Complex, weight: float, b: Complex) -> Complex:
 @inline
 def _butterfly(buffer: Flat, radix: int, at: int, step: int, twiddles: Array, turn: int) -> None:
     """The transform of `radix` numbers that lie `step` apart. Its k-th bin is turned by twiddle k times `turn`."""
-    a, b, zero = _get(buffer, at), _get(buffer, at + step), (lanes.splat(0), lanes.splat(0))
+    a = _get(buffer, at)
+    b = _get(buffer, at + step)
+    zero = (lanes.splat(0), lanes.splat(0))
     if radix == 4:
         even, even_gap = _sum_and_difference(a, _get(buffer, at + 2 * step))
         odd, odd_gap = _sum_and_difference(b, _get(buffer, at + 3 * step))
-        (a, c), (b, d) = _sum_and_difference(even, odd), _crossed(even_gap, odd_gap)
+        (a, c) = _sum_and_difference(even, odd)
+        (b, d) = _crossed(even_gap, odd_gap)
         _put(buffer, at + 2 * step, _turned(c, twiddles, 2 * turn))
         _put(buffer, at + 3 * step, _turned(d, twiddles, 3 * turn))
     elif radix == 3:
         both, gap = _sum_and_difference(b, _get(buffer, at + 2 * step))
-        a, (b, c) = _plus(a, 1.0, both), _crossed(_plus(a, -0.5, both), _plus(zero, _SINE_THIRD, gap))
+        (b, c) = _crossed(_plus(a, -0.5, both), _plus(zero, _SINE_THIRD, gap))
+        a = _plus(a, 1.0, both)
         _put(buffer, at + 2 * step, _turned(c, twiddles, 2 * turn))
     elif radix == 2:
         a, b = _sum_and_difference(a, b)
@@ -136,7 +142,8 @@ def _butterfly(buffer: Flat, radix: int, at: int, step: int, twiddles: Array, tu
 def _complex_transform(buffer: Flat, passes: Indices, twiddles: Array) -> None:
     for i in range(len(passes)):
         radix, span = passes[i, 0], passes[i, 1]
-        count, turn = span // radix, len(twiddles) // span
+        count = span // radix
+        turn = len(twiddles) // span
         for start in range(passes[i, 2], passes[i, 3], span):
             for j in range(count):
                 _butterfly(buffer, radix, (start + j) * _PAIR, count * _PAIR, twiddles, j * turn)
@@ -148,7 +155,8 @@ def _untangle(buffer: Flat, low: int, high: int, twiddles: Array, k: int) -> Non
 
     Given a real signal's conjugate bins, it gives the conjugates of the complex transform's.
     """
-    z, mirror = _get(buffer, low), _get(buffer, high)
+    z = _get(buffer, low)
+    mirror = _get(buffer, high)
     even, odd = _sum_and_difference(z, (mirror[0], 0 - mirror[1]))
     z, mirror = _crossed(even, _turned(odd, twiddles, k))
     _put(buffer, high, (mirror[0], 0 - mirror[1]))
@@ -183,13 +191,16 @@ def forward(
     """
     passes, places, twiddles = plan
     size = len(twiddles)
-    half, tile, values = size // 2, (size + 2 * WIDTH) * WIDTH, (size // 2 + 1) * (1 if squared else 2)
+    half = size // 2
+    tile = (size + 2 * WIDTH) * WIDTH
+    values = (size // 2 + 1) * (1 if squared else 2)
     for first in range(0, len(starts), WIDTH):
         frames = min(len(starts) - first, WIDTH)
         for n in range(0, size, WIDTH):
             shape = lanes.load(window, n) * 0.5
             for lane in range(frames):
-                at, row = starts[first + lane] + n, (n + lane) * WIDTH
+                at = starts[first + lane] + n
+                row = (n + lane) * WIDTH
                 if 0 <= at <= len(channel) - WIDTH:
                     lanes.store(buffer, row, shape * lanes.load(channel, at))
                 else:
@@ -221,7 +232,9 @@ def backward(
     """The reverse: from flat pairs of floats to frames, which are windowed and added to the channel."""
     passes, places, twiddles = plan
     size = len(twiddles)
-    half, tile, values = size // 2, (size + 2 * WIDTH) * WIDTH, size + 2
+    half = size // 2
+    tile = (size + 2 * WIDTH) * WIDTH
+    values = size + 2
     for first in range(0, len(starts), WIDTH):
         frames = min(len(starts) - first, WIDTH)
         for n in range(0, values, WIDTH):
@@ -233,7 +246,8 @@ def backward(
             lanes.store(buffer, k * _PAIR + WIDTH, lanes.splat(0))
         # The inverse transform is the conjugate of the conjugate's forward one.
         for k in range(half // 2 + 1):
-            low, high = _get(buffer, k * _PAIR), _get(buffer, (half - k) * _PAIR)
+            low = _get(buffer, k * _PAIR)
+            high = _get(buffer, (half - k) * _PAIR)
             _put(buffer, k * _PAIR, (low[0], 0 - low[1]))
             _put(buffer, (half - k) * _PAIR, (high[0], 0 - high[1]))
             _untangle(buffer, k * _PAIR, (half - k) * _PAIR, twiddles, k)
@@ -245,7 +259,8 @@ def backward(
             lanes.transpose(buffer, tile)
             shape = lanes.load(window, n) * (1 / size)
             for lane in range(frames):
-                row, at = tile + lane * WIDTH, starts[first + lane] + n
+                row = tile + lane * WIDTH
+                at = starts[first + lane] + n
                 lanes.store(buffer, row, shape * lanes.load(buffer, row))
                 early = max(-at, 0)
                 _copy(

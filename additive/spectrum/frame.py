@@ -58,12 +58,14 @@ def find_peaks(
     ([440.0], [0.5])
     """
     frame, rate = check_frame(samples, sample_rate, complex_allowed=False)
-    length, scale = len(frame) - 1 + len(frame) % 2, abs(frame).max() + 1e-300
+    length = len(frame) - 1 + len(frame) % 2
+    scale = abs(frame).max() + 1e-300
     if zero_padding is None:
         # With fewer than three bins across the main lobe there is no parabola to fit.
         zero_padding = max(min_zero_padding(window, length / rate), 5 / window.main_lobe_bins)
     size = stft.even_fast_size(length * check_number("zero_padding", zero_padding, 1, 256))
-    shape, centres = window.samples(length), np.array([length // 2])
+    shape = window.samples(length)
+    centres = np.array([length // 2])
     spectra = stft.transform(
         stft.planar(frame[:, None] / scale), centres, (2 * shape / shape.sum()).astype(np.float32), size
     )

@@ -16,11 +16,14 @@ _HEADROOM = 1.5  # times the peak of its history, that a continuation may reach
 def _continued(history: Array, count: int) -> Array:
     size = len(history)
     order = min(max(size // 8, 32), size // 3, _MOST_TAPS)
-    forward, backward, taps = history.copy(), history.copy(), np.zeros(order + 1)
+    forward = history.copy()
+    backward = history.copy()
+    taps = np.zeros(order + 1)
     taps[0] = 1
     least = 1e-12 * (history * history).sum() + 1e-300  # stops at a signal that is already predicted
     for m in range(1, order + 1):
-        ahead, behind = forward[m:], backward[: size - m]
+        ahead = forward[m:]
+        behind = backward[: size - m]
         cross, energy = 0.0, least
         for n in range(size - m):
             cross += ahead[n] * behind[n]
@@ -30,11 +33,13 @@ def _continued(history: Array, count: int) -> Array:
             ahead[n], behind[n] = ahead[n] + reflection * behind[n], behind[n] + reflection * ahead[n]
         for n in range(m // 2 + 1):
             taps[n], taps[m - n] = taps[n] + reflection * taps[m - n], taps[m - n] + reflection * taps[n]
-    out, reverse = np.zeros(order + count), taps[::-1].copy()
+    out = np.zeros(order + count)
+    reverse = taps[::-1].copy()
     for n in range(order):
         out[n] = history[size - order + n]
     for n in range(count):
-        past, value = out[n : n + order], 0.0
+        past = out[n : n + order]
+        value = 0.0
         for k in range(order):
             value -= reverse[k] * past[k]
         out[n + order] = value

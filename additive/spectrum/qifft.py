@@ -49,7 +49,8 @@ class Peaks(NamedTuple):
 @inline
 def _angle(real: Lanes, imaginary: Lanes) -> Lanes:
     """The argument within 1e-5 radians (Abramowitz and Stegun 4.4.47)."""
-    x, y = lanes.absolute(real), lanes.absolute(imaginary)
+    x = lanes.absolute(real)
+    y = lanes.absolute(imaginary)
     t = lanes.minimum(x, y) / (lanes.maximum(x, y) + 1e-37)
     s = t * t
     a = t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))))
@@ -79,7 +80,9 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
     where bands lie between the bins of `edges`.
     """
     found = np.empty((((spans[:, 2] - spans[:, 1]) // 2 + 2).sum() + 1, 2), np.int32)
-    count, one = np.uint64(0), np.uint64(1)  # unsigned indices spare the check for negative ones
+    # unsigned indices spare the check for negative ones
+    count = np.uint64(0)
+    one = np.uint64(1)
     for s in range(len(spans)):
         frame, row = spans[s, 0], power[spans[s, 0]]
         if s == 0 or frame != spans[s - 1, 0]:
@@ -88,7 +91,8 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
             found[count, 0], found[count, 1] = frame, 0
             count += one
         for band in range(len(edges) - 1):
-            low, high = max(spans[s, 1], int(edges[band]), 1), min(spans[s, 2], int(edges[band + 1]))
+            low = max(spans[s, 1], int(edges[band]), 1)
+            high = min(spans[s, 2], int(edges[band + 1]))
             least = max(lowest, floors[frame, band])
             if high - low > 16 and _highest(row[low:high]) <= least:
                 continue
@@ -100,7 +104,8 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
 
 def all_maxima(power: Power, spans: Indices, window: Window) -> Array:
     """`local_maxima` with no floor but the window's side lobes."""
-    floors, edges = np.zeros((len(power), 1), np.float32), np.array([0.0, power.shape[1] - 1])
+    floors = np.zeros((len(power), 1), np.float32)
+    edges = np.array([0.0, power.shape[1] - 1])
     return local_maxima(power, spans, side_lobe_limit(window), floors, edges)
 
 
@@ -115,11 +120,9 @@ def _gather(spectra: Spectra, power: Power, frame: int, k: int, table: Array, la
         table[_VALUES + 2 * c, lane], table[_VALUES + 2 * c + 1, lane] = z.real, z.imag
     if k == 0:
         down = up = np.complex64(1)
-    table[0, lane], table[1, lane], table[2, lane] = (
-        power[frame, abs(k - 1)],
-        power[frame, k],
-        power[frame, k + 1],
-    )
+    table[0, lane] = power[frame, abs(k - 1)]
+    table[1, lane] = power[frame, k]
+    table[2, lane] = power[frame, k + 1]
     table[3, lane], table[4, lane], table[5, lane], table[6, lane] = down.real, down.imag, up.real, up.imag
 
 
@@ -128,7 +131,8 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     """Turn gathered columns into (offset in bins, glide, growth, level, sharpness), and amplitudes and phases."""
     narrow = -0.25 / fit[4]  # the Gaussian exp(-narrow t²) that curves as this window does; t in size / 2π
     at = lanes.load(table, WIDTH)
-    below, above = lanes.load(table, 0) / at + 1e-6, lanes.load(table, 2 * WIDTH) / at + 1e-6
+    below = lanes.load(table, 0) / at + 1e-6
+    above = lanes.load(table, 2 * WIDTH) / at + 1e-6
     d, height, bend = compiled_qint(0.5 * lanes.log(below), 0.0, 0.5 * lanes.log(above))
     height = lanes.minimum(height + d * d * (fit[2] + fit[3] * d * d), -_MOST_HEIGHT * fit[4])
     d = d + d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
@@ -137,11 +141,10 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     twist = 0.5 * (up - down)
     slope = 0.5 * (up + down) + 2 * twist * d
     turn = d * (slope - twist * d)
-    chirp, slope = (
-        _within(twist / lanes.minimum(bend, _LEAST_BEND * fit[4]), 2.0),
-        _within(slope, narrow**-0.5),
-    )
-    delay, widened = narrow * slope * slope, 1 + chirp * chirp
+    chirp = _within(twist / lanes.minimum(bend, _LEAST_BEND * fit[4]), 2.0)
+    slope = _within(slope, narrow**-0.5)
+    delay = narrow * slope * slope
+    widened = 1 + chirp * chirp
     sharpness = bend * widened / (fit[4] + fit[5] * d * d)
     # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
     gain = lanes.exp(height - delay + 0.5 * _within(1 - sharpness, 0.5)) * lanes.root(lanes.root(widened))
@@ -152,7 +155,8 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     lanes.store(table, 3 * WIDTH, 0.5 * lanes.log(at * gain * gain))
     lanes.store(table, 4 * WIDTH, sharpness)
     for row in range(_VALUES * WIDTH, table.size, 2 * WIDTH):
-        real, imaginary = lanes.load(table, row), lanes.load(table, row + WIDTH)
+        real = lanes.load(table, row)
+        imaginary = lanes.load(table, row + WIDTH)
         lanes.store(table, row, gain * lanes.root(real * real + imaginary * imaginary))
         lanes.store(table, row + WIDTH, _angle(real, imaginary) + turn)
 
@@ -162,10 +166,16 @@ def measure(
     spectra: Spectra, power: Power, found: Indices, centres: Places, length: int, fit: tuple[float, ...]
 ) -> Peaks:
     """Interpolate the maxima of spectra whose window sums to 2. `fit` comes from `bias.corrections`."""
-    count, channels, size = len(found), spectra.shape[0], 2 * (spectra.shape[2] - 1)
-    time, frequency, rest = np.empty(count), np.empty(count), np.empty((5, count), np.float32)
-    amplitude, phase = np.empty((count, channels), np.float32), np.empty((count, channels), np.float32)
-    table, unit = np.empty((_VALUES + 2 * channels, WIDTH), np.float32), 2 * math.pi / size
+    count = len(found)
+    channels = spectra.shape[0]
+    size = 2 * (spectra.shape[2] - 1)
+    time = np.empty(count)
+    frequency = np.empty(count)
+    rest = np.empty((5, count), np.float32)
+    amplitude = np.empty((count, channels), np.float32)
+    phase = np.empty((count, channels), np.float32)
+    table = np.empty((_VALUES + 2 * channels, WIDTH), np.float32)
+    unit = 2 * math.pi / size
     for first in range(0, count, WIDTH):
         for lane in range(WIDTH):
             i = min(first + lane, count - 1)
@@ -174,11 +184,10 @@ def measure(
         for lane in range(min(WIDTH, count - first)):
             i = first + lane
             k = found[i, 1]
-            time[i], frequency[i] = (
-                centres[found[i, 0]],
-                min(max((k + table[0, lane]) / size, 0.0), HIGHEST_CYCLES),
-            )
-            rest[0, i], rest[1, i] = table[1, lane] * unit * unit, table[2, lane] * unit
+            time[i] = centres[found[i, 0]]
+            frequency[i] = min(max((k + table[0, lane]) / size, 0.0), HIGHEST_CYCLES)
+            rest[0, i] = table[1, lane] * unit * unit
+            rest[1, i] = table[2, lane] * unit
             rest[2, i], rest[3, i], rest[4, i] = table[3, lane], table[4, lane], length
             for c in range(channels):  # DC has no mirror image to share its amplitude with
                 amplitude[i, c] = table[_VALUES + 2 * c, lane] * (1.0 if k else 0.5)

@@ -36,13 +36,16 @@ def _weights(table: Array, at: int, share: float) -> Lanes:
 
 @kernel
 def _read(padded: Planar, places: Places, table: Array) -> Planar:
-    out, taps = np.empty((len(padded), len(places)), np.float32), table.shape[1]
+    out = np.empty((len(padded), len(places)), np.float32)
+    taps = table.shape[1]
     for channel in range(len(padded)):
         samples, target = padded[channel], out[channel]
         for n in range(len(places)):
             # Of the first tap, in phases. The first and last places lie wholly in the padding.
             fine = min(max(places[n] + taps // 2 + 1, 0.0), len(samples) - taps) * _PHASES
-            first, row, share = int(fine) // _PHASES, int(fine) % _PHASES * taps, fine - int(fine)
+            first = int(fine) // _PHASES
+            row = int(fine) % _PHASES * taps
+            share = fine - int(fine)
             total = lanes.splat(0)
             for k in range(0, _TAPS, WIDTH):  # of a fixed length, so it is unrolled
                 total = total + _weights(table, row + k, share) * lanes.load(samples, first + k)
@@ -83,7 +86,8 @@ def _decimated(padded: Array, factor: int, taps: Array, count: int) -> Array:
     out = np.empty((len(padded), count), np.float32)
     for channel in range(len(padded)):
         for n in range(count):
-            total, first = lanes.splat(0), channel * padded.shape[1] + n * factor
+            total = lanes.splat(0)
+            first = channel * padded.shape[1] + n * factor
             for k in range(0, len(taps), WIDTH):
                 total = total + lanes.load(taps, k) * lanes.load(padded, first + k)
             out[channel, n] = lanes.total(total)

@@ -13,31 +13,34 @@ def best_path(gain: Array, glide: float, entry: float) -> Indices:
     Moving costs `glide` a column, up to eight columns a row; beginning anew costs `entry`.
     """
     rows, width = gain.shape
-    came, path = np.empty((rows, width + 1), np.int16), np.empty(rows, np.int64)
-    total, best, origin = (
-        np.full(width + 16, -1e30, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.int32),
-    )
+    came = np.empty((rows, width + 1), np.int16)
+    path = np.empty(rows, np.int64)
+    total = np.full(width + 16, -1e30, np.float32)
+    best = np.empty(width, np.float32)
+    origin = np.empty(width, np.int32)
     silent, leader = 0.0, -1
     for row in range(rows):
         for i in range(width):
-            best[i], origin[i] = silent - entry, -1
+            best[i] = silent - entry
+            origin[i] = -1
         for move in range(-8, 9):
-            cost, before = np.float32(glide * abs(move) * (0.5 + abs(move) / 8)), total[8 + move :]
+            cost = np.float32(glide * abs(move) * (0.5 + abs(move) / 8))
+            before = total[8 + move :]
             for i in range(width):
                 better = before[i] - cost > best[i]
                 best[i], origin[i] = (before[i] - cost, i + move) if better else (best[i], origin[i])
         stops = leader >= 0 and total[8 + leader] > silent
         came[row, width], silent = (leader, np.float64(total[8 + leader])) if stops else (-1, silent)
         for i in range(width):
-            total[8 + i], came[row, i] = best[i] + gain[row, i], origin[i]
+            total[8 + i] = best[i] + gain[row, i]
+            came[row, i] = origin[i]
         leader = 0
         for i in range(width):
             leader = i if total[8 + i] > total[8 + leader] else leader
     state = leader if rows and total[8 + leader] > silent else -1
     for row in range(rows - 1, -1, -1):
-        path[row], state = state, came[row, state if state >= 0 else width]
+        path[row] = state
+        state = came[row, state if state >= 0 else width]
     return path
 
 

@@ -27,7 +27,8 @@ class Fundamental(NamedTuple):
 
 def _fitted(numbers: Array, hz: Hz, weight: Gain) -> tuple[float, float]:
     """(f / k)² is linear in k²."""
-    squares, weight = (hz / numbers) ** 2, weight * numbers
+    squares = (hz / numbers) ** 2
+    weight = weight * numbers
     if len(numbers) > 2:
         slope, level = np.polyfit(numbers**2.0, squares, 1, w=weight)
         if 0 < slope < _STIFFEST * level:
@@ -37,7 +38,8 @@ def _fitted(numbers: Array, hz: Hz, weight: Gain) -> tuple[float, float]:
 
 def _series(guess: float, hz: Hz, weight: Gain) -> Fundamental:
     """Climb the overtones, fitting again after each, so that the stretch is learnt before it matters."""
-    harmonic, stiffness = np.zeros(len(hz), int), 0.0
+    harmonic = np.zeros(len(hz), int)
+    stiffness = 0.0
     for k in range(1, min(int(hz.max() / guess + 1.5), _MOST_HARMONICS) + 1):
         expected = k * guess * np.sqrt(1 + stiffness * k * k)
         near = abs(hz - expected) < guess * min(_SLACK + _SLACK_PER_NUMBER * k, _MOST_SLACK)

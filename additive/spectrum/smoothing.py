@@ -12,12 +12,15 @@ def _convolved(values: Array, taps: Array, step: int) -> Array:
     out = np.zeros(((len(values) + step - 1) // step, values.shape[1]), np.float32)
     reach = len(taps) // 2
     for i in range(len(out)):
-        low, high = max(i * step - reach, 0), min(i * step + reach + 1, len(values))
-        weight, target = np.float32(0), out[i]
+        low = max(i * step - reach, 0)
+        high = min(i * step + reach + 1, len(values))
+        weight = np.float32(0)
+        target = out[i]
         for j in range(low, high):
             weight += taps[j - i * step + reach]
         for j in range(low, high):
-            tap, row = taps[j - i * step + reach] / weight, values[j]
+            tap = taps[j - i * step + reach] / weight
+            row = values[j]
             for k in range(len(row)):
                 target[k] += tap * row[k]
     return out
@@ -41,17 +44,17 @@ def smooth(values: Array, width: float, step: int = 1) -> Array:
 
 @kernel
 def _along_rows(values: Array, taps: Array) -> Array:
-    out, reach, width = np.zeros_like(values), len(taps) // 2, values.shape[1]
+    out = np.zeros_like(values)
+    reach = len(taps) // 2
+    width = values.shape[1]
     padded = np.empty(width + 2 * reach, np.float32)
     for i in range(len(values)):
         row, target = values[i], out[i]
         for k in range(width):
             padded[reach:][k] = row[k]
         for k in range(reach):  # a spectrum mirrors at both ends
-            padded[reach - 1 - k], padded[reach + width + k] = (
-                row[min(k + 1, width - 1)],
-                row[max(width - 2 - k, 0)],
-            )
+            padded[reach - 1 - k] = row[min(k + 1, width - 1)]
+            padded[reach + width + k] = row[max(width - 2 - k, 0)]
         for j in range(len(taps)):
             tap, shifted = taps[j], padded[j:]
             for k in range(width):
@@ -80,11 +83,13 @@ def regridded(rows: Array, weights: Array) -> Array:
     BLAS would start threads of its own, which spin while ours wait for a core.
     """
     out = np.zeros((len(rows), len(weights)), np.float32)
-    low, high = np.zeros(len(weights), np.uint64), np.zeros(len(weights), np.uint64)
+    low = np.zeros(len(weights), np.uint64)
+    high = np.zeros(len(weights), np.uint64)
     for j in range(len(weights)):
         for k in range(weights.shape[1]):
             if weights[j, k]:
-                low[j], high[j] = low[j] if high[j] else np.uint64(k), k + 1
+                low[j] = low[j] if high[j] else np.uint64(k)
+                high[j] = k + 1
     for i in range(len(rows)):
         for j in range(len(weights)):
             total = np.float32(0)

@@ -17,7 +17,8 @@ _BATCH_SAMPLES = 1 << 19
 
 def _padded(window: Taper, size: int) -> Array:
     """An odd window centred in an even size, as `fourier` takes it."""
-    padded, lead = np.zeros(size + WIDTH, np.float32), size // 2 - len(window) // 2
+    padded = np.zeros(size + WIDTH, np.float32)
+    lead = size // 2 - len(window) // 2
     padded[lead : lead + len(window)] = window
     return padded
 
@@ -25,11 +26,9 @@ def _padded(window: Taper, size: int) -> Array:
 def _forward(
     samples: Planar, centres: Places, window: Taper, size: int, squared: bool, outs: Iterable[Samples]
 ) -> None:
-    starts, shape, buffer = (
-        centres.astype(np.int64) - size // 2,
-        _padded(window, size),
-        fourier.buffer_for(size),
-    )
+    starts = centres.astype(np.int64) - size // 2
+    shape = _padded(window, size)
+    buffer = fourier.buffer_for(size)
     for c, (channel, out) in enumerate(zip(np.require(samples, np.float32, ["C", "W"]), outs)):
         flat = out.reshape(-1).view(np.float32)
         fourier.forward(
@@ -88,7 +87,8 @@ class Frames:
 
     def __init__(self, length: int, seconds: float, rate: int, overlap: int = 4) -> None:
         self.hop = even_fast_size(seconds * rate / overlap)
-        self.size, self.length = overlap * self.hop, length
+        self.size = overlap * self.hop
+        self.length = length
         self.centres = np.arange(-self.size // 2 + self.hop, length + self.size // 2, self.hop)
         self.frequencies = np.fft.rfftfreq(self.size, 1 / rate)
         self.window = unit_hann(self.size)
@@ -100,8 +100,10 @@ class Frames:
         return spectrogram(samples, self.centres, self.window, self.size)
 
     def inverse(self, spectra: Spectra) -> Planar:
-        out, buffer = np.zeros((len(spectra), self.length), np.float32), fourier.buffer_for(self.size)
-        starts, shape = self.centres - self.size // 2, _padded(self.window * self.hop, self.size)
+        out = np.zeros((len(spectra), self.length), np.float32)
+        buffer = fourier.buffer_for(self.size)
+        starts = self.centres - self.size // 2
+        shape = _padded(self.window * self.hop, self.size)
         for own, channel in zip(np.require(spectra, np.complex64, ["C", "W"]), out):
             flat = own.reshape(-1).view(np.float32)
             fourier.backward(flat, starts, shape, fourier.plan_for(self.size), buffer, channel)

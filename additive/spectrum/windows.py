@@ -38,7 +38,8 @@ def _cosine_sum(terms: int) -> tuple[float, ...]:
     """Past the published four terms, minimize the highest side lobe by Lawson's reweighting."""
     if terms in _BLACKMAN_HARRIS:
         return _BLACKMAN_HARRIS[terms]
-    bins, order = np.arange(terms + 0.01, terms + 40, 0.02)[:, None], np.arange(terms)
+    bins = np.arange(terms + 0.01, terms + 40, 0.02)[:, None]
+    order = np.arange(terms)
     lobes = (np.sinc(bins - order) + np.sinc(bins + order)) / 2
     weights = np.ones(len(bins))
     for _ in range(200):

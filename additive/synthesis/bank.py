@@ -29,10 +29,13 @@ def _add_below_nyquist(
     out: Array, row: int, frames: int, t0: float, t1: float, a0: float, a1: float, f1: float, c: Cubic
 ) -> None:
     """Add a segment in three pieces, split where its frequency enters and leaves the fading zone."""
-    f0, length, begin = c[1], t1 - t0, 0.0
+    f0 = c[1]
+    length = t1 - t0
+    begin = 0.0
     one = other = 1.0
     if f1 != f0:
-        one, other = (_FADE_FROM - f0) / (f1 - f0), (0.5 - f0) / (f1 - f0)
+        one = (_FADE_FROM - f0) / (f1 - f0)
+        other = (0.5 - f0) / (f1 - f0)
     for split in (min(one, other), max(one, other), 1.0):
         end = min(max(split, 0.0), 1.0)
         b0 = (a0 + (a1 - a0) * begin) * _headroom(f0 + (f1 - f0) * begin)
@@ -47,10 +50,13 @@ def _add_below_nyquist(
 def play(partials: Partials, which: Array, too_high: Mask, rate: float, start: int, out: Array) -> None:
     """Add some partials to `out`, which is shaped (channels, frames + WIDTH) and begins at `start`."""
     offsets, time, frequency, amplitude, phase = partials
-    frames, fade = out.shape[1] - WIDTH, FADE_SECONDS * rate
+    frames = out.shape[1] - WIDTH
+    fade = FADE_SECONDS * rate
     for p in which:
-        first, last = offsets[p], offsets[p + 1] - 1
-        begin, end = first - 1, last
+        first = offsets[p]
+        last = offsets[p + 1] - 1
+        begin = first - 1
+        end = last
         while begin < end:  # the last point before the block, or first - 1
             middle = (begin + end + 1) // 2
             if time[middle] * rate - start <= 0:
@@ -58,16 +64,21 @@ def play(partials: Partials, which: Array, too_high: Mask, rate: float, start: i
             else:
                 end = middle - 1
         for k in range(begin, last + 1):
-            i, j = max(k, first), min(k + 1, last)
-            born, dying = k < first, k == last
-            t0, t1 = time[i] * rate - start - fade * born, time[j] * rate - start + fade * dying
+            i = max(k, first)
+            j = min(k + 1, last)
+            born = k < first
+            dying = k == last
+            t0 = time[i] * rate - start - fade * born
+            t1 = time[j] * rate - start + fade * dying
             if t0 >= frames:
                 break
             if t1 - t0 < _SHORTEST or t1 <= 0:
                 continue
-            f0, f1 = frequency[i] / rate, frequency[j] / rate
+            f0 = frequency[i] / rate
+            f1 = frequency[j] / rate
             for channel in range(out.shape[0]):
-                a0, a1 = amplitude[i, channel] * (1.0 - born), amplitude[j, channel] * (1.0 - dying)
+                a0 = amplitude[i, channel] * (1.0 - born)
+                a1 = amplitude[j, channel] * (1.0 - dying)
                 if a0 == 0 and a1 == 0:
                     continue
                 p0 = phase[i, channel] - born * TURN * f0 * fade

@@ -22,18 +22,20 @@ def copy_point(source: Partials, k: int, target: Partials, n: int) -> None:
 def read_point(source: Partials, k: int, at: float, target: Partials, n: int) -> None:
     """Write the point that the bank passes through at this time, in the segment that begins at row k."""
     _, time, hz, level, radians = source
-    length, since = max(time[k + 1] - time[k], 1e-12), at - time[k]
+    length = max(time[k + 1] - time[k], 1e-12)
+    since = at - time[k]
     moment = weight = 0.0
     for c in range(level.shape[1]):
         here = advance(phase_cubic(length, hz[k], hz[k + 1], radians[k, c], radians[k + 1, c]), since)
         amplitude = max(level[k, c] + (level[k + 1, c] - level[k, c]) * since / length, 0.0)
-        target.amplitude[n, c], target.phase[n, c] = amplitude, TURN * here[0]
-        moment, weight = moment + (amplitude**2 + 1e-40) * here[1], weight + amplitude**2 + 1e-40
-    low, high = min(hz[k], hz[k + 1]), max(hz[k], hz[k + 1])
-    target.time[n], target.frequency[n] = (
-        at,
-        min(max(moment / weight, _LOWEST_BEND * low), _HIGHEST_BEND * high),
-    )
+        target.amplitude[n, c] = amplitude
+        target.phase[n, c] = TURN * here[0]
+        moment = moment + (amplitude**2 + 1e-40) * here[1]
+        weight = weight + amplitude**2 + 1e-40
+    low = min(hz[k], hz[k + 1])
+    high = max(hz[k], hz[k + 1])
+    target.time[n] = at
+    target.frequency[n] = min(max(moment / weight, _LOWEST_BEND * low), _HIGHEST_BEND * high)
 
 
 @kernel
@@ -46,7 +48,9 @@ def room_for(like: Partials, points: int) -> Partials:
 @kernel
 def insert(partials: Partials, rows: Indices, times: Array) -> Partials:
     """Add points at these times, in the segments that begin at `rows`. Both come sorted."""
-    offsets, out, added = partials.offsets, room_for(partials, len(partials.time) + len(rows)), 0
+    offsets = partials.offsets
+    out = room_for(partials, len(partials.time) + len(rows))
+    added = 0
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1]):
             copy_point(partials, k, out, k + added)
@@ -88,7 +92,9 @@ def readings(partials: Partials, times: Array, as_played: bool = False) -> tuple
 def crop(partials: Partials, start: float, stop: float) -> Partials:
     """The partials from `start` to `stop`. Those that are cut end there, above zero."""
     offsets, time = partials.offsets, partials.time
-    out, count, n = room_for(partials, len(time) + 2 * len(offsets)), 0, 0
+    out = room_for(partials, len(time) + 2 * len(offsets))
+    count = 0
+    n = 0
     for p in range(len(offsets) - 1):
         for k in range(offsets[p], offsets[p + 1]):
             if start <= time[k] <= stop:

@@ -30,7 +30,8 @@ def _centres(rate: int, start: int, stop: int, attacks: Places) -> Places:
 
 def _borders(centres: Places, ratios: Array, struck: Array, fade: int) -> Places:
     """Halfway between two centres; or further from an attack, if the other grain would else read it too."""
-    gaps, faster = np.diff(centres), np.maximum(ratios, 1)
+    gaps = np.diff(centres)
+    faster = np.maximum(ratios, 1)
     before = np.minimum(gaps / 2, gaps / faster[:-1] - fade)
     after = np.minimum(gaps / 2, gaps / faster[1:] - 2 * fade)
     share = np.where(struck[1:], before, np.where(struck[:-1], gaps - after, gaps / 2))
@@ -47,14 +48,18 @@ def shifted_grains(
     stop: int,
 ) -> Samples:
     """Frames shaped (stop - start, channels), of a residual that begins at the frame `origin`."""
-    struck, half = np.rint(attacks * rate), max(round(_FADE_SECONDS * rate / 2), 1)
+    struck = np.rint(attacks * rate)
+    half = max(round(_FADE_SECONDS * rate / 2), 1)
     centres = _centres(rate, start, stop, struck)
     ratios = ratio_at(centres / rate)
     borders = _borders(centres, ratios, np.isin(centres, struck), 2 * half).astype(np.int64)
 
     # Each grain is read from half a fade before its border to half a fade after the next.
-    firsts, lengths = borders[:-1] - half, np.diff(borders) + 2 * half
-    centres, ratios, offsets = centres[1:-1], ratios[1:-1], np.cumsum(lengths) - lengths
+    firsts = borders[:-1] - half
+    lengths = np.diff(borders) + 2 * half
+    centres = centres[1:-1]
+    ratios = ratios[1:-1]
+    offsets = np.cumsum(lengths) - lengths
     first_places = centres + ratios * (firsts - centres) - origin
     places = np.repeat(first_places - ratios * offsets, lengths) + np.repeat(ratios, lengths) * np.arange(
         lengths.sum()

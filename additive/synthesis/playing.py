@@ -81,7 +81,8 @@ def gathered(tracks: Tracks, sample_rate: int | None, blocks: Iterator[Samples])
         raise InputError(
             f"{tracks.duration:g} s is too long to play into memory: write it with `additive synth`"
         )
-    samples, at = np.empty((frames, tracks.channels), np.float32), 0
+    samples = np.empty((frames, tracks.channels), np.float32)
+    at = 0
     for block in blocks:
         samples[at : at + len(block)] = block
         at += len(block)

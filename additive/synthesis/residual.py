@@ -37,7 +37,8 @@ def take_strokes(samples: Samples, rate: int, origin: int, attacks: Seconds) -> 
 
 def envelope_of(samples: Samples, rate: int, origin: int) -> tuple[Noise, Coherence | None]:
     """Of samples shaped (frames, channels) that begin at the frame `origin`. Its frames lie on one grid for the whole recording."""
-    frames, scale = stft.Frames(0, _FRAME_SECONDS, rate), abs(samples).max(initial=0) + 1e-30
+    frames = stft.Frames(0, _FRAME_SECONDS, rate)
+    scale = abs(samples).max(initial=0) + 1e-30
     step = frames.size // 2
     centres = np.arange(-origin % step, max(len(samples), step), step)
     starts = np.unique(
@@ -48,7 +49,8 @@ def envelope_of(samples: Samples, rate: int, origin: int) -> tuple[Noise, Cohere
     means /= means.sum(axis=1, keepdims=True)  # the last band is repeated, at Nyquist
     spectra = stft.transform(stft.planar(samples / scale), centres, frames.window, frames.size)
     power = np.stack([regridded(stft.power_of(channel[None]), means) for channel in spectra])
-    hz, time = np.append(means[:-1].astype(float) @ frames.frequencies, rate / 2), (origin + centres) / rate
+    hz = np.append(means[:-1].astype(float) @ frames.frequencies, rate / 2)
+    time = (origin + centres) / rate
     noise = noise_from_density(time, hz, power.astype(float) * (2 / rate * scale**2))
     if len(spectra) == 1:
         return noise, None
@@ -97,9 +99,11 @@ def _correlated(spectra: Spectra, coherence: Coherence, time: Seconds, band: Arr
 def play_noise(noise: Noise, coherence: Coherence | None, rate: int, start: int, stop: int) -> Samples:
     """Frames shaped (stop - start, channels)."""
     size = stft.Frames(0, _FRAME_SECONDS, rate, overlap=3).size
-    low, high = (start // size - 1) * size, stop + size
+    low = (start // size - 1) * size
+    high = stop + size
     frames = stft.Frames(high - low, _FRAME_SECONDS, rate, overlap=3)
-    time, hz = (low + frames.centres) / rate, frames.frequencies
+    time = (low + frames.centres) / rate
+    hz = frames.frequencies
     near = noise.between(time[0], time[-1])
     scale = float(near.level.max())
     # Interpolating in power keeps the mean of an envelope that flutters.
@@ -119,7 +123,8 @@ def play_noise(noise: Noise, coherence: Coherence | None, rate: int, start: int,
 def play_strokes(strokes: Strokes, rate: int, start: int, stop: int) -> Samples:
     """Frames shaped (stop - start, channels)."""
     _, length, channels = strokes.samples.shape
-    out, speed = np.zeros((stop - start, channels), np.float32), strokes.rate / rate
+    out = np.zeros((stop - start, channels), np.float32)
+    speed = strokes.rate / rate
     begin = strokes.time * rate - round(STROKE_LEAD * length) / speed
     low, high = (
         np.ceil(edge.clip(start, stop)).astype(int) for edge in (begin - 1e-6, begin + length / speed)

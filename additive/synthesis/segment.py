@@ -55,7 +55,8 @@ def fraction(cycles: float) -> float:
 @inline
 def phase_cubic(length: float, f0: float, f1: float, radians0: float, radians1: float) -> Cubic:
     """Phase as a polynomial of the time since the segment began."""
-    start, inverse = radians0 * (1 / TURN), 1 / length
+    start = radians0 * (1 / TURN)
+    inverse = 1 / length
     miss = fraction(radians1 * (1 / TURN) - start - 0.5 * (f0 + f1) * length) * inverse
     return start, f0, (0.5 * (f1 - f0) + 3 * miss) * inverse, -2 * miss * inverse * inverse
 
@@ -76,7 +77,8 @@ def samples_in(t0: float, t1: float, frames: int) -> tuple[int, int]:
 @inline
 def begin_run(c: Cubic) -> Run:
     """The phase of the first lanes, and its three forward differences for a step of all the lanes."""
-    i, w = lanes.count_from(0), WIDTH
+    i = lanes.count_from(0)
+    w = WIDTH
     phase = c[0] + i * (c[1] + i * (c[2] + i * c[3]))
     first = fraction(w * (c[1] + w * (c[2] + w * c[3]))) + i * (
         w * (2 * c[2] + 3 * w * c[3]) + i * (3 * w * c[3])
@@ -99,16 +101,16 @@ def add(out: Array, row: int, frames: int, t0: float, t1: float, a0: float, a1: 
     # Loads and stores are kept to whole vectors of the buffer, which is faster than to straddle them.
     for start in range(begin & -WIDTH if stop - begin > WIDTH else begin, stop, RUN):
         index = lanes.count_from(0)
-        run, level = begin_run(advance(c, start - t0)), a0 + slope * (start - t0) + slope * index
-        at, end, gain = (
-            row + start,
-            row + min(start + RUN, stop),
-            level * lanes.below(begin - start - 1, index),
-        )
+        run = begin_run(advance(c, start - t0))
+        level = a0 + slope * (start - t0) + slope * index
+        at = row + start
+        end = row + min(start + RUN, stop)
+        gain = level * lanes.below(begin - start - 1, index)
         while end - at > WIDTH:
             phase, run = next_lanes(run)
             lanes.store(out, at, lanes.load(out, at) + gain * cosine(phase))
-            at, level = at + WIDTH, level + slope * WIDTH
+            at = at + WIDTH
+            level = level + slope * WIDTH
             gain = level
         gain = gain * lanes.below(index, end - at)
         lanes.store(out, at, lanes.load(out, at) + gain * cosine(next_lanes(run)[0]))

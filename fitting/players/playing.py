@@ -54,10 +54,16 @@ def _resampled(sample: Array, speed: Array, gain: Array, place: float, brightnes
     out = np.zeros((len(speed) - 1) * STEP, np.float32)
     dulled = 0.0
     for n in range(len(out)):
-        step, share, i = n // STEP, n % STEP / STEP, int(place)
+        step = n // STEP
+        share = n % STEP / STEP
+        i = int(place)
         if i + 3 >= len(sample):
             break
-        a, b, c, d, x = sample[i], sample[i + 1], sample[i + 2], sample[i + 3], place - i
+        a = sample[i]
+        b = sample[i + 1]
+        c = sample[i + 2]
+        d = sample[i + 3]
+        x = place - i
         value = b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
         dulled += brightness * (value - dulled)
         out[n] = dulled * (gain[step] + share * (gain[step + 1] - gain[step]))
@@ -68,17 +74,23 @@ def _resampled(sample: Array, speed: Array, gain: Array, place: float, brightnes
 @numba.njit(fastmath=True, cache=True)
 def _harmonics(hz: Hz, amplitudes: Array, phases: Array) -> Array:
     """From a pitch at each step, and amplitudes shaped (steps, harmonics)."""
-    out, phase = np.zeros((len(hz) - 1) * STEP, np.float32), 0.0
+    out = np.zeros((len(hz) - 1) * STEP, np.float32)
+    phase = 0.0
     cos, sin, real, imaginary = np.zeros((4, STEP), np.float32)
     ramp = (np.arange(STEP) / STEP).astype(np.float32)
     for step in range(len(hz) - 1):
         for n in range(STEP):
             phase += 2 * np.pi / RATE * (hz[step] + ramp[n] * (hz[step + 1] - hz[step]))
-            cos[n], sin[n], real[n], imaginary[n] = np.cos(phase), np.sin(phase), 1, 0
+            cos[n] = np.cos(phase)
+            sin[n] = np.sin(phase)
+            real[n] = 1
+            imaginary[n] = 0
         target = out[step * STEP :]
         for k in range(min(amplitudes.shape[1], int(0.48 * RATE / hz[step]))):
-            start, rise = amplitudes[step, k], amplitudes[step + 1, k] - amplitudes[step, k]
-            a, b = np.float32(np.cos(phases[k])), np.float32(np.sin(phases[k]))
+            start = amplitudes[step, k]
+            rise = amplitudes[step + 1, k] - amplitudes[step, k]
+            a = np.float32(np.cos(phases[k]))
+            b = np.float32(np.sin(phases[k]))
             for n in range(STEP):
                 real[n], imaginary[n] = (
                     real[n] * cos[n] - imaginary[n] * sin[n],

@@ -185,7 +185,11 @@ def _mask(layout: bytes) -> int | None:
 
 
 def _iff(content: Content, container: str) -> Contents:
-    kept, layout, streams, room, order = [], b"", None, _LARGEST_KEPT, "<" if container == "WAV" else ">"
+    kept = []
+    layout = b""
+    streams = None
+    room = _LARGEST_KEPT
+    order = "<" if container == "WAV" else ">"
     for name, length, at in _chunks(content, order):
         if name in (b"data", b"SSND"):
             _check_length(length, len(content) - at)
@@ -230,7 +234,8 @@ def _wave64(content: Content) -> Contents:
 
 
 def _caf(content: Content) -> Contents:
-    at, found = 8, dict[str, list[str]]()
+    at = 8
+    found = dict[str, list[str]]()
     while at + 12 <= len(content):
         name, length = content.unpack(">4sQ", at)
         if name == b"data":
@@ -250,12 +255,14 @@ def _caf(content: Content) -> Contents:
 
 
 def flac_blocks(content: Content, start: int = 0) -> Iterator[tuple[int, range]]:
-    at, last = start + 4, False
+    at = start + 4
+    last = False
     while not last and at + 4 <= len(content):
         block = range(at + 4, at + 4 + int.from_bytes(content[at + 1 : at + 4]))
         (kind,) = content.unpack("B", at)
         yield kind & 0x7F, block
-        at, last = block.stop, kind > 0x7F
+        at = block.stop
+        last = kind > 0x7F
 
 
 def _flac(content: Content, start: int) -> Contents:
@@ -319,7 +326,8 @@ def _check_stated_size(content: Content) -> None:
 
 def inspect(content: Content) -> Contents:
     """Refuses a truncated file."""
-    head, after_id3 = content[:16], id3_size(content)
+    head = content[:16]
+    after_id3 = id3_size(content)
     if head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE":
         return _iff(content, "WAV")
     if head[:4] in (b"FORM", b"RIFX"):

@@ -65,18 +65,21 @@ class Decoder:
             opened = av.open(file, "r", container_options=options, metadata_errors="replace")
         except (av.FFmpegError, OSError, ValueError):
             raise UnknownFormat("not audio in a known format") from None
-        self._av, self._container = av, stack.enter_context(opened)
+        self._av = av
+        self._container = stack.enter_context(opened)
         if not opened.streams.audio:
             raise InputError("the file holds no audio")
         self._stream: Any = opened.streams.audio[0]
         if self._stream.codec_context is None:
             raise InputError("its audio is in a codec that FFmpeg cannot decode")
-        self.streams, kind = len(opened.streams.audio), opened.format.name
+        self.streams = len(opened.streams.audio)
+        kind = opened.format.name
         self.rate, self.channels = self._stream.rate, self._stream.channels
         self.format = "M4A" if "m4a" in kind else kind.split(",")[0].upper()
         self._states_length = self.format in _STATING_LENGTH and not _is_asf_broadcast(head)
         self.sample_type = self._stream.codec_context.name.upper()
-        names, speakers = [channel.name for channel in self._stream.layout.channels], _SPEAKERS.split()
+        names = [channel.name for channel in self._stream.layout.channels]
+        speakers = _SPEAKERS.split()
         known = len(names) > 2 and set(names) <= set(speakers) and names == sorted(names, key=speakers.index)
         self.channel_mask = sum(1 << speakers.index(name) for name in names) if known else None
 

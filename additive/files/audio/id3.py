@@ -37,11 +37,14 @@ def _seven_bits(size: int) -> bytes:
 def _frames(body: bytes, version: int) -> list[Frame]:
     frames, at = [], 0
     while re.fullmatch(b"[A-Z0-9]{4}", code := body[at : at + 4]):
-        size, flags = _size(body[at + 4 : at + 8], version), int.from_bytes(body[at + 8 : at + 10])
-        content, at = body[at + 10 : at + 10 + size], at + 10 + size
+        size = _size(body[at + 4 : at + 8], version)
+        flags = int.from_bytes(body[at + 8 : at + 10])
+        content = body[at + 10 : at + 10 + size]
+        at = at + 10 + size
         if version > 3 and flags & 0xFF in (1, 2, 3):
             content = content.replace(b"\xff\0", b"\xff") if flags & _FRAME_UNSYNCHRONISED else content
-            content, flags = content[4 * (flags & _FRAME_COUNTED) :], flags & 0xFF00
+            content = content[4 * (flags & _FRAME_COUNTED) :]
+            flags = flags & 0xFF00
         frames.append(Frame(code, content, flags))
     return frames
 
@@ -89,7 +92,8 @@ def chapters_of(tag: bytes) -> list[Chapter]:
 
 def chapter_frames(chapters: list[Chapter], duration: float) -> list[Frame]:
     """For version 4. Each chapter lasts until the next."""
-    frames, names = [], [f"ch{n}\0".encode() for n in range(len(chapters))]
+    frames = []
+    names = [f"ch{n}\0".encode() for n in range(len(chapters))]
     for name, chapter, end in zip(names, chapters, [*(each.start for each in chapters[1:]), duration]):
         times = struct.pack(
             ">II", *(min(round(1000 * time), 0xFFFFFFFF) for time in (chapter.start, max(end, chapter.start)))

@@ -62,7 +62,8 @@ def cue_frames(data: bytes) -> dict[int, int]:
 
 def aiff_marks(data: bytes) -> dict[int, tuple[int, int, str]]:
     """By their identifiers: the place of each one's record, its frame and its name."""
-    marks, at = dict[int, tuple[int, int, str]](), 2
+    marks = dict[int, tuple[int, int, str]]()
+    at = 2
     while at + 7 <= len(data) and len(marks) < int.from_bytes(data[:2]):
         number, frame, length = struct.unpack_from(">HIB", data, at)
         marks[number] = (at, frame, plain_text(data[at + 7 : at + 7 + length]))
@@ -85,11 +86,13 @@ def markers_in(chunks: tuple[Chunk, ...]) -> Markers:
     cues = [(frame, names.get(number, "")) for number, frame in cue_frames(by_name.get(b"cue ", b"")).items()]
     loops: list[Loop] = []
     looping: set[int] = set()
-    root, zone = None, list(_WHOLE_ZONE)
+    root = None
+    zone = list(_WHOLE_ZONE)
     with suppress(struct.error, KeyError):
         if instrument := by_name.get(b"inst"):
             key, detune, gain_db, *ranges = struct.unpack_from("7b", instrument)
-            root, zone = key - detune / 100, [*ranges, gain_db]
+            root = key - detune / 100
+            zone = [*ranges, gain_db]
         if sampler := by_name.get(b"smpl"):
             key, fraction = struct.unpack_from("<II", sampler, 12)
             root = key + fraction / 2**32
@@ -127,7 +130,8 @@ def _key_and_detune(root: float) -> tuple[int, int]:
 
 
 def as_wav(markers: Markers, rate: int) -> list[Chunk]:
-    cues, chunks = list(enumerate(markers.cues, 1)), []
+    cues = list(enumerate(markers.cues, 1))
+    chunks = []
     if cues:
         points = b"".join(struct.pack("<II4sIII", n, frame, b"data", 0, 0, frame) for n, (frame, _) in cues)
         labels = b"".join(
@@ -159,7 +163,8 @@ def as_aiff(markers: Markers) -> list[Chunk]:
         for loop in loops
         for frame, name in ((loop.start, "loop start"), (loop.stop, "loop end"))
     ]
-    marks, body = (marks + markers.cues)[:0x7FFF], b""
+    marks = (marks + markers.cues)[:0x7FFF]
+    body = b""
     for number, (frame, name) in enumerate(marks, 1):
         text = name.encode()[:255].decode(errors="ignore").encode()
         body += (

@@ -111,10 +111,8 @@ def _sync_points(xml: bytes, move: Move) -> bytes:
     """Those of iXML that count from the file's start. An absolute one is a time of day."""
 
     def moved(found: re.Match[bytes]) -> bytes:
-        point, fields = (
-            found[0],
-            dict(re.findall(rb"<SYNC_POINT_(LOW|HIGH|EVENT_DURATION)>\s*(\d+)", found[0])),
-        )
+        point = found[0]
+        fields = dict(re.findall(rb"<SYNC_POINT_(LOW|HIGH|EVENT_DURATION)>\s*(\d+)", found[0]))
         if b"ABSOLUTE" in point:
             return point
         start = (int(fields.get(b"HIGH", 0)) << 32) + int(fields.get(b"LOW", 0))
@@ -135,7 +133,8 @@ def _sync_points(xml: bytes, move: Move) -> bytes:
 
 def _chunk(chunk: Chunk, move: Move, cues: dict[int, int]) -> bytes | None:
     """None if it may point at moments, and we cannot tell where."""
-    name, data = markers.name_of(chunk), bytearray(chunk[1])
+    name = markers.name_of(chunk)
+    data = bytearray(chunk[1])
     if name == b"cue ":
         for at in markers.records(data, 0, 4, 24):
             _patch(data, "<I", at + 4, move.frame)
@@ -299,7 +298,9 @@ def _id3(tag: bytes, move: Move) -> bytes:
 
 def moved(metadata: Metadata, move: Move) -> Metadata:
     """What cannot be moved is left out, and named in `move.untrue`."""
-    cues, chunks, tags = markers.cue_frames(dict(metadata.chunks).get(b"cue ", b"")), [], {}
+    cues = markers.cue_frames(dict(metadata.chunks).get(b"cue ", b""))
+    chunks = []
+    tags = {}
     for chunk in metadata.chunks:
         content = None
         with suppress(struct.error, IndexError):  # it is damaged, or a time no longer fits its field

@@ -41,10 +41,14 @@ def id3_size(content: Content, at: int = 0) -> int:
 
 def _frame(content: Content, at: int) -> Frame | None:
     word = int.from_bytes(content[at : at + 4])
-    version, layer, speed, rate_index = word >> 19 & 3, 4 - (word >> 17 & 3), word >> 12 & 15, word >> 10 & 3
+    version = word >> 19 & 3
+    layer = 4 - (word >> 17 & 3)
+    speed = word >> 12 & 15
+    rate_index = word >> 10 & 3
     if word >> 21 != 0x7FF or version == 1 or layer == 4 or speed in (0, 15) or rate_index == 3:
         return None
-    first, rate = version == 3, (44100, 48000, 32000)[rate_index] >> (2, 0, 1, 0)[version]
+    first = version == 3
+    rate = (44100, 48000, 32000)[rate_index] >> (2, 0, 1, 0)[version]
     samples, slot = (384, 4) if layer == 1 else (1152 if first or layer == 2 else 576, 1)
     bits = 1000 * _KILOBITS[first, layer if first else min(layer, 2)][speed - 1]
     return Frame(
@@ -65,7 +69,10 @@ def _in_step(content: Content, at: int) -> bool:
 
 def _runs(content: Content) -> tuple[list[range], int]:
     """The unbroken runs of frames between tags and junk, and the number of frames."""
-    runs, at, count, first = list[range](), 0, 0, None
+    runs = list[range]()
+    at = 0
+    count = 0
+    first = None
     while 0 <= at < len(content):
         if tag := id3_size(content, at):
             at += tag
@@ -73,7 +80,8 @@ def _runs(content: Content) -> tuple[list[range], int]:
             while (frame := _frame(content, at)) and at + frame.size <= len(content):
                 if frame[1:] != (first := first or frame)[1:]:
                     raise InputError(UNLIKE_STREAMS)
-                at, count = at + frame.size, count + 1
+                at = at + frame.size
+                count = count + 1
             runs.append(range(start, at))
             at += at == start
         else:
@@ -92,9 +100,11 @@ def whole_stream(content: Content) -> Stream | None:
     runs, count = _runs(content)
     if not runs or not (first := _frame(content, runs[0].start)):
         return None
-    head, skipped = content[runs[0].start : runs[0].start + first.size], 0
+    head = content[runs[0].start : runs[0].start + first.size]
+    skipped = 0
     if (mark := max(head.find(b"Xing", 0, 44), head.find(b"Info", 0, 44))) >= 0 or head[36:40] == b"VBRI":
-        runs[0], count = runs[0][first.size :], count - 1
+        runs[0] = runs[0][first.size :]
+        count = count - 1
     if mark >= 0 and head[mark + 7 : mark + 8] and head[mark + 7] & 1:
         claimed = int.from_bytes(head[mark + 8 : mark + 12])
         if count < claimed - 2:

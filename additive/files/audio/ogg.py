@@ -99,11 +99,14 @@ def _page(flags: int, granule: int, serial: int, number: int, lacing: bytes, bod
 def write_with_comment(file: BinaryIO, content: Content, comment: bytes) -> None:
     """Copy a file of one Vorbis or Opus stream, with another comment."""
     start, end, count = _COMMENT_MARKS[next(_packets(content))[0][:7]]
-    headers, serial, number = list(islice(_packets(content), count)), next(_pages(content)).serial, 0
+    headers = list(islice(_packets(content), count))
+    serial = next(_pages(content)).serial
+    number = 0
     for packet in (headers[0][0], start + comment + end, *(packet for packet, _ in headers[2:])):
         lacing = b"\xff" * (len(packet) // 255) + bytes([len(packet) % 255])
         for at in range(0, len(lacing), 255):
-            flags, granule = _CONTINUED if at else _FIRST * (not number), 0 if at + 255 >= len(lacing) else -1
+            flags = _CONTINUED if at else _FIRST * (not number)
+            granule = 0 if at + 255 >= len(lacing) else -1
             file.write(
                 _page(
                     flags, granule, serial, number, lacing[at : at + 255], packet[255 * at : 255 * (at + 255)]

@@ -49,7 +49,9 @@ class FileSource(Source):
     """Plain formats are read in place. The others cannot seek to the sample, and are decoded once to scratch."""
 
     def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
-        self.path, self._stack, self._lock = path, stack, threading.Lock()
+        self.path = path
+        self._stack = stack
+        self._lock = threading.Lock()
         self._scratch: Scratch | None = None
         self.notes: list[str] = []
         if not os.fstat(file.fileno()).st_size:
@@ -71,11 +73,14 @@ class FileSource(Source):
         os.lseek(file.fileno(), 0, os.SEEK_SET)
         content = Spliced(self._content, streams[0] if streams else [range(len(self._content))])
         self._sound = sound = self._sound_of(content if streams else for_libsndfile(file, content))
-        self.rate, self.channels, self.frames = check_rate(sound.samplerate), sound.channels, sound.frames
+        self.rate = check_rate(sound.samplerate)
+        self.channels = sound.channels
+        self.frames = sound.frames
         self.format, self.sample_type = sound.format, sound.subtype
         claimed = 0 if self.frames > _UNKNOWN_LENGTH else self.frames
         if self.format == "MP3" and (whole := mpeg.whole_stream(self._content)):
-            blocks, claimed = self._decoded(self._sound_of(whole.file), whole.skipped), whole.frames
+            blocks = self._decoded(self._sound_of(whole.file), whole.skipped)
+            claimed = whole.frames
         elif streams and len(streams) > 1:
             blocks = self._chained(streams)
         elif claimed and self.sample_type.startswith(_IN_PLACE):
@@ -129,7 +134,8 @@ class FileSource(Source):
             ) from None
         except ffmpeg.UnknownFormat:
             raise InputError(f"the {name} file is damaged or truncated" if name else reason) from None
-        self.rate, self.channels = check_rate(decoder.rate), decoder.channels
+        self.rate = check_rate(decoder.rate)
+        self.channels = decoder.channels
         self.format, self.sample_type = decoder.format, decoder.sample_type
         self.metadata = replace(
             self.metadata,

@@ -16,7 +16,10 @@ class Content:
     """A file's bytes by place. Unlike a memory map, it takes no memory for what has been read."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._size, self._start, self._page = file, os.fstat(file.fileno()).st_size, 0, b""
+        self._file = file
+        self._size = os.fstat(file.fileno()).st_size
+        self._start = 0
+        self._page = b""
 
     def __len__(self) -> int:
         return self._size
@@ -27,7 +30,8 @@ class Content:
             # A decoder may share the descriptor, and its place in the file with it.
             place = os.lseek(self._file.fileno(), 0, os.SEEK_CUR)
             with open(self._file.fileno(), "rb", closefd=False) as file:
-                self._start, self._page = file.seek(start), file.read(max(stop - start, _PAGE))
+                self._start = file.seek(start)
+                self._page = file.read(max(stop - start, _PAGE))
             os.lseek(self._file.fileno(), place, os.SEEK_SET)
         return self._page[start - self._start : stop - self._start]
 
@@ -67,13 +71,16 @@ class Spliced(io.RawIOBase):
         return self._at
 
     def readinto(self, buffer: Any) -> int:
-        view, done = memoryview(buffer), 0
+        view = memoryview(buffer)
+        done = 0
         while done < len(view) and (index := bisect.bisect(self._starts, self._at) - 1) < len(self._parts):
             part = self._parts[index][self._at - self._starts[index] :][: len(view) - done]
             data = self._content[part.start : part.stop] if isinstance(part, range) else part
             view[done : done + len(data)] = data
-            done, self._at = done + len(data), self._at + len(data)
+            done = done + len(data)
+            self._at = self._at + len(data)
         if not done and self._at >= self._size - 128 > self._starts[-1]:  # a decoder looks there for a tag
             done = min(len(view), max(self._size - self._at, 0))
-            view[:done], self._at = bytes(done), self._at + done
+            view[:done] = bytes(done)
+            self._at = self._at + done
         return done

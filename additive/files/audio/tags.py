@@ -79,18 +79,17 @@ def flac_picture(content: bytes) -> list[Picture]:
     """One, or none if the block is damaged."""
     block = io.BytesIO(content[4:])
     with contextlib.suppress(struct.error):
-        mime, description, _ = (
-            plain_text(_counted(block, ">")),
-            plain_text(_counted(block, ">")),
-            block.read(16),
-        )
+        mime = plain_text(_counted(block, ">"))
+        description = plain_text(_counted(block, ">"))
+        _ = block.read(16)
         return [Picture(_counted(block, ">"), mime, int.from_bytes(content[:4]), description)]
     return []
 
 
 def from_vorbis(content: bytes) -> tuple[Tags, list[Picture]]:
     tags: Tags = {}
-    pictures, block = [], io.BytesIO(content)
+    pictures = []
+    block = io.BytesIO(content)
     with contextlib.suppress(struct.error, ValueError):
         _counted(block, "<")
         for _ in range(struct.unpack("<I", block.read(4))[0]):
@@ -105,7 +104,8 @@ def from_vorbis(content: bytes) -> tuple[Tags, list[Picture]]:
 def from_info(content: bytes) -> Tags:
     """From the entries of a WAV's LIST INFO chunk."""
     tags: Tags = {}
-    names, at = {code: name for name, code in _INFO.items()} | {b"IPRT": "tracknumber"}, 0
+    names = {code: name for name, code in _INFO.items()} | {b"IPRT": "tracknumber"}
+    at = 0
     while at + 8 <= len(content):
         code, length = struct.unpack_from("<4sI", content, at)
         _add(

@@ -30,8 +30,10 @@ def header(
     frames: int, channels: int, rate: int, sample_type: str, metadata: Metadata, rf64: bool = False
 ) -> bytes:
     """Everything up to the first sample."""
-    bits, tag = BITS[sample_type], 1 if sample_type.startswith("PCM") else 3
-    align, extensible = channels * bits // 8, channels > 2 or metadata.channel_mask is not None
+    bits = BITS[sample_type]
+    tag = 1 if sample_type.startswith("PCM") else 3
+    align = channels * bits // 8
+    extensible = channels > 2 or metadata.channel_mask is not None
     layout = struct.pack("<HHIIHH", 0xFFFE if extensible else tag, channels, rate, rate * align, align, bits)
     if extensible:
         layout += struct.pack("<HHIH", 22, bits, metadata.channel_mask or 0, tag) + _GUID_TAIL
@@ -50,7 +52,8 @@ def header(
 
 def write_samples(file: BinaryIO, blocks: Iterable[Samples], sample_type: str) -> None:
     """Blocks of floats, or of int32 at full scale."""
-    width, written = BITS[sample_type] // 8, 0
+    width = BITS[sample_type] // 8
+    written = 0
     for block in blocks:
         if block.dtype.kind == "f":
             data = block.astype(f"<f{width}").tobytes()

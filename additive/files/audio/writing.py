@@ -54,13 +54,15 @@ class Layout:
 
 def _has_usual_speakers(layout: Layout) -> bool:
     """Side speakers may stand for back ones."""
-    mask, usual = layout.metadata.channel_mask, USUAL_MASKS.get(layout.channels)
+    mask = layout.metadata.channel_mask
+    usual = USUAL_MASKS.get(layout.channels)
     return not (mask and usual) or usual in (mask, mask & ~0x600 | (mask & 0x600) >> 5)
 
 
 def losses(path: Path, layout: Layout) -> list[str]:
     """A sentence on what of the input's metadata an output cannot keep, if anything."""
-    container, metadata = encoding_for(path, layout)[0], layout.metadata
+    container = encoding_for(path, layout)[0]
+    metadata = layout.metadata
     lost = metadata.lost_in(container)
     lost += ["which speaker each channel is for"] * (
         container == "AIFF" and layout.channels > 2 and bool(metadata.channel_mask)
@@ -110,14 +112,16 @@ class _Spool:
         self.frames = 0
 
     def add(self, block: Samples) -> None:
-        self._low, self._high = min(self._low, block.min(initial=0)), max(self._high, block.max(initial=0))
+        self._low = min(self._low, block.min(initial=0))
+        self._high = max(self._high, block.max(initial=0))
         with writing_in(self._folder):
             self._file.write(block.astype(self._type).tobytes())
             self._file.flush()
         self.frames += len(block)
 
     def safe_gain(self) -> float:
-        peak, step = max(self._high, -self._low), 2.0 ** (1 - (self._bits or 24))
+        peak = max(self._high, -self._low)
+        step = 2.0 ** (1 - (self._bits or 24))
         if self.kind in ("FLOAT", "DOUBLE") or (self._low >= -1 and self._high <= 1 - step / 2):
             return 1.0
         return float(min(0.999, 1 - 2 * step) / peak)
@@ -137,7 +141,8 @@ class _Spool:
             yield np.rint(block).clip(-scale, scale - 1).astype(np.int32) << (32 - self._bits)
 
     def encode(self, file: BinaryIO, gain: float) -> None:
-        layout, metadata = self.layout, self.layout.metadata.converted(self.container, self.layout.rate)
+        layout = self.layout
+        metadata = self.layout.metadata.converted(self.container, self.layout.rate)
         if self.container == "WAV":
             file.write(
                 wav.header(

@@ -21,17 +21,16 @@ def _with_silent_ends(partials: Partials, times: Seconds) -> Partials:
     step = time - partials.time[ends]
     needed = (step != 0) & (partials.amplitude[ends].any(axis=1) | ~np.isin(partials.time[ends], times))
     phase = (partials.phase[ends] + 2 * np.pi * (partials.frequency[ends] * step)[:, None]) % (2 * np.pi)
-    added, places = (
-        (time, partials.frequency[ends], 0 * phase, phase),
-        np.c_[partials.first, partials.last + 1].ravel()[needed],
-    )
+    added = (time, partials.frequency[ends], 0 * phase, phase)
+    places = np.c_[partials.first, partials.last + 1].ravel()[needed]
     columns = (np.insert(column, places, new[needed], axis=0) for column, new in zip(partials[1:], added))
     return Partials(partials.offsets + np.r_[0, np.cumsum(needed)[1::2]], *columns)
 
 
 def on_frames(tracks: Tracks) -> tuple[Partials, Array, Array]:
     """The partials, the frame of each point, and the frames' times. Partials that share frames already keep them."""
-    partials, times = tracks.partials, np.unique(tracks.partials.time)
+    partials = tracks.partials
+    times = np.unique(tracks.partials.time)
     if not partials.size:
         return partials, np.zeros(0, int), times
     frame = np.searchsorted(times, partials.time)

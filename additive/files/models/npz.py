@@ -126,7 +126,8 @@ def _notes(members: _Members, version: int) -> Notes:
 
 def _with_kinds(notes: Notes) -> Notes:
     """As the releases that wrote versions 1 and 2 told them, each time that they listed the voices."""
-    kind, weights = notes.kind.astype("U6"), (notes.end - notes.start + 0.01) * notes.confidence + 1e-9
+    kind = notes.kind.astype("U6")
+    weights = (notes.end - notes.start + 0.01) * notes.confidence + 1e-9
     for own in (notes.voice == number for number in np.unique(notes.voice[notes.voice > 0])):
         middle = np.percentile(notes.pitch[own], 50, weights=weights[own], method="inverted_cdf")
         kind[own] = "singer" if notes.sung[own].any() else "bass" if middle < _BASS_HZ else "other"
@@ -135,7 +136,8 @@ def _with_kinds(notes: Notes) -> Notes:
 
 def _with_notes(tracks: Tracks, members: _Members, version: int) -> Tracks:
     """Version 1 has no harmonic numbers, but they follow from the notes' pitches."""
-    notes, note_of = _notes(members, version), members.array("note_of", "i", 1).astype(np.int64)
+    notes = _notes(members, version)
+    note_of = members.array("note_of", "i", 1).astype(np.int64)
     harmonic = members.array("harmonic", "i", 1).astype(np.int64) if version > 1 else 0 * note_of
     tracks = validated(replace(tracks, notes=notes, note_of=note_of, harmonic=harmonic))
     if version < 3:
@@ -146,10 +148,8 @@ def _with_notes(tracks: Tracks, members: _Members, version: int) -> Tracks:
 
 
 def _coherence(members: _Members) -> Coherence:
-    time, correlation = (
-        members.array("coherence_time", "f", 1),
-        members.array("coherence_correlation", "f", 4),
-    )
+    time = members.array("coherence_time", "f", 1)
+    correlation = members.array("coherence_correlation", "f", 4)
     return Coherence(time.astype(float), correlation.astype(np.float32))
 
 

@@ -55,9 +55,11 @@ def _float(data: Array, at: int, size: int) -> float:
 @kernel
 def _matrices(data: Array, at: int) -> tuple[Array, int]:
     """Rows of (signature, type, rows, columns, place of data, place of frame); and where the walk broke off, or -1."""
-    table, count = np.empty((len(data) // 16 + 1, 6), np.int64), 0
+    table = np.empty((len(data) // 16 + 1, 6), np.int64)
+    count = 0
     while at + 8 <= len(data):
-        frame, size = at, _word(data, at + 4)
+        frame = at
+        size = _word(data, at + 4)
         if size < 16 or (
             _word(data, at) in (_NVT, _TYP, _IDS) and at + 24 <= len(data) and _word(data, at + 20) > size
         ):
@@ -67,39 +69,42 @@ def _matrices(data: Array, at: int) -> tuple[Array, int]:
             return table[:count], frame
         at += 24
         if _word(data, frame + 20) == 0:  # an empty frame still ends the partials that it lacks
-            table[count, 0], table[count, 1], table[count, 2], table[count, 3] = (
-                _word(data, frame),
-                _FLOAT32,
-                0,
-                0,
-            )
+            table[count, 0] = _word(data, frame)
+            table[count, 1] = _FLOAT32
+            table[count, 2] = 0
+            table[count, 3] = 0
             table[count, 4], table[count, 5] = at, frame
             count += 1
         for _ in range(_word(data, frame + 20)):
             if at + 16 > len(data):
                 return table[:count], frame
-            kind, rows, columns = _word(data, at + 4), _word(data, at + 8), _word(data, at + 12)
+            kind = _word(data, at + 4)
+            rows = _word(data, at + 8)
+            columns = _word(data, at + 12)
             if kind & 0xFF == 0 or float(rows) * max(columns, 1) * (kind & 0xFF) > len(data) - at - 16:
                 return table[:count], frame
-            table[count, 0], table[count, 1], table[count, 2], table[count, 3] = (
-                _word(data, at),
-                kind,
-                rows,
-                columns,
-            )
-            table[count, 4], table[count, 5] = at + 16, frame
-            count, at = count + 1, at + 16 + (rows * columns * (kind & 0xFF) + 7) // 8 * 8
+            table[count, 0] = _word(data, at)
+            table[count, 1] = kind
+            table[count, 2] = rows
+            table[count, 3] = columns
+            table[count, 4] = at + 16
+            table[count, 5] = frame
+            count = count + 1
+            at = at + 16 + (rows * columns * (kind & 0xFF) + 7) // 8 * 8
     return table[:count], -1 if at >= len(data) and at - len(data) < 8 else at
 
 
 @kernel
 def _rows(data: Array, table: Array, width: int) -> Array:
     """Time, stream, the matrix's number, then its first columns; 0 for any that it lacks."""
-    out, n = np.zeros((table[:, 2].sum(), 3 + width)), 0
+    out = np.zeros((table[:, 2].sum(), 3 + width))
+    n = 0
     for m in range(len(table)):
         size, columns, at, frame = table[m, 1], table[m, 3], table[m, 4], table[m, 5]
         for row in range(table[m, 2]):
-            out[n, 0], out[n, 1], out[n, 2] = _float(data, frame + 8, 8), _word(data, frame + 16), m
+            out[n, 0] = _float(data, frame + 8, 8)
+            out[n, 1] = _word(data, frame + 16)
+            out[n, 2] = m
             for column in range(min(columns, width)):
                 out[n, 3 + column] = _float(data, at + (row * columns + column) * size, size)
             n += 1
@@ -171,7 +176,8 @@ def read(file: BinaryIO) -> Tracks:
         time = time + delay if kind == _RBEP else time
     stated = _stated(content, table, b"Channels", 1, 64)
     if stated and (streams < stated).all():
-        channels, channel = int(stated), stream.astype(int)
+        channels = int(stated)
+        channel = stream.astype(int)
     else:
         channels = len(streams) if 1 < len(streams) <= _MOST_STREAMS_AS_CHANNELS else 1
     spread = np.arange(channels) == channel[:, None] % channels
@@ -199,7 +205,8 @@ def _frames(signature: int, times: Seconds, streams: Array, counts: Array, rows:
     words = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">")).view(">u4")
     heads = np.zeros((len(times), 10), ">u4")
     heads[:, 0] = heads[:, 6] = signature
-    heads[:, 1], heads[:, 2:4] = 32 + 4 * words.shape[1] * counts, times.astype(">f8")[:, None].view(">u4")
+    heads[:, 1] = 32 + 4 * words.shape[1] * counts
+    heads[:, 2:4] = times.astype(">f8")[:, None].view(">u4")
     heads[:, 4], heads[:, 5], heads[:, 7], heads[:, 8], heads[:, 9] = (
         streams,
         1,
@@ -249,7 +256,9 @@ def _write_rows(
         columns += [bandwidth[point], partials.time[point] - times[frame[point]]]
     keys, counts = np.unique(frame[point] * channels + channel, return_counts=True)
     if not len(keys):
-        keys, counts, times = np.zeros(1, int), np.zeros(1, int), np.zeros(1)
+        keys = np.zeros(1, int)
+        counts = np.zeros(1, int)
+        times = np.zeros(1)
     rows = np.stack(
         columns,
         axis=1,

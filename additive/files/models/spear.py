@@ -29,7 +29,9 @@ def _numbers(body: str) -> Array:
 
 def _records(values: Array, head: int, stated: re.Match[str] | None, name: str) -> tuple[Array, Array, Array]:
     """Each record's first value and number of triples, and all the triples."""
-    at, starts, counts = 0, list[int](), list[int]()
+    at = 0
+    starts = list[int]()
+    counts = list[int]()
     while at < len(values):
         count = float(values[at + 1]) if at + head <= len(values) else -1.0
         if not (0 <= count <= (len(values) - at - head) / 3 and count.is_integer()):
@@ -53,7 +55,8 @@ def read(text: str) -> Tracks:
     found = re.search(r"(partials|frame)-data", text, re.IGNORECASE)
     if not found:
         raise InputError("truncated: the SPEAR header is followed by no data")
-    header, values = text[: found.start()].lower(), _numbers(text[found.end() :])
+    header = text[: found.start()].lower()
+    values = _numbers(text[found.end() :])
     stated = re.search(found[1].lower() + r"-count\W+(\d{1,18})", header)
     if found[1].lower() == "partials":
         _, counts, rows = _records(values, 4, stated, "partial")

@@ -51,7 +51,8 @@ def read(text: str) -> Tracks:
 
 
 def write(file: BinaryIO, tracks: Tracks) -> None:
-    partials, kinds = tracks.partials, _PLAIN[3 : 4 + tracks.has_phase]
+    partials = tracks.partials
+    kinds = _PLAIN[3 : 4 + tracks.has_phase]
     names = [
         kind if tracks.channels == 1 else f"{kind}_{c + 1}" for kind in kinds for c in range(tracks.channels)
     ]

@@ -29,7 +29,9 @@ def _spans(samples: Samples, rate: int) -> list[tuple[int, int]]:
     usual = np.median(power.reshape(-1, _AROUND_CELLS), axis=1).repeat(_AROUND_CELLS)
     spans = []
     for run in runs_of(power > _RISE * usual + 1e-20):
-        first, stop, third = run[0], run[-1] + 1, len(run) // 3
+        first = run[0]
+        stop = run[-1] + 1
+        third = len(run) // 3
         if (
             _SHORTEST_CELLS <= len(run) <= _LONGEST_CELLS
             and _AROUND_CELLS < first < len(power) - 3 * _AROUND_CELLS
@@ -43,7 +45,8 @@ def _spans(samples: Samples, rate: int) -> list[tuple[int, int]]:
 
 def bursts_in(samples: Samples, rate: int) -> tuple[Array, Indices]:
     """The bursts of one channel, which are exactly 0 elsewhere; and the frame at which each begins."""
-    bursts, starts = np.zeros(len(samples)), []
+    bursts = np.zeros(len(samples))
+    starts = []
     for start, stop in _spans(samples, rate):
         wave = pops.burst(samples, start, stop, rate)
         before = samples[start - round(_AROUND_CELLS * _CELL_SECONDS * rate) // 2 : start]

@@ -38,7 +38,8 @@ def _levinson(correlations: Array) -> Array:
     """Prediction error filters, from autocorrelations shaped (frames, order + 1)."""
     filters = np.zeros(correlations.shape)
     for r, taps in zip(correlations, filters):
-        taps[0], error = 1.0, r[0] * (1 + _LEAST_NOISE) + 1e-30
+        taps[0] = 1.0
+        error = r[0] * (1 + _LEAST_NOISE) + 1e-30
         for m in range(1, len(r)):
             reflection = 0.0
             for k in range(m):
@@ -89,7 +90,8 @@ def _errors(samples: Samples, filters: Array, hop: int) -> Array:
         first = max(i * hop, filters.shape[1])
         own = out[first : min((i + 1) * hop, len(samples))]
         for k in range(filters.shape[1]):
-            tap, earlier = filters[i, k], samples[first - k :]
+            tap = filters[i, k]
+            earlier = samples[first - k :]
             for n in range(len(own)):
                 own[n] += tap * earlier[n]
     return out
@@ -103,7 +105,8 @@ def _likeliest(
     evidence = 0.0
     for i in range(count):
         prior = (size * np.exp(-abs(i - _LEAD) / (decay if i >= _LEAD else 1.0))) ** 2
-        first, value = max(i - len(stiffness) + 1, 0), pull[i]
+        first = max(i - len(stiffness) + 1, 0)
+        value = pull[i]
         for j in range(first, i + 1):
             total = stiffness[i - j] + (1 / prior if i == j else 0.0)
             for k in range(first, j):
@@ -125,13 +128,15 @@ def _fit_all(
 ) -> tuple[Array, Array, Array]:
     """Takes each candidate out of `samples` and `errors`. Returns rows of (start, length), the evidence, and the waves."""
     order = filters.shape[1]
-    places, evidence, waves = (
-        np.empty((len(samples) // 3 + 1, 2), np.int64),
-        np.empty(len(samples) // 3 + 1),
-        np.empty(len(samples)),
-    )
-    pull, stiffness, near = np.empty(_LONGEST), np.empty(order), np.empty(_LONGEST + order)
-    factor, wave, best = np.zeros((_LONGEST, _LONGEST)), np.empty(_LONGEST), np.empty(_LONGEST)
+    places = np.empty((len(samples) // 3 + 1, 2), np.int64)
+    evidence = np.empty(len(samples) // 3 + 1)
+    waves = np.empty(len(samples))
+    pull = np.empty(_LONGEST)
+    stiffness = np.empty(order)
+    near = np.empty(_LONGEST + order)
+    factor = np.zeros((_LONGEST, _LONGEST))
+    wave = np.empty(_LONGEST)
+    best = np.empty(_LONGEST)
     count = filled = 0
     n = order + _LEAD
     while n < len(samples) - _LONGEST - 2 * order:
@@ -139,7 +144,11 @@ def _fit_all(
         if abs(errors[n]) <= _THRESHOLD * sigma or filled + _LONGEST > len(waves):
             n += 1
             continue
-        start, taps, size, length, most = n - _LEAD, filters[n // hop], 0.0, 0, 0.0
+        start = n - _LEAD
+        taps = filters[n // hop]
+        size = 0.0
+        length = 0
+        most = 0.0
         for i in range(_LONGEST + order):
             near[i] = _error_at(samples, taps, start + i)
         for i in range(_LONGEST):
@@ -159,14 +168,17 @@ def _fit_all(
                 break
             most, length = found, frames
             for i in range(frames):
-                best[i], size = wave[i], max(size, _GROWTH * abs(wave[i]))
+                best[i] = wave[i]
+                size = max(size, _GROWTH * abs(wave[i]))
         for i in range(length):
             samples[start + i] -= best[i]
             waves[filled + i] = best[i]
         for i in range(start, start + length + order):
             errors[i] = _error_at(samples, filters[i // hop], i)
         places[count, 0], places[count, 1], evidence[count] = start, length, most
-        count, filled, n = count + (length > 0), filled + length, n + 3
+        count = count + (length > 0)
+        filled = filled + length
+        n = n + 3
     return places[:count], evidence[:count], waves[:filled]
 
 

@@ -70,10 +70,12 @@ def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
     means = np.pad((sums[_SIDE_CELLS:] - sums[:-_SIDE_CELLS]) / _SIDE_CELLS, _SIDE_CELLS + _LONGEST_CELLS)
     # The loudest stretch within a dropout's length, on the side where that is less.
     loudest = np.lib.stride_tricks.sliding_window_view(means, _LONGEST_CELLS + 1)[:, ::8].max(axis=1)
-    level, dips = np.minimum(loudest[:cells], loudest[_SIDE_CELLS + _LONGEST_CELLS :][:cells]), []
+    level = np.minimum(loudest[:cells], loudest[_SIDE_CELLS + _LONGEST_CELLS :][:cells])
+    dips = []
     low = power < _DIP * level
     for run in runs_of(np.convolve(low, np.ones(3), "same") > 0):
-        first, last = int(run[0]), int(run[-1]) + 1
+        first = int(run[0])
+        last = int(run[-1]) + 1
         if (
             first < _SIDE_CELLS
             or last > cells - _SIDE_CELLS
@@ -160,7 +162,8 @@ def _judged(gap: Array, before: Array, after: Array, abrupt: bool) -> _Gap | Non
 
 
 def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
-    start, stop = dip.start * cell, dip.stop * cell
+    start = dip.start * cell
+    stop = dip.stop * cell
     history = round(_HISTORY_SECONDS * rate)
     proof = round(_PROOF_SECONDS * rate)
     before = samples[max(start - history, 0) : max(start, 0)]
@@ -199,8 +202,11 @@ def _treble(samples: Samples, rate: int) -> Samples:
 
 def bridges_in(samples: Samples, rate: int) -> tuple[Array, Array]:
     """What to add to one channel, which is exactly 0 outside its dropouts; and their frames, as rows of (start, stop)."""
-    scale, cell = abs(samples).max(initial=0) + 1e-30, max(round(_CELL_SECONDS * rate), 1)
-    mended, spans, taken = samples / scale, [], np.zeros(len(samples), bool)
+    scale = abs(samples).max(initial=0) + 1e-30
+    cell = max(round(_CELL_SECONDS * rate), 1)
+    mended = samples / scale
+    spans = []
+    taken = np.zeros(len(samples), bool)
     for treble, width in _SEARCHES:
         part = _treble(mended, rate) if treble else mended.copy()
         dips = _dips(part, cell, width)

@@ -35,7 +35,8 @@ def _is_absent_elsewhere(dense: Samples, source: Source, channel: int) -> bool:
 
 def patter_in(samples: Samples, starts: Indices, source: Source, channel: int) -> Mask:
     """Which samples, of a stretch of one channel of the source, to leave as they are. Its clicks begin at `starts`."""
-    cell, leave = round(_CELL_SECONDS * source.rate), np.zeros(len(samples), bool)
+    cell = round(_CELL_SECONDS * source.rate)
+    leave = np.zeros(len(samples), bool)
     for run in runs_of(np.bincount(starts // cell, minlength=1) >= _DENSE):
         middle = run[len(run) // 2] * cell
         if len(run) >= _LEAST_CELLS and _is_absent_elsewhere(

@@ -33,14 +33,17 @@ _OUTLIER = 10.0  # times the median magnitude; Gaussian noise reaches 7 in a pro
 
 def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
     bursts, burst_starts = bursts_in(samples, rate)
-    samples, clicks, starts = samples - bursts, np.zeros(len(samples)), np.zeros(0, np.int64)
+    starts = np.zeros(0, np.int64)
+    clicks = np.zeros(len(samples))
+    samples = samples - bursts
     for _ in range(1 + thorough):
         found = candidates_in(samples, samples - clicks, rate)
         if not len(found.start):
             break
         odds = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0]
         chosen = odds > least_odds
-        clicks, starts = waveform(found, chosen, len(samples)), found.start[chosen]
+        clicks = waveform(found, chosen, len(samples))
+        starts = found.start[chosen]
         if not chosen.any():
             break
     # One click may be taken out in several pieces.

@@ -34,11 +34,13 @@ _JUDGED_SECONDS = 0.046
 @kernel
 def _shrink(spectra: Spectra, thresholds: Array) -> None:
     """The persistent empirical Wiener filter, in place, for one channel."""
-    before, now = np.zeros(spectra.shape[1], np.float32), np.zeros(spectra.shape[1], np.float32)
+    before = np.zeros(spectra.shape[1], np.float32)
+    now = np.zeros(spectra.shape[1], np.float32)
     for k in range(len(now)):
         now[k] = spectra[0, k].real ** 2 + spectra[0, k].imag ** 2
     for frame in range(len(spectra)):
-        row, following = spectra[frame], spectra[min(frame + 1, len(spectra) - 1)]
+        row = spectra[frame]
+        following = spectra[min(frame + 1, len(spectra) - 1)]
         for k in range(len(row)):
             after = following[k].real ** 2 + following[k].imag ** 2
             power = np.float32(0.8) * now[k] + _NEIGHBOUR * (before[k] + after) + np.float32(1e-20)
@@ -48,8 +50,10 @@ def _shrink(spectra: Spectra, thresholds: Array) -> None:
 
 def _solved(samples: Array, clipped: Indices, rate: int) -> Array:
     """The values of the clipped samples of one channel, whose rails lie near 1."""
-    sides, bounds = np.sign(samples[clipped]), abs(samples[clipped])
-    guess, values = samples.astype(np.float32)[None], samples[clipped]
+    sides = np.sign(samples[clipped])
+    bounds = abs(samples[clipped])
+    guess = samples.astype(np.float32)[None]
+    values = samples[clipped]
     transforms = []
     for seconds in _WINDOWS_SECONDS:
         frames = stft.Frames(len(samples), seconds, rate)
@@ -63,7 +67,8 @@ def _solved(samples: Array, clipped: Indices, rate: int) -> Array:
         _shrink(spectra[0], (threshold * weights).astype(np.float32))
         doubt = min(_DOUBT * threshold**0.5, _MOST_DOUBT)
         beyond = doubt * np.logaddexp(0, (sides * frames.inverse(spectra)[0, clipped] - bounds) / doubt)
-        previous, values = values, sides * (bounds + beyond)
+        previous = values
+        values = sides * (bounds + beyond)
         guess[0, clipped] = values + _MOMENTUM * (values - previous)
     return values
 
@@ -73,7 +78,8 @@ def unsaturated(samples: Array, rails: tuple[Rail, Rail], knee: float, ceiling: 
     out = samples.copy()
     for sign, rail in zip((1, -1), rails):
         if rail.ceiling:
-            start, room = knee * ceiling * rail.ceiling, (1 - knee) * ceiling * rail.ceiling
+            start = knee * ceiling * rail.ceiling
+            room = (1 - knee) * ceiling * rail.ceiling
             bent = sign * samples > start
             out[bent] = sign * (
                 start + room * np.arctanh((np.minimum(sign * samples[bent], rail.level) - start) / room)

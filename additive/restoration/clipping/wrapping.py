@@ -35,7 +35,8 @@ def _turns(channel: Samples, span: float, rate: int) -> tuple[Array, int, int]:
     turns = np.zeros(len(channel))
     wraps = n = 0
     while n + 1 < len(leaps):
-        out, back = leaps[n], leaps[n + 1]
+        out = leaps[n]
+        back = leaps[n + 1]
         is_wrap = steps[out] * steps[back] < 0 and back - out < _LONGEST_SECONDS * rate
         # Inside a wrap the sound lies at least as near its rail as it does just outside.
         if is_wrap and abs(channel[out + 1 : back + 1]).min() > span / 8:

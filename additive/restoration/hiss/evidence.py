@@ -17,7 +17,8 @@ def evident(partials: Partials, noise: Noise, caution: float = 1.0) -> Partials:
     price = _PER_POINT * (2 * channels + 1) / 3
     kept = partials.sum(evidence.sum(axis=1)) > caution * _PER_PARTIAL + price * partials.lengths
     # A point is judged with its neighbours, so that a weak partial is turned down evenly.
-    before, after = np.roll(evidence, 1, axis=0), np.roll(evidence, -1, axis=0)
+    before = np.roll(evidence, 1, axis=0)
+    after = np.roll(evidence, -1, axis=0)
     before[partials.first], after[partials.last] = 0, 0
     local = (2 * evidence + before + after) / 4
     gain = np.maximum(1 - _PER_POINT / (local + 1e-30), 0)

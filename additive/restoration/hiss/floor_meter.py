@@ -14,7 +14,8 @@ _LIVE = 1e-3  # of the midrange's floor: a bin below this lies past the recordin
 
 class FloorMeter:
     def __init__(self, rate: int) -> None:
-        self._frames, self._rate = stft.Frames(0, _FRAME_SECONDS, rate), rate
+        self._frames = stft.Frames(0, _FRAME_SECONDS, rate)
+        self._rate = rate
         self._falls: list[float] = []
 
     def _floor(self, samples: Samples, centres: Places) -> Array:

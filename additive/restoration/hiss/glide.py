@@ -18,7 +18,8 @@ _STILLNESS = 0.003  # the weight of no glide, which holds where no partial is he
 
 def _steps(partials: Partials, noise: Noise, origin: float, count: int) -> tuple[Array, Array, Array]:
     """For each step that a segment spans: the step, the change of log frequency in it, and its weight."""
-    time, hz = (partials.time - origin) / _STEP_SECONDS, partials.frequency + 1e-3
+    time = (partials.time - origin) / _STEP_SECONDS
+    hz = partials.frequency + 1e-3
     snr = (
         partials.amplitude.astype(float) ** 2 * _READING_SECONDS / noise.density_at(partials.time, hz)
     ).sum(axis=1)

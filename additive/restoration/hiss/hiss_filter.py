@@ -61,9 +61,11 @@ def _power(spectra: Spectra) -> Power:
 
 @kernel
 def _gated_away(spectra: Spectra, near: Array, around: Array, firmness: Array, share: Gain) -> Spectra:
-    out, one = np.empty_like(spectra), np.float32(1)
+    out = np.empty_like(spectra)
+    one = np.float32(1)
     for i in range(len(out)):
-        weight, firm = share[i % len(share)], firmness[i % len(firmness)]
+        weight = share[i % len(share)]
+        firm = firmness[i % len(firmness)]
         for k in range(out.shape[1]):
             gate = one + firm[k] / max(around[i, k], one)
             out[i, k] = spectra[i, k] * (weight[k] * gate / max(near[i, k], gate))
@@ -90,8 +92,10 @@ class _View:
         self, samples: Samples, window: int, rate: int, whitener: Whitener, guide: Guide | None = None
     ) -> None:
         self.frames = stft.Frames(len(samples), _SECONDS[window], rate, _OVERLAP)
-        self.spectra, hz = self.transform(samples), self.frames.frequencies
-        centres, speed = self.frames.centres, np.ones(len(self.frames.centres))
+        self.spectra = self.transform(samples)
+        hz = self.frames.frequencies
+        centres = self.frames.centres
+        speed = np.ones(len(self.frames.centres))
         if guide is not None:
             centres = guide.places.take(centres, mode="clip")
             speed = guide.speed.take(centres.astype(int), mode="clip")
@@ -134,15 +138,14 @@ class _Views:
 
     def __init__(self, samples: Samples, guide: Guide | None, rate: int, whitener: Whitener) -> None:
         self.guide = guide
-        self.short, still = _View(samples, 0, rate, whitener), self.steadied(samples)
+        still = self.steadied(samples)
+        self.short = _View(samples, 0, rate, whitener)
         self.longer = [_View(still, window, rate, whitener, guide) for window in (1, 2)]
         frames = self.short.frames
         speed = np.ones(1) if guide is None else guide.speed.take(frames.centres, mode="clip")
         # Resampling loses the top of the band, and more of it while the clock runs slow.
-        slowness, cycles = (
-            (1 / np.minimum(speed, 1)).astype(np.float32),
-            (frames.frequencies / rate).astype(np.float32),
-        )
+        slowness = (1 / np.minimum(speed, 1)).astype(np.float32)
+        cycles = (frames.frequencies / rate).astype(np.float32)
         top = np.outer(slowness, cycles)
         self.resampled = ((_RESAMPLED_BAND[1] - top) / np.ptp(_RESAMPLED_BAND).item()).clip(0, 1)
         self.short.share = 1 - self.resampled * (1 - self.short.share)
@@ -163,7 +166,8 @@ class _Views:
 
     def filtered_away(self, pilot: Array, partials: Array | None) -> Spectra:
         """The partials fill in the pilot under the middle window, which is the one that found them."""
-        still, (middle, long) = self.steadied(pilot), self.longer
+        still = self.steadied(pilot)
+        (middle, long) = self.longer
         guided = middle.filtered_away(still, None if partials is None else self.steadied(partials))
         return self._joined(self.short.filtered_away(pilot, None), [guided, long.filtered_away(still, None)])
 

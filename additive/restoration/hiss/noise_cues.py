@@ -77,19 +77,23 @@ def _means_and_floors(power: Power, edges: Array) -> Array:
                 roots += np.sqrt(np.sqrt(bins[k]))
             floor = (roots / np.float32(len(bins))) ** 4
             for _ in range(3):
-                limit, kept, count = np.float32(_PARTIAL_RATIO * floor), np.float32(0), np.float32(1e-9)
+                limit = np.float32(_PARTIAL_RATIO * floor)
+                kept = np.float32(0)
+                count = np.float32(1e-9)
                 for k in range(len(bins)):
                     kept += bins[k] if bins[k] <= limit else np.float32(0)
                     count += np.float32(bins[k] <= limit)
                 floor = kept / count
-            out[0, frame, band], out[1, frame, band] = total / len(bins), floor
+            out[0, frame, band] = total / len(bins)
+            out[1, frame, band] = floor
     return out
 
 
 def levels_of(samples: Samples, rate: int) -> Levels:
     """Of one channel that is a whole number of steps long, with a peak near 1."""
     step, edges, _ = grid_for(rate)
-    count, samples = len(samples) // step, samples.astype(np.float32)[None]
+    count = len(samples) // step
+    samples = samples.astype(np.float32)[None]
 
     def power(centres: Places, length: int) -> Array:
         half = min(length, samples.shape[1]) // 2  # frames stay inside, where an end would read as a click
@@ -110,7 +114,8 @@ def _quantiles(values: Array, shares: tuple[float, ...], axis: int) -> list[Arra
 
 
 def _least_before(levels: Array) -> Array:
-    least, reach = levels.copy(), 1
+    least = levels.copy()
+    reach = 1
     while reach < _SIDE_STEPS:
         least[reach:] = np.minimum(least[reach:], least[:-reach])
         reach *= 2
@@ -119,7 +124,8 @@ def _least_before(levels: Array) -> Array:
 
 def cues_of(levels: Levels, grid: Grid) -> Cues:
     total, floor, long_floor = levels
-    widths, calm = np.diff(grid.edges), smooth(floor, 6)
+    widths = np.diff(grid.edges)
+    calm = smooth(floor, 6)
     lowest, usual = _quantiles(calm, (_LOWEST, 0.5), 0)
     midrange = (grid.hz > min(_MIDRANGE_HZ[0], grid.hz[-1] / 2)) & (grid.hz < _MIDRANGE_HZ[1])
     reference = lowest[:, midrange].mean()
@@ -128,7 +134,9 @@ def cues_of(levels: Levels, grid: Grid) -> Cues:
     for _ in range(2):
         (level,) = _quantiles((floor - shape)[:, live], (_LOW_BANDS,), 1)
         shape, settled = _quantiles(smooth(floor - level, 6), (_LOW, 0.5), 0)
-    moving, before, after = shape + level, _least_before(calm), _least_before(calm[::-1])[::-1]
+    moving = shape + level
+    before = _least_before(calm)
+    after = _least_before(calm[::-1])[::-1]
     lowest_total, usual_total = _quantiles(smooth(total, 3), (_LOW, 0.5), 0)  # these hold a hum's lines too
     energy = 10 ** (total / 10) * widths
     loudness = 10 * np.log10(energy.sum(axis=1, keepdims=True))

@@ -69,11 +69,13 @@ def _noise_and_sound(source: Source) -> Iterator[Array]:
     starts = np.linspace(0, max(count - _OVERLAP_STEPS, 0), spans + 1).astype(int)
 
     def work(span: int) -> Array:
-        start, stop = starts[span] * grid.step, min(starts[span + 1] + _OVERLAP_STEPS, count) * grid.step
+        start = starts[span] * grid.step
+        stop = min(starts[span + 1] + _OVERLAP_STEPS, count) * grid.step
         return np.stack([_span(channel, source.rate, grid) for channel in source.read(start, stop).T], axis=1)
 
     results = in_order(work, range(spans), _SPAN_MEGABYTES * -(-source.rate * source.channels // 100_000))
-    rising, tail = (np.arange(_OVERLAP_STEPS)[:, None] + 0.5) / _OVERLAP_STEPS, None
+    rising = (np.arange(_OVERLAP_STEPS)[:, None] + 0.5) / _OVERLAP_STEPS
+    tail = None
     for span, both in enumerate(results):
         if tail is not None:
             both[:, :, :_OVERLAP_STEPS] = tail + rising * (both[:, :, :_OVERLAP_STEPS] - tail)

@@ -33,7 +33,9 @@ _STEEP_RATIO = 2.0  # of power between a band's halves, beyond what chance gives
 
 def _steps(sample: Source) -> tuple[Array, Array]:
     """Masks of the steps that are not silent, and of those among them that hold music."""
-    grid, levels, heard = grid_for(sample.rate), [], []
+    grid = grid_for(sample.rate)
+    levels = []
+    heard = []
     count = sample.frames // grid.step
     for first in range(0, count, _BATCH_STEPS):
         block = sample.read(first * grid.step, min(first + _BATCH_STEPS, count) * grid.step)
@@ -54,7 +56,8 @@ def _steps(sample: Source) -> tuple[Array, Array]:
 def _welch(sample: Source, steps: Indices) -> tuple[Array, int]:
     """Power per Hz shaped (channels, bins), and the number of frames: those on the steps, and between two in a row."""
     step = grid_for(sample.rate).step
-    frames, total = stft.Frames(0, step, 1, overlap=2), np.zeros((sample.channels, step // 2 + 1))
+    frames = stft.Frames(0, step, 1, overlap=2)
+    total = np.zeros((sample.channels, step // 2 + 1))
     centres = np.sort(np.r_[2 * steps + 1, 2 * steps[1:][np.diff(steps) == 1]]) * (step // 2)
     for batch in np.split(centres, np.flatnonzero(np.diff(centres // (_BATCH_STEPS * step))) + 1):
         block = sample.read(batch[0] - step, batch[-1] + step)
@@ -74,7 +77,8 @@ def _band_starts(power: Array, low: int, high: int, frames: int) -> list[int]:
 
 
 def _bands(power: Array, frames: int) -> Array:
-    least, edges = max(1, round(_BAND_VALUES / frames)), [0]
+    least = max(1, round(_BAND_VALUES / frames))
+    edges = [0]
     while edges[-1] < len(power):
         edges.append(min(edges[-1] + max(least, round(edges[-1] * (2**_BAND_OCTAVES - 1))), len(power)))
     starts = np.array([start for span in pairwise(edges) for start in _band_starts(power, *span, frames)])
@@ -86,11 +90,13 @@ def _bands(power: Array, frames: int) -> Array:
 
 def measure_noise(source: Source, start: int, stop: int) -> tuple[Profile, list[str]]:
     """The profile of these frames, and any warning about them."""
-    sample, step = Excerpt(source, start, stop), grid_for(source.rate).step
+    sample = Excerpt(source, start, stop)
+    step = grid_for(source.rate).step
     if sample.frames < step:
         raise InputError(f"a noise sample must be at least {step / source.rate:.2f} s long")
     sounding, music = _steps(sample)
-    steps, warnings = np.flatnonzero(sounding & ~music), []
+    steps = np.flatnonzero(sounding & ~music)
+    warnings = []
     longest = max(np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
     quiet = Excerpt(sample, int(longest[0]) * step, int(longest[-1] + 1) * step)
     tones = tones_among(long_term_spectrum(quiet))
@@ -100,7 +106,8 @@ def measure_noise(source: Source, start: int, stop: int) -> tuple[Profile, list[
     hz = (starts + (widths - 1) / 2) * source.rate / step
     noise = noise_from_density(np.zeros(1), hz, (np.add.reduceat(power, starts, axis=1) / widths)[:, None])
     if music.sum() > _STRAY_SHARE * sounding.sum():
-        first, seconds = (start + music.argmax() * step) / source.rate, music.sum() * step / source.rate
+        first = (start + music.argmax() * step) / source.rate
+        seconds = music.sum() * step / source.rate
         warnings.append(
             f"The noise sample holds music or speech, from {first:.1f} s; those {seconds:.1f} s were left out."
         )

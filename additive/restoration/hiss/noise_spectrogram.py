@@ -19,7 +19,8 @@ _VARIANCE_RANGE = (1e-20, 1e10)  # for samples with a peak of 1, so that float32
 @lru_cache(16)
 def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Array]:
     """For each point of a spectrum, the bins that it reaches through the window: first bins, offsets, weights."""
-    points, reach = np.frombuffer(frequency) * (2 * (bins - 1) * _FINE / rate), _FINE * _LEAKAGE_BINS
+    points = np.frombuffer(frequency) * (2 * (bins - 1) * _FINE / rate)
+    reach = _FINE * _LEAKAGE_BINS
     distance = np.arange(-reach, reach + 1) / _FINE + 1e-6
     leakage = (np.sinc(distance) / (1 - distance**2)) ** 2 + _SKIRT / (1 + (distance / _SKIRT_BINS) ** 2) ** 3
     # The spectrum mirrors at both ends, and is level past its own first and last points.
@@ -30,7 +31,8 @@ def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Ar
     for point in range(len(points)):
         hat = np.maximum(1 - abs(place - point), 0)
         low, high = np.flatnonzero(hat)[[0, -1]] if hat.any() else (reach, reach)
-        first, last = max(-(-(low - 2 * reach) // _FINE), 0), min(high // _FINE, bins - 1)
+        first = max(-(-(low - 2 * reach) // _FINE), 0)
+        last = min(high // _FINE, bins - 1)
         seen = np.convolve(
             hat[first * _FINE : last * _FINE + 2 * reach + 1], leakage / leakage.sum(), "valid"
         )
@@ -43,11 +45,13 @@ def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Ar
 def _inverse_variance(
     variance: Array, firsts: Array, offsets: Indices, weights: Array, speed: Array, bins: int
 ) -> Array:
-    out, row = np.empty((len(variance), bins), np.float32), np.empty(bins, np.float32)
+    out = np.empty((len(variance), bins), np.float32)
+    row = np.empty(bins, np.float32)
     for frame in range(len(out)):
         row[:] = _VARIANCE_RANGE[0]
         for point in range(len(firsts)):
-            run, target = weights[offsets[point] : offsets[point + 1]], row[firsts[point] :]
+            run = weights[offsets[point] : offsets[point + 1]]
+            target = row[firsts[point] :]
             value = variance[frame, point] * speed[frame]
             for k in range(len(run)):
                 target[k] += value * run[k]

@@ -98,7 +98,8 @@ def cells_of(filtered: Filtered) -> Cells:
     frames, spectra, removed, whitening = filtered
     hz = frames.frequencies
     whole, kept, gone = (pooled(power, hz) for power in _whitened_powers(spectra, removed, whitening))
-    noise, widths = 1 / (pooled(whitening, hz) + 1e-20), bins_in_bands(hz)
+    noise = 1 / (pooled(whitening, hz) + 1e-20)
+    widths = bins_in_bands(hz)
     sounding = np.minimum(gone.mean(axis=1, keepdims=True) / _EXCESS_UNIT, 1)  # not digital silence
     excess = (np.minimum(whole, 4) - 1) * sounding
     spells = [smooth_widely(excess, steps) for steps in _SPELLS]
@@ -140,8 +141,10 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
     """The gains are shaped (steps, bins), and run linearly from step to step."""
     out = np.empty_like(removed)
     for i in range(len(out)):
-        step, late = i // _FRAMES_IN_A_STEP, np.float32(i % _FRAMES_IN_A_STEP / _FRAMES_IN_A_STEP)
-        after, early = min(step + 1, len(breath) - 1), np.float32(1) - late
+        step = i // _FRAMES_IN_A_STEP
+        late = np.float32(i % _FRAMES_IN_A_STEP / _FRAMES_IN_A_STEP)
+        after = min(step + 1, len(breath) - 1)
+        early = np.float32(1) - late
         for k in range(out.shape[1]):
             back = early * breath[step, k] + late * breath[after, k]
             drop = early * blips[step, k] + late * blips[after, k]
@@ -151,9 +154,12 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
 
 def hiss_of(filtered: Filtered) -> Spectra:
     """What the filter removed, less the breath, and with the blips."""
-    cells, hz = cells_of(filtered), filtered.frames.frequencies
-    shares, to_bins = (1 + np.tanh(network("post_filter")(cells.cues))) / 2, _bands(len(hz), hz[1]).to_bins
-    breath, blips = shares[..., 0].copy(), shares[..., 1] * cells.faintness
+    cells = cells_of(filtered)
+    hz = filtered.frames.frequencies
+    shares = (1 + np.tanh(network("post_filter")(cells.cues))) / 2
+    to_bins = _bands(len(hz), hz[1]).to_bins
+    breath = shares[..., 0].copy()
+    blips = shares[..., 1] * cells.faintness
     return _corrected(
         filtered.spectra, filtered.removed, regridded(breath, to_bins), regridded(blips, to_bins)
     )

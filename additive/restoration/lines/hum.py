@@ -45,7 +45,8 @@ def _drift(lines: Array, cell_seconds: float) -> Array:
 
     Low harmonics come first: only once their drift is taken out do the high ones hold still enough.
     """
-    numbers, phase = np.arange(1, lines.shape[2] + 1), np.zeros(len(lines))
+    numbers = np.arange(1, lines.shape[2] + 1)
+    phase = np.zeros(len(lines))
     for highest in (6, 10, 16, 48, 48):
         k = numbers[:highest]
         held = smooth_complex(
@@ -100,9 +101,11 @@ def _jumps(lines: Array, side: int) -> Array:
 
 def _splices(by_cycle: Array) -> list[int]:
     """The cycles near which the hum's phase jumps, from lines shaped (cycles, channels, lines)."""
-    lines, cuts = by_cycle[..., :_FOLLOWED_LINES], [0, len(by_cycle)]
+    lines = by_cycle[..., :_FOLLOWED_LINES]
+    cuts = [0, len(by_cycle)]
     # Drift turns the lines in the same way, but not within a few cycles.
-    excess, abrupt = smooth(_jumps(lines, _SIDE_CYCLES), _SIDE_CYCLES / 2), _jumps(lines, _ABRUPT_CYCLES)
+    excess = smooth(_jumps(lines, _SIDE_CYCLES), _SIDE_CYCLES / 2)
+    abrupt = _jumps(lines, _ABRUPT_CYCLES)
     for cycle in np.argsort(-excess)[: np.sum(excess > _JUMP_AGREEMENT)]:
         sudden = abrupt[max(cycle - _SIDE_CYCLES // 2, 0) : cycle + _SIDE_CYCLES // 2].max() > _JUMP_AGREEMENT
         if sudden and min(abs(cycle - cut) for cut in cuts) >= _LEAST_CYCLES:
@@ -113,7 +116,8 @@ def _splices(by_cycle: Array) -> list[int]:
 def _rebuilt(by_cycle: Array, hz: float, period: int, clock: Array) -> Array:
     """The hum of an unbroken run of cycles, at times counted in those cycles. Shaped (times, channels)."""
     cycles, channels, harmonics = by_cycle.shape
-    cells, cell_seconds = np.arange(0, cycles, _CELL_CYCLES), _CELL_CYCLES / hz
+    cells = np.arange(0, cycles, _CELL_CYCLES)
+    cell_seconds = _CELL_CYCLES / hz
     phase = _drift(smooth_complex(by_cycle[..., :_FOLLOWED_LINES], 2 * _CELL_CYCLES)[cells], cell_seconds)
     turn = np.exp(1j * np.outer(np.interp(np.arange(cycles), cells, phase), np.arange(1, harmonics + 1)))[
         :, None
@@ -136,16 +140,20 @@ def _switch(samples: Samples, before: Array, after: Array) -> int:
 
 def hum_in(samples: Samples, rate: int, hz: float) -> Samples:
     """The hum in samples shaped (frames, channels)."""
-    period, scale = stft.even_fast_size(rate / hz), abs(samples).max(initial=0)
-    cycles, harmonics = int(len(samples) * hz / rate), int(min(_HIGHEST_HZ, _HIGHEST_CYCLES * rate) / hz)
-    out, clock = np.zeros(samples.shape), np.arange(len(samples)) * hz / rate
+    period = stft.even_fast_size(rate / hz)
+    scale = abs(samples).max(initial=0)
+    cycles = int(len(samples) * hz / rate)
+    harmonics = int(min(_HIGHEST_HZ, _HIGHEST_CYCLES * rate) / hz)
+    out = np.zeros(samples.shape)
+    clock = np.arange(len(samples)) * hz / rate
     if cycles < _LEAST_CYCLES or scale < 1e-30:
         return out
     even = read_at(stft.planar(samples / scale), np.arange(cycles * period) * (rate / hz / period))
     by_cycle = scipy.fft.rfft(even.reshape(-1, cycles, period))[..., 1 : harmonics + 1].transpose(1, 0, 2)
     unsure = _SIDE_CYCLES // 4  # cycles on each side of a splice that may belong to the other
     for first, last in pairwise(_splices(by_cycle)):
-        begin, end = first + unsure * (first > 0), last - unsure * (last < cycles)
+        begin = first + unsure * (first > 0)
+        end = last - unsure * (last < cycles)
         start, shared, stop = np.searchsorted(clock, [first - unsure, first + unsure, last + unsure])
         hum = _rebuilt(by_cycle[begin:end], hz, period, clock[start:stop] - begin) * scale
         skipped = _switch(samples[start:shared], out[start:shared], hum[: shared - start]) if first else 0
@@ -162,7 +170,8 @@ class Subtracting(Filtered):
 
     def _fetch(self, start: int, stop: int) -> Samples:
         margin = round(_MARGIN_SECONDS * self.rate)
-        low, high = max(start - margin, 0), min(stop + margin, self.frames)
+        low = max(start - margin, 0)
+        high = min(stop + margin, self.frames)
         block = self._source.read(low, high)
         return (block - self._find(block))[start - low : stop - low]
 

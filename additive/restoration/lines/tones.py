@@ -98,7 +98,8 @@ def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
     for hz, level_db in tones[np.argsort(-tones[:, 1])]:
         centre = round(hz * size / rate)
         reach = min(round((_REACH_HZ + _WOBBLE * hz) * size / rate), centre, len(spectrum) - centre)
-        band, cell_seconds = slice(centre - reach, centre + reach), size / rate / (2 * max(reach, 1))
+        band = slice(centre - reach, centre + reach)
+        cell_seconds = size / rate / (2 * max(reach, 1))
         count = int(len(samples) / rate / cell_seconds)
         if count < 8:
             continue

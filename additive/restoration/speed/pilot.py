@@ -154,7 +154,8 @@ def _lines(source: Source, time: Seconds, hz: Hz, numbers: Indices) -> Array:
 
 def _followed(lines: Array, numbers: Indices) -> tuple[Array, float]:
     """The phase that the lines share, in radians of their fundamental; and the briefest change that it shows."""
-    phase, briefest = np.zeros(len(lines)), _HELD_SECONDS[0]
+    phase = np.zeros(len(lines))
+    briefest = _HELD_SECONDS[0]
     for seconds in _HELD_SECONDS:
         turned = lines * np.exp(-1j * np.outer(phase, numbers)).astype(np.complex64)
         held, usual = (smooth_complex(turned, width * seconds / STEP_SECONDS) for width in (1, 6))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.arrays import Indices
+from ...model.arrays import Array, Indices
 from ...model.notes import STEP_SECONDS
 from ...model.partials import Partials
 
@@ -26,3 +26,8 @@ def lying_on(points: Partials, curves: Partials, semitones: float = SAME_SEMITON
     distance = abs(places[either] - wanted)
     nearest = np.where(distance[0] < distance[1], either[0], either[1])
     return np.where(distance.min(axis=0) < semitones, curves.owner[nearest], -1)
+
+
+def share_on(points: Partials, curves: Partials) -> Array:
+    """Of each of the first curves: the share of its points that lie on one of the second."""
+    return points.sum((lying_on(points, curves) >= 0).astype(float)) / points.lengths

@@ -111,7 +111,8 @@ class Arranged:
         halves = [note.between(-np.inf, seconds), note.between(seconds, np.inf)]
         if min(len(half.curves.time) for half in halves) < _LEAST_POINTS:
             raise InputError(f"a note cannot be split so near its end as {seconds:g} s")
-        last, first = float(halves[0].end[0]), float(halves[1].start[0])
+        last = float(halves[0].end[0])
+        first = float(halves[1].start[0])
         before = tuple(
             each._replace(end=min(each.end, last)) for each in self.pieces[n] if each.start <= last
         )

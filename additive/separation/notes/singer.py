@@ -51,8 +51,9 @@ def chance_sung(curves: Partials, odds: Array, origin: float) -> Array:
 
 
 def sung_notes(sound: Narrow, odds: Array) -> Notes:
-    """Whether anyone does sing is for `grouping` to say."""
-    path, phrases = _path(odds), []
+    """Whether anyone does sing is for `voices/soloist.py` to say."""
+    path = _path(odds)
+    phrases = []
     for run in runs_of(path >= 0):
         if len(run) >= _LEAST_STEPS:
             at = sound.origin + run * logspectrum.STEP_SECONDS
@@ -60,7 +61,8 @@ def sung_notes(sound: Narrow, odds: Array) -> Notes:
             phrases.append((time, singing.hz_of(np.interp(time, at, exact_columns(odds, run, path[run])))))
     rough = curves_of(phrases)
     curves = tuned(sound.samples, sound.origin, rough, np.zeros(rough.size, bool), window=SOLO_WINDOW).curves
-    level, lengths = np.log(curves.power + 1e-30) / 2, []
+    level = np.log(curves.power + 1e-30) / 2
+    lengths = []
     for a, b in pairwise(curves.offsets):
         padded = np.pad(level[a:b], (3, 2), "edge")
         lengths += np.diff(

@@ -33,7 +33,8 @@ def maps_of(samples: Planar) -> Array:
     """From float32 (channels, frames) at `logspectrum.RATE` to (steps, columns, maps)."""
     middle = samples if len(samples) != 2 else (samples[:1] + samples[1:]) / 2
     side = _power((samples[:1] - samples[1:]) / 2, _SHORT, 2 * _SHORT) if len(samples) == 2 else 0
-    short, long = _power(middle, _SHORT, 2 * _SHORT), _power(middle, _LONG, _LONG, stride=2)
+    short = _power(middle, _SHORT, 2 * _SHORT)
+    long = _power(middle, _LONG, _LONG, stride=2)
     loud = np.float32(np.percentile((short + side).max(axis=1), 90) + 1e-30)
     short_level, long_level = (np.log10(each / loud + np.float32(_FLOOR)) for each in (short, long))
     maps = {

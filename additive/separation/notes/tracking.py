@@ -27,8 +27,12 @@ _SEAM_SEMITONES = 0.6  # between the two halves of a note that a block's edge ha
 @kernel
 def _linked(peaks: Mask) -> Indices:
     """The ridge of each peak, in the order of `np.nonzero`. The nearest pairs are linked first."""
-    ridge, open_ended, count = np.full(peaks.shape, -1), peaks.copy(), 0
-    out, done, columns = np.empty(peaks.sum(), np.int64), 0, peaks.shape[1]
+    ridge = np.full(peaks.shape, -1)
+    open_ended = peaks.copy()
+    count = 0
+    out = np.empty(peaks.sum(), np.int64)
+    done = 0
+    columns = peaks.shape[1]
     for step in range(len(peaks)):
         for back in range(1, min(_REACH_STEPS, step) + 1):
             for turn in range(2 * _REACH_COLUMNS + 1):
@@ -44,8 +48,10 @@ def _linked(peaks: Mask) -> Indices:
         for column in range(columns):
             if peaks[step, column]:
                 if ridge[step, column] < 0:
-                    ridge[step, column], count = count, count + 1
-                out[done], done = ridge[step, column], done + 1
+                    ridge[step, column] = count
+                    count = count + 1
+                out[done] = ridge[step, column]
+                done = done + 1
     return out
 
 

@@ -89,13 +89,15 @@ def tuned(
     Only a `struck` note may be a stiff string. With `fixed`, the curves are only measured.
     """
     first = np.floor(origin / STEP_SECONDS)
-    steps, owner = np.rint(rough.time / STEP_SECONDS - first).astype(np.int64).clip(0), rough.owner
+    steps = np.rint(rough.time / STEP_SECONDS - first).astype(np.int64).clip(0)
+    owner = rough.owner
     centres = np.rint(
         ((first + np.arange(steps.max(initial=0) + 1)) * STEP_SECONDS - origin) * logspectrum.RATE
     )
     taper = 4 * logspectrum.taper(window)  # so that a sinusoid reads its amplitude
     powers = np.stack([stft.spectrogram(channel[None], centres, taper, _SIZE) for channel in samples])
-    magnitude, ratios = np.sqrt(np.sqrt(powers.sum(axis=0))), 2 ** (_CENTS / 1200)
+    magnitude = np.sqrt(np.sqrt(powers.sum(axis=0)))
+    ratios = 2 ** (_CENTS / 1200)
     multiples = overtones(_STIFFNESSES[:, None], np.arange(1.0, HARMONICS + 1))
 
     def fits_of(points: Array, choice: Indices) -> Array:

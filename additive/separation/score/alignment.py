@@ -55,7 +55,8 @@ def chords_of(notes: Array) -> Array:
     """From rows of (start, end, key) to the salience's columns at each step of the score, padded with -1."""
     first = np.rint(notes[:, 0] / STEP_SECONDS).astype(int)
     last = np.maximum(np.rint(notes[:, 1] / STEP_SECONDS).astype(int), first + 1)
-    chords, counts = np.full((last.max() + 1, _MOST_KEYS), -1, np.int16), np.zeros(last.max() + 1, int)
+    chords = np.full((last.max() + 1, _MOST_KEYS), -1, np.int16)
+    counts = np.zeros(last.max() + 1, int)
     for a, b, column in zip(first, last, column_of_key(notes[:, 2]).clip(0)):
         steps = a + np.flatnonzero((counts[a:b] < _MOST_KEYS) & (chords[a:b] != column).all(axis=1))
         chords[steps, counts[steps]] = column
@@ -80,7 +81,8 @@ def _tolerant(chances: Array) -> Array:
     # Against the surest pitches around, since a hall or a choir lowers them all.
     surest = smooth(total.max(axis=1), _SUREST_STEPS).clip(_LEAST_SUREST)
     heard = np.tanh(total * (_SATURATION / surest)[:, None], out=total)
-    reach, octave = 12 * PER_KEY, np.multiply(heard, _OCTAVE, out=wide)
+    reach = 12 * PER_KEY
+    octave = np.multiply(heard, _OCTAVE, out=wide)
     np.maximum(heard[:, reach:], octave[:, :-reach], out=heard[:, reach:])
     np.maximum(heard[:, :-reach], octave[:, reach:], out=heard[:, :-reach])
     return heard
@@ -98,44 +100,59 @@ def _likely_shifts(chances: Array, chords: Array) -> Indices:
 @kernel
 def _search(heard: Array, activity: Array, chords: Array, entries: Indices, guesses: Indices) -> Array:
     """The best path's state at each step: its moment times the number of shifts, plus its shift; or -1."""
-    shifts, steps = 2 * _MOST_SHIFT + 1, len(heard)
-    states, parents = np.full((steps, _BEAM + 1), -1, np.int32), np.zeros((steps, _BEAM + 1), np.int16)
-    totals, slots = np.zeros(_BEAM + 1), np.full(len(chords) * shifts, -1, np.int32)
+    shifts = 2 * _MOST_SHIFT + 1
+    steps = len(heard)
+    states = np.full((steps, _BEAM + 1), -1, np.int32)
+    parents = np.zeros((steps, _BEAM + 1), np.int16)
+    totals = np.zeros(_BEAM + 1)
+    slots = np.full(len(chords) * shifts, -1, np.int32)
     room = _BEAM * (len(_MOVE_PRICES) + 2) + (_OFFERED + 1) * (len(guesses) + 1)
-    offered, scores, sources = np.zeros(room, np.int64), np.zeros(room), np.zeros(room, np.int64)
+    offered = np.zeros(room, np.int64)
+    scores = np.zeros(room)
+    sources = np.zeros(room, np.int64)
     kept, leader, tuning = 0, _BEAM, guesses[0]  # the last place of the beam is for being off the score
     for step in range(steps):
-        count, moves = 0, len(_MOVE_PRICES) + 2
+        count = 0
+        moves = len(_MOVE_PRICES) + 2
         for n in range(kept * moves + (_OFFERED + 1) * (len(guesses) + 1)):
             if n < kept * moves:
-                source, move = n // moves, n % moves
+                source = n // moves
+                move = n % moves
                 moment, shift = divmod(np.int64(states[step - 1, source]), shifts)
                 drift = 2 * (move - len(_MOVE_PRICES)) - 1 if move >= len(_MOVE_PRICES) else 0
-                moment, shift = moment + (1 if drift else move), shift + drift
+                moment = moment + (1 if drift else move)
+                shift = shift + drift
                 score = totals[source] - (_DRIFT_PRICE if drift else _MOVE_PRICES[move])
             else:
                 entry, guess = divmod(n - kept * moves, len(guesses) + 1)
                 moment = entries[(step * _OFFERED + entry) % len(entries) if entry < _OFFERED else 0]
-                source, shift = leader, guesses[guess] if guess < len(guesses) else tuning
+                source = leader
+                shift = guesses[guess] if guess < len(guesses) else tuning
                 score = totals[leader] - _JUMP_PRICE * (1 if entry < _OFFERED else 0.6)
             if moment < len(chords) and 0 <= shift < shifts:
                 state = moment * shifts + shift
                 if slots[state] < 0:
-                    slots[state], offered[count], scores[count], count = count, state, -np.inf, count + 1
+                    slots[state] = count
+                    offered[count] = state
+                    scores[count] = -np.inf
+                    count = count + 1
                 if score > scores[slots[state]]:
                     scores[slots[state]], sources[slots[state]] = score, source
         for n in range(count):
             moment, shift = divmod(offered[n], shifts)
             found, size, slots[offered[n]] = 0.0, 0, -1
             while size < _MOST_KEYS and chords[moment, size] >= 0:
-                found, size = found + heard[step, chords[moment, size] + shift], size + 1
+                found = found + heard[step, chords[moment, size] + shift]
+                size = size + 1
             weight = _SILENT_WEIGHT + (1 - _SILENT_WEIGHT) * activity[step]
             scores[n] += (
                 (found / size - _CHANCE_MATCH) * weight if size else _REST_GAIN - _REST_NOISE * activity[step]
             )
         totals[_BEAM], parents[step, _BEAM], leader = totals[leader], leader, _BEAM
         # The score above which the beam is full, by bisection.
-        low, high, kept = totals[_BEAM] - 4 * _JUMP_PRICE, totals[_BEAM] + 1, 0
+        low = totals[_BEAM] - 4 * _JUMP_PRICE
+        high = totals[_BEAM] + 1
+        kept = 0
         for _ in range(14):
             above = 0
             for n in range(count):
@@ -144,7 +161,8 @@ def _search(heard: Array, activity: Array, chords: Array, entries: Indices, gues
         for n in range(count):
             if scores[n] > high:
                 states[step, kept], parents[step, kept], totals[kept] = offered[n], sources[n], scores[n]
-                leader, kept = kept if scores[n] > totals[leader] else leader, kept + 1
+                leader = kept if scores[n] > totals[leader] else leader
+                kept = kept + 1
         tuning = tuning if leader == _BEAM else states[step, leader] % shifts
     path = np.empty(steps, np.int64)
     for step in range(steps - 1, -1, -1):
@@ -154,7 +172,8 @@ def _search(heard: Array, activity: Array, chords: Array, entries: Indices, gues
 
 def path_through(chances: Array, notes: Array) -> Path:
     """For the chance of each pitch, shaped (steps, columns), and a score's rows of (start, end, key)."""
-    chords, heard = chords_of(notes), _tolerant(chances)
+    chords = chords_of(notes)
+    heard = _tolerant(chances)
     entries = np.unique(np.rint(notes[:, 0] / STEP_SECONDS).astype(np.int64))
     states = _search(heard, chances.max(axis=1, initial=0), chords, entries, _likely_shifts(chances, chords))
     moment, shift = np.divmod(states, 2 * _MOST_SHIFT + 1)
@@ -170,5 +189,6 @@ def path_through(chances: Array, notes: Array) -> Path:
     passed[1:, moves > MOST_MOVE] = np.nan
     sizes = (chords[moment] >= 0).sum(axis=1)
     crowd = chances.sum(axis=1) / _ONE_PITCH / np.where(sizes > 0, sizes, np.nan)
-    total, count = np.nansum(passed, axis=0), np.isfinite(passed).sum(axis=0)
+    total = np.nansum(passed, axis=0)
+    count = np.isfinite(passed).sum(axis=0)
     return Path(moment, shift - _MOST_SHIFT, match_at(moment), total, count, crowd)

@@ -147,7 +147,9 @@ def _moved(
 
 def refined(part: Array, chances: Chances) -> Array:
     """One part's rows, in order of time, with each end where it is heard. Notes that touch move together."""
-    rows, middles, ended = part.copy(), part[:, :2].mean(axis=1), np.zeros(len(part), bool)
+    rows = part.copy()
+    middles = part[:, :2].mean(axis=1)
+    ended = np.zeros(len(part), bool)
     for n, (start, _, key, *_) in enumerate(part):
         touching = n > 0 and abs(part[n - 1, 1] - start) < _TOUCHING_SECONDS
         span = (middles[n - 1] if touching else 0.0, middles[n])

@@ -100,7 +100,8 @@ def harmonics_of(samples: Planar, hz: Hz, rate: float, stiffness: float, seconds
     comb = _Comb(samples, hz, rate, seconds, stiffness)
     power = stft.power_of(comb.spectra)
     peak, background = comb.levels(power)
-    background, voice = smooth(background, _BACKGROUND_FRAMES), smooth(peak, _VOICE_FRAMES)
+    background = smooth(background, _BACKGROUND_FRAMES)
+    voice = smooth(peak, _VOICE_FRAMES)
     # A harmonic far above both its neighbours is shared with another instrument.
     beside = np.maximum(np.c_[voice[:, :1], voice[:, :-1]], np.c_[voice[:, 1:], voice[:, -1:]])
     own = np.minimum(voice, _MOST_OVER_NEIGHBOURS * beside + 1e-20)
@@ -126,13 +127,13 @@ def along(
     samples: Planar, rate: float, origin: float, phrases: list[Phrase], windows: tuple[float, ...]
 ) -> Planar:
     """The harmonics of all the phrases, in samples shaped (channels, frames): the mean under windows of so many seconds."""
-    voice, cover = np.zeros_like(samples), np.zeros(samples.shape[1], np.float32)
+    voice = np.zeros_like(samples)
+    cover = np.zeros(samples.shape[1], np.float32)
     for phrase in phrases:
-        begin, end = phrase.time[0] - origin, phrase.time[-1] - origin
-        low, high = (
-            max(int((begin - _CONTEXT_SECONDS) * rate), 0),
-            min(int((end + _CONTEXT_SECONDS) * rate), samples.shape[1]),
-        )
+        begin = phrase.time[0] - origin
+        end = phrase.time[-1] - origin
+        low = max(int((begin - _CONTEXT_SECONDS) * rate), 0)
+        high = min(int((end + _CONTEXT_SECONDS) * rate), samples.shape[1])
         if high - low < _EDGE_SECONDS * rate:
             continue
         time = np.arange(low, high) / rate

@@ -77,7 +77,11 @@ def guided(samples: Samples, rate: int, origin: float, curves: list[Pitch], know
         is_resting = curve._at(notes.curves.time) == 0
         overhangs = _overhangs(notes._replace(voice=counts_as), is_replaced[owner] & is_resting)
         player = player_of(found.notes, attention.described(found), weights_of(found.notes) + 1e-12)
+        replaced = notes.take(is_replaced)
+        if replaced.curves.lengths @ replaced.is_soloist > len(replaced.curves.time) / 2:
+            player = player._replace(kind="singer", is_soloist=True)
         new = played_by(joined_notes([found.notes, overhangs]), player, _FIRST_GUIDE + index)
+        new = new.having(sung=float(player.is_soloist))
         counts_as = np.r_[
             counts_as[~is_replaced], _likeliest_voices(found.notes, on, counts_as[owner]), overhangs.voice
         ]

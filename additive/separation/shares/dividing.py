@@ -4,20 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Array, Gain, Mask, Samples
+from ...model.arrays import Array, Gain, Mask, Planar, Samples
 from ...model.notes import Notes
 from ...spectrum import stft
 from ..notes.logspectrum import polarity_of
+from ..voices.soloist import sings_alone
 from . import lobes, masks
 from .claims import Claims
+from .comb import phrases_of_notes
 from .masks import Staked, Voices
 from .spectrogram import Spectrogram, is_speech
+from .vocal_mask import vocal_in
 
 _BOLDEST = 8.0  # the factor on the weight of a sound that must leave no trace
 _RINGING_WEIGHT = (
     0.03  # of a note's claim while it does not sound, against another note of its voice that does
 )
 _NEAREST_WEIGHT = 1e-3  # that goes to the note nearest in time, which decides where none has a claim
+_TINY = 1e-20
 
 
 def staked_on(mix: Spectrogram, notes: Notes) -> Staked:
@@ -42,24 +46,16 @@ def _part_of_voice(mix: Spectrogram, notes: Notes, staked: Staked, own: Mask, ch
     return np.pad(part, ((0, 0), (0, 0), (0, mix.spectra.shape[2] - part.shape[2])), "edge")
 
 
-def divided(
-    samples: Samples,
-    rate: int,
-    origin: float,
-    notes: Notes,
-    groups: Sequence[Mask],
-    boldness: Sequence[float] = (),
-) -> list[Samples]:
-    """The sound of each group of notes, in samples that begin at `origin` seconds.
+def _sung(samples: Samples, rate: int, origin: float, notes: Notes, is_guided: bool) -> Samples:
+    """The soloists' whole sound, by their own mask."""
+    own = notes.take(notes.is_soloist).in_order()
+    return vocal_in(samples, rate, origin, phrases_of_notes(own, own.sung), is_guided)
 
-    The estimate with the least error leaves some of a sound behind wherever it is in doubt. A boost hides that, and a
-    mute or a new pitch lays it bare. So a group takes more of the doubtful cells as its `boldness` goes from 0 to 1.
-    """
-    scale = float(abs(samples).max(initial=0))
-    if not scale or not any(group.any() for group in groups):
-        return [np.zeros(samples.shape) for _ in groups]
-    signs = polarity_of(samples)
-    mix = Spectrogram(stft.planar(samples * (signs / np.float64(scale))), rate, origin, is_speech(notes))
+
+def _shared_out(
+    mix: Spectrogram, sung: Samples | None, notes: Notes, groups: Sequence[Mask], emphasis: list[float]
+) -> list[Planar]:
+    """`sung` is the soloists' sound, if they have been drawn out. The others share what that leaves."""
     staked = staked_on(mix, notes)
     voices = Voices(mix, notes, staked)
     weights = masks.weights_of(mix, voices)
@@ -67,21 +63,60 @@ def divided(
     def weight_of(group: Mask) -> Array:
         total = np.zeros_like(weights[0])
         for own, weight in zip(voices.members, weights):
-            if group[own].any():
-                total += (
-                    weight if group[own].all() else weight * _part_of_voice(mix, notes, staked, own, group)
-                )
+            if not group[own].any():
+                continue
+            total += weight if group[own].all() else weight * _part_of_voice(mix, notes, staked, own, group)
         return total
 
-    total = sum(weights[1:], weights[0].copy())
-    emphasis = [_BOLDEST**bold for bold in boldness or [0] * len(groups)]
+    is_drawn = notes.is_soloist & (sung is not None)
+    drawn = 0 if sung is None else mix.frames.forward(stft.planar(sung))
+    left = mix.spectra if sung is None else mix.spectra - drawn
+    total = weights[-1] + weight_of(~is_drawn)
     for group, factor in zip(groups, emphasis):
         if factor > 1:
             total += (factor - 1) * weight_of(group)
     sounds = []
     for group, factor in zip(groups, emphasis):
-        shared = (
-            mix.frames.inverse(mix.spectra * (weight_of(group) / total)) if group.any() else 0 * mix.samples
+        weight = factor * weight_of(group & ~is_drawn)
+        spectra: Array | int = 0
+        if (group & is_drawn).any():
+            own = weight_of(group & is_drawn)
+            weight += (factor - 1) * own
+            spectra = drawn * (own / (weight_of(is_drawn) + _TINY))
+        sounds.append(
+            mix.frames.inverse(spectra + left * (weight / total)) if group.any() else 0 * mix.samples
         )
-        sounds.append(shared.T * (signs * np.float64(scale * factor)))
     return sounds
+
+
+def divided(
+    samples: Samples,
+    rate: int,
+    origin: float,
+    notes: Notes,
+    groups: Sequence[Mask],
+    boldness: Sequence[float] = (),
+    is_guided: bool = False,
+) -> list[Samples]:
+    """The sound of each group of notes, in samples that begin at `origin` seconds.
+
+    The estimate with the least error leaves some of a sound behind wherever it is in doubt. A boost hides that, and a
+    mute or a new pitch lays it bare. So a group takes more of the doubtful cells as its `boldness` goes from 0 to 1.
+    `is_guided` says that the user gave the pitch.
+    """
+    peak = float(abs(samples).max(initial=0))
+    if not peak or not any(group.any() for group in groups):
+        return [np.zeros(samples.shape) for _ in groups]
+    scale = polarity_of(samples) * np.float64(peak)
+    samples = samples / scale
+    sung = _sung(samples, rate, origin, notes, is_guided) if sings_alone(notes) else None
+    if (
+        sung is not None
+        and len(groups) == 1
+        and not any(boldness)
+        and np.array_equal(groups[0], notes.is_soloist)
+    ):
+        return [sung * scale]
+    mix = Spectrogram(stft.planar(samples), rate, origin, is_speech(notes))
+    emphasis = [_BOLDEST**bold for bold in boldness or [0] * len(groups)]
+    return [sound.T * scale for sound in _shared_out(mix, sung, notes, groups, emphasis)]

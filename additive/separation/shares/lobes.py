@@ -57,7 +57,8 @@ def add_claims(out: Array, rows: Rows, claims: Array, which: Indices) -> None:
         low, column, k = 0, 0, 1
         while low < len(left):
             column += k >= FIRST_HARMONICS[column + 1] and column + 1 < rows.columns[r]
-            claim, usual = claims[r, column], lobe_bins(rows, r, k)
+            claim = claims[r, column]
+            usual = lobe_bins(rows, r, k)
             high = min(int(harmonic_bin(rows, r, k + 0.5)) + 1, len(left))
             centre = np.float32(harmonic_bin(rows, r, k) + claim[SHIFT] * usual)
             sharpness = np.float32(1 / (usual * claim[WIDTH]) ** 2)
@@ -69,7 +70,8 @@ def add_claims(out: Array, rows: Rows, claims: Array, which: Indices) -> None:
                 else:
                     left[b] += weight / claim[TILT]
                     right[b] += weight * claim[TILT]
-            low, k = high, k + 1
+            low = high
+            k = k + 1
 
 
 @kernel
@@ -82,7 +84,8 @@ def sampled(maps: Array, rows: Rows, lobes: float, spacings: float) -> Array:
     for r in range(len(rows.frame)):
         frame = maps[rows.frame[r]]
         for column in range(rows.columns[r]):
-            first, stop = FIRST_HARMONICS[column], FIRST_HARMONICS[column + 1]
+            first = FIRST_HARMONICS[column]
+            stop = FIRST_HARMONICS[column + 1]
             for k in range(first, stop):
                 place = harmonic_bin(rows, r, k + spacings) + lobes * lobe_bins(rows, r, k)
                 place = min(max(place, 0), len(frame) - 1.001)
@@ -100,9 +103,12 @@ def at_own_harmonics(rows: Rows, claims: Array) -> Array:
     out = np.zeros((len(rows.frame), COLUMNS), np.float32)
     for r in range(len(rows.frame)):
         for column in range(rows.columns[r]):
-            first, stop, claim = FIRST_HARMONICS[column], FIRST_HARMONICS[column + 1], claims[r, column]
+            first = FIRST_HARMONICS[column]
+            stop = FIRST_HARMONICS[column + 1]
+            claim = claims[r, column]
             for k in range(first, stop):
-                usual, place = lobe_bins(rows, r, k), harmonic_bin(rows, r, k)
+                usual = lobe_bins(rows, r, k)
+                place = harmonic_bin(rows, r, k)
                 above = place - int(place)
                 for offset, weight in ((-above, 1 - above), (1 - above, above)):
                     spread = 1 + ((offset / usual - claim[SHIFT]) / claim[WIDTH]) ** 2

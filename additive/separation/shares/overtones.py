@@ -50,7 +50,9 @@ def overtones_of(stem: Source, phrase: Phrase, notes: Notes) -> tuple[Partials, 
     )
     contour = Contour(time, np.pad(phrase.hz, 1, "edge") / rate, phrase.stiffness)
     harmonics, numbers = harmonics_along(contour, stft.planar(samples / scale), rate, np.zeros(0), every=True)
-    parts, owners, kept = [no_partials(stem.channels)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    parts = [no_partials(stem.channels)]
+    owners = [np.zeros(0, np.int64)]
+    kept = [np.zeros(0, np.int64)]
     if harmonics.size:
         knots = (start + harmonics.time[1 : harmonics.offsets[1] - 1]) / rate
         note = (np.searchsorted(notes.start, knots.clip(phrase.time[0], phrase.time[-1]) + 1e-6) - 1).clip(0)

@@ -132,9 +132,8 @@ def selected(source: Source, start: int, stop: int, selections: list[Selection],
             alike.setdefault(block.treatment(place), []).append(n)
     groups = [np.isin(np.arange(len(places)), members) for members in alike.values()]
     typical = [places[members[0]] for members in alike.values()]
-    sounds = divided(
-        samples, source.rate, origin, near.notes, groups, [block.boldness(place) for place in typical]
-    )
+    boldness = [block.boldness(place) for place in typical]
+    sounds = divided(samples, source.rate, origin, near.notes, groups, boldness, is_guided=bool(curves))
 
     by_pan = any(isinstance(leaf, Pan) for leaf in block.leaves)
     parts = block.weighed(samples - sum(sounds), Place(block.time, block.hz, 0.0, called=called), by_pan)

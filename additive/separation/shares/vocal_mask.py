@@ -83,7 +83,8 @@ def _repeating(level: Array) -> Array:
     shapes = np.ascontiguousarray(10 ** (level[:, :-16] / 4))
     shapes -= shapes.mean(axis=0)
     shapes /= np.sqrt(np.square(shapes).sum(axis=1, keepdims=True)) + np.float32(1e-9)
-    likeness, frames = product(shapes, shapes.T), np.arange(len(level))
+    likeness = product(shapes, shapes.T)
+    frames = np.arange(len(level))
     likeness[:, 1:-1][likeness[:, 1:-1] < np.maximum(likeness[:, 2:], likeness[:, :-2])] -= 2
     likeness[abs(frames - frames[:, None]) < _APART_FRAMES] -= 4
     count = min(_REPEATS, len(level))
@@ -99,7 +100,8 @@ class Estimates:
         narrow = decimated(samples, factor, _COMB_BAND) if factor > 1 else samples
         low = stft.Frames(narrow.shape[1], _OVERLAP * _HOP_SECONDS * rate / factor, 1, _OVERLAP)
         self.frames = stft.Frames(narrow.shape[1] * factor, low.size * factor, 1, _OVERLAP)
-        self.time, self._bin_hz = origin + self.frames.centres / rate, rate / self.frames.size
+        self.time = origin + self.frames.centres / rate
+        self._bin_hz = rate / self.frames.size
         unweighed = [phrase._replace(weight=np.ones(len(phrase.hz))) for phrase in phrases]
         combs = [
             low.forward(along(narrow * np.float32(factor**0.5), rate / factor, origin, unweighed, (seconds,)))
@@ -123,7 +125,8 @@ class Estimates:
     def pitch(self) -> tuple[Array, Array]:
         """Hz, held across rests, and the chance that it is sung, at each frame."""
         time, hz = (np.concatenate([phrase[k] for phrase in self._phrases]) for k in (0, 1))
-        order, sung = np.argsort(time), np.zeros(len(self.time))
+        order = np.argsort(time)
+        sung = np.zeros(len(self.time))
         for phrase in self._phrases:
             sung = np.maximum(sung, np.interp(self.time, phrase.time, phrase.weight, 0, 0))
         return np.interp(self.time, time[order], hz[order]), sung
@@ -194,7 +197,8 @@ def vocal_in(
     estimates = Estimates(stft.planar(samples / scale), rate, origin, phrases)
     near = np.zeros(len(estimates.time), np.float32)
     for phrase in phrases:
-        before, after = phrase.time[0] - estimates.time, estimates.time - phrase.time[-1]
+        before = phrase.time[0] - estimates.time
+        after = estimates.time - phrase.time[-1]
         near = np.maximum(
             near, (2 - 2 * np.maximum(before / REACH_SECONDS[0], after / REACH_SECONDS[1])).clip(0, 1)
         )

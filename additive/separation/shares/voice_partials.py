@@ -42,11 +42,13 @@ def joined(layers: Sequence[Layer], channels: int) -> Layer:
 
 def lines_of(notes: Notes) -> Indices:
     """For notes in order of time: each one's line, from 0. A line is of one voice, and holds one note at a time."""
-    line, ends = np.zeros(notes.curves.size, np.int64), dict[int, list[float]]()
+    line = np.zeros(notes.curves.size, np.int64)
+    ends = dict[int, list[float]]()
     for n, (voice, start, end) in enumerate(zip(notes.voice.tolist(), notes.start, notes.end)):
         own = ends.setdefault(voice, [-np.inf] * _MOST_LINES)
         free = next((k for k, until in enumerate(own) if until < start), int(np.argmin(own)))
-        line[n], own[free] = voice * _MOST_LINES + free, max(end, own[free])
+        line[n] = voice * _MOST_LINES + free
+        own[free] = max(end, own[free])
     return np.unique(line, return_inverse=True)[1]
 
 
