@@ -152,8 +152,10 @@ def analyse_block(
     margin = longest.length // 2
     cell = settings.cell * longest.hop
     context = round(_CONTEXT_SECONDS * rate)
-    origin = max(start - context, -margin) // cell * cell - margin
-    end = -(-min(stop + context, source.frames + margin) // cell) * cell + margin
+    first_cell = max(start - context, -margin) // cell
+    origin = first_cell * cell - margin
+    cells_rounded_down = -min(stop + context, source.frames + margin) // cell
+    end = -(cells_rounded_down) * cell + margin
     half_seam = round(HALF_SEAM_SECONDS * rate)
     begin = start + half_seam * (start > 0)
     finish = stop - half_seam * (stop < source.frames)
@@ -163,7 +165,9 @@ def analyse_block(
     hiss = None if noise is None else masking_by_noise(noise, rate, origin, end - origin, peak)
     partials, masking, onsets = _track(samples, rate, settings, margin, hiss)
     budget = settings.points_per_second * max((stop - start) / rate, _SHORTEST_BUDGET_SECONDS)
-    trusted = slice(max(start - context // 2, 0) - origin, min(stop + context // 2, source.frames) - origin)
+    trusted_from = max(start - context // 2, 0)
+    trusted_to = min(stop + context // 2, source.frames)
+    trusted = slice(trusted_from - origin, trusted_to - origin)
     cuts = (float(begin - origin), float(finish - origin))
     inside = BlockPartials(
         crop(_fit(partials, samples, masking, rate, settings, cuts, budget, trusted), *cuts)

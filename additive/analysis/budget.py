@@ -20,7 +20,8 @@ def threshold(worth: Array, counts: Array, most: float) -> float:
     for step in range(len(histogram) - 1, -1, -1):
         most -= histogram[step]
         if most < 0:
-            return np.float64(np.int32((step + 1) << _SHIFT).view(np.float32))
+            threshold_bits = np.int32((step + 1) << _SHIFT)
+            return np.float64(threshold_bits.view(np.float32))
     return 0.0
 
 

@@ -60,18 +60,15 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
     (right, into) = gliding(starts)
     window = np.maximum.outer(length[left], length[right])
     gap = time[right] - time[left, None]
-    i, j = np.nonzero(
-        (gap > 0)
-        & (gap < _LONGEST_WINDOWS * window)
-        & (abs(frequency[right] - frequency[left, None]) * window < _FURTHEST_BINS)
-    )
+    is_soon = gap < _LONGEST_WINDOWS * window
+    is_near = abs(frequency[right] - frequency[left, None]) * window < _FURTHEST_BINS
+    i, j = np.nonzero((gap > 0) & (is_soon) & (is_near))
     rise = frequency[right[j]] - frequency[left[i]]
     gap = gap[i, j]
     window = window[i, j]
     miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
-    good = (miss < _MISS_BINS / window + _MISS_SHARE * abs(rise)) & (
-        abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS
-    )
+    is_on_course = miss < _MISS_BINS / window + _MISS_SHARE * abs(rise)
+    good = (is_on_course) & (abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS)
     order = best_pairs(i, j, np.where(good, gap, np.inf))
     return left[i[order]], right[j[order]]
 
@@ -85,7 +82,8 @@ def uncross(peaks: Peaks, following: Indices) -> None:
     apart = [f0[:, None] + ((f1 - f0) / (t1 - t0))[:, None] * (t - t0[:, None]) for t in (begin, end)]
     before, after = ((f - f.T) * peaks.length[left, None] for f in apart)
     together = np.maximum.outer(t0, t0) < np.minimum.outer(t1, t1)
-    crossing = (together & (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)).any(axis=1)
+    changes_sides = together & (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)
+    crossing = (changes_sides).any(axis=1)
     for i, j in zip(left[crossing], right[crossing]):
         inside = slice(*np.searchsorted(peaks.time, [peaks.time[i] + 0.5, peaks.time[j]]))
         line = np.interp(peaks.time[inside], peaks.time[[i, j]], peaks.frequency[[i, j]])

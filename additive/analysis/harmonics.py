@@ -93,12 +93,12 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
             for j in range(1, knots - 1):  # the tridiagonal normal equations, by Thomas's algorithm
                 before = (time[j] - time[j - 1]) / 6
                 after = (time[j + 1] - time[j]) / 6
+                is_last_inner = j == knots - 2
                 pivot = (
-                    2 * (before + after)
-                    + after * (j == knots - 2)
-                    + before * (1 if j == 1 else -ratio[j - 1])
+                    2 * (before + after) + after * (is_last_inner) + before * (1 if j == 1 else -ratio[j - 1])
                 )
-                value[j] = (value[j] - before * value[j - 1] * (j > 1)) / pivot
+                from_before = before * value[j - 1] * (j > 1)
+                value[j] = (value[j] - from_before) / pivot
                 ratio[j] = after / pivot
             for j in range(knots - 3, 0, -1):
                 value[j] -= ratio[j] * value[j + 1]
@@ -108,7 +108,8 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
 
 def _knots(contour: Contour, rate: int, start: float | None = None) -> tuple[Array, Array, Array]:
     """The time, the pitch and the cycles gone by at each knot. They reach one interval past the contour's ends."""
-    periods = max(round(float(contour.pitch.mean()) * rate * _KNOT_SECONDS), 1)
+    mean_hz = float(contour.pitch.mean()) * rate
+    periods = max(round(mean_hz * _KNOT_SECONDS), 1)
     begin = contour.time[0] - periods / contour.pitch[0] if start is None else start
     time = np.r_[
         begin,
@@ -136,7 +137,8 @@ def _coherence(envelopes: Array) -> tuple[Array, Array]:
     power = (inner.real**2 + inner.imag**2).sum(axis=2)
     # Square roots keep a loud moment from speaking for the whole note.
     weight = 1 / np.sqrt(power[:, 1:] + power[:, :-1] + 1e-30)
-    return (2 * _turns(inner).real * weight).sum(axis=1) / (1 / weight).sum(axis=1), power.mean(axis=1)
+    weighed_turns = 2 * _turns(inner).real * weight
+    return (weighed_turns).sum(axis=1) / (1 / weight).sum(axis=1), power.mean(axis=1)
 
 
 def tuned(contour: Contour, band: Narrowed, rate: int) -> Contour | None:
@@ -156,9 +158,10 @@ def tuned(contour: Contour, band: Narrowed, rate: int) -> Contour | None:
             *np.outer([-1, 1], _MOST_DETUNING * pitch[2:-1])
         )
         middles = (time[2:-1] + time[1:-2]) / 2
+        steadied = smooth(pitch[1:-1] + np.interp(time[1:-1], middles, error), _STEADYING_KNOTS)
         contour = Contour(
             time[1:-1],
-            smooth(pitch[1:-1] + np.interp(time[1:-1], middles, error), _STEADYING_KNOTS).astype(float),
+            steadied.astype(float),
         )
     coherence, power = _coherence(envelopes)
     if power[::2].sum() < _ODD_SHARE * power[1::2].sum():  # only even harmonics: the period was taken twice
@@ -176,7 +179,8 @@ def _attack(samples: Planar, knots: Places, period: float) -> tuple[float, float
     A soft attack that is drawn as a sudden one leaves a click, which other partials cancel only until they are shifted.
     """
     first, second = knots
-    starts = np.array([first - 2 * period, first, second]).clip(0).astype(int)
+    wanted_starts = np.array([first - 2 * period, first, second])
+    starts = wanted_starts.clip(0).astype(int)
     before, early, late = (
         np.sqrt(np.square(samples[:, at : at + int(period) + 1]).sum()) + 1e-30 for at in starts
     )
@@ -197,7 +201,8 @@ def harmonics_along(
     ]
     envelopes = _envelopes(padded, time, pitch, cycles, multiples)
     coherence = _coherence(envelopes)[0]
-    kept = np.flatnonzero(every | (np.maximum(coherence, smooth(coherence, _NEIGHBOURS)) > _COHERENT))
+    is_coherent = np.maximum(coherence, smooth(coherence, _NEIGHBOURS)) > _COHERENT
+    kept = np.flatnonzero(every | (is_coherent))
     envelopes, multiples = envelopes[kept], multiples[kept, None]
     turns = _turns(envelopes)
     around = np.c_[turns[:, :1], turns] + np.c_[turns, turns[:, -1:]]

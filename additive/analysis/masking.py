@@ -48,7 +48,8 @@ class Masking(NamedTuple):
 
 @inline
 def _weight(masking: Masking, time: float, frequency: float) -> float:
-    frame = min(max(int((time - masking.start) / masking.step + 0.5), 0), len(masking.weights) - 1)
+    nearest_frame = (time - masking.start) / masking.step + 0.5
+    frame = min(max(int(nearest_frame), 0), len(masking.weights) - 1)
     return masking.weights[frame, masking.bands[min(int(frequency * 2 * _STEPS), _STEPS - 1)]]
 
 
@@ -77,7 +78,8 @@ def weigh_points(masking: Masking, partials: BlockPartials) -> Array:
 
 
 def _bands(rate: int) -> Array:
-    return np.searchsorted(band_edges(rate), (np.arange(_STEPS) + 0.5) / (2 * _STEPS)) - 1
+    step_centres = (np.arange(_STEPS) + 0.5) / (2 * _STEPS)
+    return np.searchsorted(band_edges(rate), step_centres) - 1
 
 
 def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: float) -> Masking:
@@ -91,13 +93,15 @@ def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: f
     time = (origin + np.arange(0, frames + step, step)) / rate
     variance = noise.density(time, (edges[1:] + edges[:-1]) / 2) * (rate / 2 / scale**2)
     weights = np.ascontiguousarray(1 / (variance.mean(axis=0) + 1e-12))
+    values_per_point = 2 * len(variance) + 1
+    values_per_peak = _NOISE_PER_PEAK * (len(variance) + 1)
     return Masking(
         weights.astype(np.float32),
         _bands(rate),
         0,
         step,
-        _NOISE_PER_POINT * (2 * len(variance) + 1) / 3,
-        _NOISE_PER_PEAK * (len(variance) + 1) / 2,
+        _NOISE_PER_POINT * (values_per_point) / 3,
+        values_per_peak / 2,
     )
 
 
@@ -124,7 +128,8 @@ def masking_of(layer: Layer, rate: int) -> Masking:
 def tonal(masking: Masking, partials: BlockPartials, rate: int) -> Mask:
     """The partials that are no mere noise: those that last, for their frequency, or fill most of their band."""
     reach = partials.reach + 1e-9
-    masker = masking.loudest * (weigh_points(masking, partials) / reach + 1e-9) ** (-1 / _POWER)
+    weight_per_sample = weigh_points(masking, partials) / reach + 1e-9
+    masker = masking.loudest * (weight_per_sample) ** (-1 / _POWER)
     share = partials.sum(partials.power * reach) / (2 * partials.sum(masker * reach))
     needed = np.minimum(partials.frequency[partials.first] * rate * _TONAL_SECONDS_PER_HZ, _TONAL_SECONDS)
     return (partials.duration > needed * rate) | (share > _TONAL_SHARE)

@@ -43,9 +43,10 @@ def pick(samples: Planar, layers: list[Layer], choice: Choice, masking: Masking,
     measured = []
     for index, layer in enumerate(layers):
         framing = layer.framing
+        chosen_samples = (len(choice.path) - 1) * choice.cell
         spans = choice.spans(
             index,
-            np.arange((len(choice.path) - 1) * choice.cell // framing.hop + 1),
+            np.arange(chosen_samples // framing.hop + 1),
             framing.hop,
             framing.size,
         )

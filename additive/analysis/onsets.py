@@ -46,26 +46,30 @@ def _rise(energy: Array, lag: int, memory: int, floor: float) -> Array:
 
 def _change_point(samples: Planar) -> int:
     """Where the variance of the first difference most likely steps up."""
-    running = np.cumsum((np.diff(samples.astype(float)) ** 2).sum(axis=0))
+    slope_power = np.diff(samples.astype(float)) ** 2
+    running = np.cumsum((slope_power).sum(axis=0))
     count = np.arange(1, len(running))
     before = running[:-1] / count
     after = (running[-1] - running[:-1]) / count[::-1]
     floor = _QUIET * running[-1] / len(running) + 1e-30
     cost = count * np.log(before + floor) + count[::-1] * np.log(after + floor)
-    return int(np.argmin(np.where(after > before, cost, np.inf))) + 1
+    likeliest = np.argmin(np.where(after > before, cost, np.inf))
+    return int(likeliest) + 1
 
 
 def find_onsets(samples: Planar, layer: Layer, rate: int) -> Onsets:
     """From the layer with the shortest window."""
     step, length = layer.step, layer.framing.length
     memory = max(round(_MEMORY_SECONDS * rate / step), 1)
-    rise = _rise(layer.energy, max(length // step, 1), memory, 1e-8 * float(layer.energy.max()) + 1e-30)
+    least_energy = 1e-8 * float(layer.energy.max())
+    rise = _rise(layer.energy, max(length // step, 1), memory, least_energy + 1e-30)
     found = []
     for t in np.flatnonzero(rise > _LEAST_RISE):
         low = max(int(t) - memory, 0)
         if low + np.argmax(rise[low : t + memory + 1]) == t:
             start = max(layer.centres[t] - 3 * length // 2, 0)
-            found.append(start + _change_point(samples[:, start : layer.centres[t] + length // 3]))
+            onset_in_span = _change_point(samples[:, start : layer.centres[t] + length // 3])
+            found.append(start + onset_in_span)
     times = np.unique(np.array(found, np.int64))
     before = stft.spectrogram(samples, times - length // 2, layer.framing.window, layer.framing.size)
     return Onsets(times.astype(float), before)
@@ -74,7 +78,6 @@ def find_onsets(samples: Planar, layer: Layer, rate: int) -> Onsets:
 def begins_struck(source: Source) -> bool:
     """Whether the recording begins with a stroke, which has no silence before it to stand out from."""
     length = round(_MEMORY_SECONDS * source.rate)
-    first, *_, later = (
-        np.square(source.read(0, _STROKE_SPANS * length)).reshape(_STROKE_SPANS, -1).sum(axis=1)
-    )
+    squares = np.square(source.read(0, _STROKE_SPANS * length))
+    first, *_, later = squares.reshape(_STROKE_SPANS, -1).sum(axis=1)
     return bool(source.frames >= _STROKE_SPANS * length and first > _STROKE_FALL * later)

@@ -104,8 +104,10 @@ def _maxima(products: Array, energy: Array, chunk: int, longest: float) -> tuple
     period = np.zeros(shape, np.float32)
     row = np.empty(lags)
     # Each lag's window is centred on the step, halfway between the two samples of a product.
-    length = np.maximum(np.arange(lags) * _WINDOW_PERIODS // chunk + 1, _LEAST_WINDOW_CHUNKS).astype(np.int64)
-    lead = (length + np.arange(lags) // chunk + 1) // 2
+    window_chunks = np.arange(lags) * _WINDOW_PERIODS // chunk
+    length = np.maximum(window_chunks + 1, _LEAST_WINDOW_CHUNKS).astype(np.int64)
+    spanned_chunks = length + np.arange(lags) // chunk
+    lead = (spanned_chunks + 1) // 2
     for step in range(shape[0]):
         for lag in range(lags):
             first = min(max(step * _CHUNKS_PER_STEP - lead[lag], 0), len(products) - 1)
@@ -137,16 +139,17 @@ def _restarts(energy: Array, attacks: Places, chunk: int) -> Array:
 
 def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contour, float]]:
     """Each with its median clarity. None runs through an attack, given in samples, that starts the sound anew."""
-    chunk = max(round(_STEP_SECONDS / _CHUNKS_PER_STEP * rate / band.factor), 1)
+    chunk_samples = _STEP_SECONDS / _CHUNKS_PER_STEP * rate / band.factor
+    chunk = max(round(chunk_samples), 1)
     longest = rate / band.factor / _LOWEST_HZ
     step = _CHUNKS_PER_STEP * chunk * band.factor
-    products, energy = _running_products(
-        band.samples, chunk, -(-(int(longest) + 2) // (2 * WIDTH)) * 2 * WIDTH
-    )
+    vectors_negated = -(int(longest) + 2) // (2 * WIDTH)
+    products, energy = _running_products(band.samples, chunk, -(vectors_negated) * 2 * WIDTH)
     clarity, period = _maxima(products, energy, chunk, longest)
     octaves_down = _OCTAVES - np.arange(clarity.shape[1], dtype=np.float32) / _COLUMNS_PER_OCTAVE
     gain = np.minimum(clarity, 1) * (1 - _OCTAVE_PRICE * octaves_down) - _VOICED
-    struck = np.rint(_restarts(energy, attacks / band.factor, chunk) / (_CHUNKS_PER_STEP * chunk)).astype(int)
+    restart_steps = _restarts(energy, attacks / band.factor, chunk) / (_CHUNKS_PER_STEP * chunk)
+    struck = np.rint(restart_steps).astype(int)
     gain[struck[struck < len(gain)]] = -2 * _ENTRY_PRICE
     path = best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE)
     contours = []
@@ -160,7 +163,8 @@ def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contou
 
 
 def _glide(contour: Contour) -> float:
-    return float(np.median(abs(np.gradient(smooth(np.log(contour.pitch / contour.pitch[0]), _GLIDE_STEPS)))))
+    smooth_log_pitch = smooth(np.log(contour.pitch / contour.pitch[0]), _GLIDE_STEPS)
+    return float(np.median(abs(np.gradient(smooth_log_pitch))))
 
 
 def dominates(contour: Contour, clarity: float, band: Narrowed, rate: int) -> bool:
@@ -176,7 +180,8 @@ def dominates(contour: Contour, clarity: float, band: Narrowed, rate: int) -> bo
 def extended(contours: list[Contour], rate: int) -> list[Contour]:
     """Consecutive contours, a voice's held a little past its ends, so that no harmonic is cut off while it is loud."""
     gaps = [after.time[0] - before.time[-1] for before, after in pairwise(contours)]
-    room = np.minimum((np.r_[np.inf, gaps, np.inf] - _GAP_SECONDS * rate) / 2, _REACH_SECONDS * rate).clip(1)
+    half_gaps = (np.r_[np.inf, gaps, np.inf] - _GAP_SECONDS * rate) / 2
+    room = np.minimum(half_gaps, _REACH_SECONDS * rate).clip(1)
     return [
         Contour(np.r_[each.time[0] - before, each.time, each.time[-1] + after], np.pad(each.pitch, 1, "edge"))
         if _glide(each) > _MOVING

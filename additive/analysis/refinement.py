@@ -25,7 +25,8 @@ def _phase_gram() -> Array:
     """Integrals over a segment of two Hermite basis functions times (1-u)², 2u(1-u) and u²."""
     u, weight = np.polynomial.legendre.leggauss(5)
     u = (u + 1) / 2
-    basis = np.array([1 - u * u * (3 - 2 * u), u * (1 - u) ** 2, u * u * (3 - 2 * u), u * u * (u - 1)])
+    ease = u * u * (3 - 2 * u)
+    basis = np.array([1 - ease, u * (1 - u) ** 2, u * u * (3 - 2 * u), u * u * (u - 1)])
     envelope = np.array([(1 - u) ** 2, 2 * u * (1 - u), u * u])
     return np.einsum("iu,ju,eu,u->ije", basis, basis, envelope, weight / 2).copy()
 
@@ -103,7 +104,8 @@ def _gather(
         k = first + n
         length = time[k + 1] - time[k]
         cycles = length * min(frequency[k], 0.5 - frequency[k])
-        half = 0.5 * length * (1 + min(1.0, _SHORT_CYCLES / (cycles + 1e-9)))
+        shortness = min(1.0, _SHORT_CYCLES / (cycles + 1e-9))
+        half = 0.5 * length * (1 + shortness)
         for c in range(amplitude.shape[1]):
             a0 = amplitude[k, c]
             a1 = amplitude[k + 1, c]
@@ -122,7 +124,8 @@ def _gather(
                 gram[n + end, c, 0] += half / 3
                 gram[n + end, c, 1] += _weighted(2 * end, 2 * end, e)
                 gram[n + end, c, 2] += _weighted(2 * end, 2 * end + 1, e) * length
-                gram[n + end, c, 3] += _weighted(2 * end + 1, 2 * end + 1, e) * length * length
+                slope_weight = _weighted(2 * end + 1, 2 * end + 1, e)
+                gram[n + end, c, 3] += slope_weight * length * length
             gram[n, c, 4] = half / 6
             gram[n, c, 5] = _weighted(0, 2, e)
             gram[n, c, 6] = _weighted(0, 3, e) * length
@@ -160,7 +163,8 @@ def _solve(size: int, slope: Array, gram: Array, move: Array) -> None:
                 move[n, c, 1] = min(max(step, -_MOST_PHASE), _MOST_PHASE)
                 pull += by_frequency - gram[n, c, 2] * move[n, c, 1]
                 stiffness += gram[n, c, 3]
-            limit = _MOST_BEND / max(gram[n, 0, 4], gram[max(n - 1, 0), 0, 4]) / 12
+            longer_side = max(gram[n, 0, 4], gram[max(n - 1, 0), 0, 4])
+            limit = _MOST_BEND / longer_side / 12
             move[n, 0, 2] = min(max(pull / (stiffness * _FREQUENCY_DAMPING), -limit), limit)
 
 
@@ -172,17 +176,17 @@ def _step(partials: BlockPartials, first: int, last: int, move: Array) -> None:
         length = time[k + 1] - time[k]
         n = k - first
         for c in range(amplitude.shape[1]):
-            miss = segment.fraction(
-                (phase[k + 1, c] - phase[k, c]) / TURN - 0.5 * (frequency[k] + frequency[k + 1]) * length
-            )
-            change = (
-                move[n + 1, c, 1] - move[n, c, 1] - 0.5 * (move[n, 0, 2] + move[n + 1, 0, 2]) * length
-            ) / TURN
+            measured_cycles = (phase[k + 1, c] - phase[k, c]) / TURN
+            mean_frequency = 0.5 * (frequency[k] + frequency[k + 1])
+            miss = segment.fraction(measured_cycles - mean_frequency * length)
+            mean_move = 0.5 * (move[n, 0, 2] + move[n + 1, 0, 2])
+            change = (move[n + 1, c, 1] - move[n, c, 1] - mean_move * length) / TURN
             if abs(miss + change) > _MOST_CORRECTION:
                 for other in range(amplitude.shape[1]):
                     move[n, other, 1] = move[n, other, 2] = move[n + 1, other, 1] = move[n + 1, other, 2] = 0
     for k in range(first, last + 1):
-        frequency[k] = min(max(frequency[k] + move[k - first, 0, 2] / TURN, 0.0), HIGHEST_CYCLES)
+        moved_frequency = frequency[k] + move[k - first, 0, 2] / TURN
+        frequency[k] = min(max(moved_frequency, 0.0), HIGHEST_CYCLES)
         for c in range(amplitude.shape[1]):
             amplitude[k, c] = max(amplitude[k, c] + move[k - first, c, 0], 0.0)
             phase[k, c] += move[k - first, c, 1]

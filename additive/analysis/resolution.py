@@ -86,7 +86,8 @@ def _tremolo(layer: Layer, zone_starts: Indices, rate: int, cell: int) -> Array:
     mean = smooth(level, width)
     swing = np.zeros(1)
     for hz in _TREMOLO_HZ:
-        angle = (2 * np.pi * hz / rate * layer.centres[:, None]).astype(np.float32)
+        radians_per_sample = 2 * np.pi * hz / rate
+        angle = (radians_per_sample * layer.centres[:, None]).astype(np.float32)
         parts = (smooth((level - mean) * wave(angle), width, stride) for wave in (np.cos, np.sin))
         swing = np.maximum(swing, sum(part**2 for part in parts))
     swing, mean = (np.add.reduceat(each, zone_starts, axis=1) for each in (swing, mean[::stride] ** 2))
@@ -102,9 +103,11 @@ def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
     gain = -np.diff(spread, axis=-1, prepend=spread[..., :1] + _FULL_GAIN)
     gain[..., octaves < -0.5] = _FULL_GAIN
     merged = np.interp(np.cumsum(_FULL_GAIN - gain, axis=-1), _MERGED, (0, 1))
-    few = np.interp(np.exp(2 * spread) * lengths / _LINE_BINS, _FEW_LINES, (1, 0))
+    occupied_bins = np.exp(2 * spread) * lengths
+    few = np.interp(occupied_bins / _LINE_BINS, _FEW_LINES, (1, 0))
     steady = np.interp(gain, _STEADY, (0, 1)) * (octaves > _LONG_OCTAVES)
-    return np.cumsum((_NEEDLESS * (1 - merged) - _REBATE * merged * few * steady) * (octaves > 0.5), axis=-1)
+    price_of_doubling = _NEEDLESS * (1 - merged) - _REBATE * merged * few * steady
+    return np.cumsum((price_of_doubling) * (octaves > 0.5), axis=-1)
 
 
 def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Settings) -> Array:
@@ -117,7 +120,8 @@ def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Sett
             smooth(np.add.reduceat(sums, zone_starts, axis=1), _SMOOTHING_SECONDS * rate / hop, cell // hop)
             for sums in (layer.energy, layer.spread)
         )
-        costs.append(np.log((spread + 1e-9) / np.sqrt(energy + 1e-16)))
+        relative_spread = (spread + 1e-9) / np.sqrt(energy + 1e-16)
+        costs.append(np.log(relative_spread))
     octaves = np.log2([layer.framing.length / rate / settings.usual for layer in layers])
     reluctance = (
         settings.reluctance
@@ -140,7 +144,8 @@ def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Sett
 def _borders(power: Power, stride: int, nominal: Array) -> Array:
     """Per cell, the quietest place near each zone edge, so that no partial lies on a border."""
     size = 2 * (power.shape[1] - 1)
-    borders = np.empty(((len(power) + stride - 1) // stride, len(nominal)))
+    frames_rounded_up = len(power) + stride - 1
+    borders = np.empty(((frames_rounded_up) // stride, len(nominal)))
     for t in range(len(borders)):
         borders[t, 0], borders[t, -1] = 0.0, 0.5
         for z in range(1, len(nominal) - 1):

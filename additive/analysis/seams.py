@@ -36,14 +36,16 @@ def _matches(left: Partials, right: Partials, gap: float) -> tuple[Array, Array]
     ours = left.take(here)
     theirs = right.take(there)
     turn = np.pi * (ours.frequency + theirs.frequency)[:, None] * gap
-    miss = ours.amplitude * np.exp(1j * (ours.phase + turn)) - theirs.amplitude * np.exp(1j * theirs.phase)
+    our_rotation = np.exp(1j * (ours.phase + turn))
+    miss = ours.amplitude * our_rotation - theirs.amplitude * np.exp(1j * theirs.phase)
     unlike = (abs(miss) ** 2).sum(axis=1) / (np.maximum(ours.power, theirs.power) + 1e-300)
     best = best_pairs(here, there, np.where(unlike < _MOST_UNLIKE, unlike, np.inf))
     return here[best], there[best]
 
 
 def _silenced(points: Partials, step: float) -> Partials:
-    phase = wrap(points.phase + 2 * np.pi * step * points.frequency[:, None]).astype(np.float32)
+    advance_radians = 2 * np.pi * step * points.frequency[:, None]
+    phase = wrap(points.phase + advance_radians).astype(np.float32)
     return points._replace(time=points.time + step, amplitude=0 * points.amplitude, phase=phase)
 
 

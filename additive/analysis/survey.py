@@ -47,7 +47,8 @@ def band_edges(rate: int) -> Array:
 def framings(settings: Settings, rate: int) -> tuple[Framing, ...]:
     """Framings whose hops are multiples of one another, so that all their frames lie on one grid."""
     windows, overlap = settings.windows, settings.overlap
-    shortest = stft.even_fast_size(max(round(windows[0] * rate / overlap), 16 // overlap))
+    shortest_hop = round(windows[0] * rate / overlap)
+    shortest = stft.even_fast_size(max(shortest_hop, 16 // overlap))
     made: list[Framing] = []
     for seconds in windows:
         hop = shortest * round(seconds / windows[0])
@@ -57,7 +58,8 @@ def framings(settings: Settings, rate: int) -> tuple[Framing, ...]:
         window = WINDOW.samples(length - 1)
         fit = corrections(WINDOW, round(size / (length - 1), 3))
         edges = band_edges(rate) * size + 0.5
-        made.append(Framing(length, hop, size, (2 * window / window.sum()).astype(np.float32), fit, edges))
+        taper = (2 * window / window.sum()).astype(np.float32)
+        made.append(Framing(length, hop, size, taper, fit, edges))
     return tuple(made)
 
 

@@ -34,15 +34,13 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
         slope = (a1 - a0) / length
         for k in range(i + 1, j):
             t = time[k] - time[i]
-            miss = fraction(
-                cubic[0] + t * (cubic[1] + t * (cubic[2] + t * cubic[3])) - phase[k, c] * (1 / TURN)
-            )
+            mean_rate = cubic[1] + t * (cubic[2] + t * cubic[3])
+            miss = fraction(cubic[0] + t * (mean_rate) - phase[k, c] * (1 / TURN))
             chord = TURN * miss * (1 - 1.45 * miss * miss)  # 2 sin(π miss), near enough
             a = a0 + slope * t
             detuned = (frequency[i] + glide * t - frequency[k]) * tuning
-            error += weight[k] * (
-                (a - amplitude[k, c]) ** 2 + a * amplitude[k, c] * (chord * chord + detuned * detuned)
-            )
+            phase_error = a * amplitude[k, c] * (chord * chord + detuned * detuned)
+            error += weight[k] * ((a - amplitude[k, c]) ** 2 + phase_error)
     return error
 
 
@@ -102,13 +100,8 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
                         if k == head
                         else energy[k - base] - energy[j + 1 - base]
                     )
-                    now = (
-                        current[k if k == head else j]
-                        + current[i]
-                        - outside
-                        - energy[k + 1 - base]
-                        + energy[k - base]
-                    )
+                    neighbours_error = current[k if k == head else j] + current[i]
+                    now = neighbours_error - outside - energy[k + 1 - base] + energy[k - base]
                     instead[k] = _error(partials, weight, i, j, 1.0 * (k != head), 1.0 * (k != tail))
                 else:
                     i, j = before[k], after[k]

@@ -61,12 +61,16 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
                 short = min(length[i], length[end])
                 long = max(length[i], length[end])
                 jump = (frequency[end] - frequency[i]) * short
-                miss = jump - 0.5 * (glide[i] + glide[end]) * step * short
+                mean_glide = 0.5 * (glide[i] + glide[end]) * step
+                miss = jump - mean_glide * short
                 swell = level[end] - level[i] - 0.5 * (growth[i] + growth[end]) * step
-                gap = max(step - max(long / overlap, least_hop), 0.0) / long
-                cost = _MISS * miss * miss + _JUMP * jump * jump + _SWELL * swell * swell + _GAP * gap
+                skipped_samples = step - max(long / overlap, least_hop)
+                gap = max(skipped_samples, 0.0) / long
+                frequency_cost = _MISS * miss * miss + _JUMP * jump * jump
+                cost = frequency_cost + _SWELL * swell * swell + _GAP * gap
                 # A short window must not lure away a line that a long one has resolved.
-                cost += _LURE * (jump * (long / short - 1)) ** 2
+                window_mismatch = jump * (long / short - 1)
+                cost += _LURE * (window_mismatch) ** 2
                 columns[edges], costs[edges] = slot, cost
                 edges += cost < 1
             end += 1

@@ -112,7 +112,8 @@ class Player:
         count = min(len(self._leaving), frames)
         if count:
             left = len(self._leaving) - np.arange(count)
-            share = np.sin(np.pi / 2 * left / self._fade)[:, None] ** 2
+            angle = np.pi / 2 * left / self._fade
+            share = np.sin(angle)[:, None] ** 2
             samples[:count] += share * (self._leaving[:count] - samples[:count])
             self._leaving = self._leaving[count:]
         return samples

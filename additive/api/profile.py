@@ -42,7 +42,8 @@ class NoiseProfile:
     @property
     def level_db(self) -> float:
         """The noise's RMS level against full scale."""
-        return float(10 * np.log10(self._profile.noise.mean_square(self._highest_hz).mean()))
+        level_bels = np.log10(self._profile.noise.mean_square(self._highest_hz).mean())
+        return float(10 * level_bels)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it as JSON, without its drift over time."""

@@ -65,9 +65,8 @@ def plan(
     if inside := [path for path in sources if (path if path.is_dir() else path.parent).resolve() in folders]:
         raise InputError(f"the output folder holds the input {inside[0]}: choose another")
     try:
-        root = Path(
-            os.path.commonpath([os.path.abspath(path if path.is_dir() else path.parent) for path in sources])
-        )
+        parents = [os.path.abspath(path if path.is_dir() else path.parent) for path in sources]
+        root = Path(os.path.commonpath(parents))
     except ValueError:
         raise InputError("the inputs lie on several drives: give those of one at a time") from None
     found = [
@@ -89,9 +88,8 @@ def plan(
     def target(name: str, file: Path) -> Path:
         relative = file.relative_to(root)
         suffix = suffix_for(name, file)
-        shared = (
-            names[str(file.with_suffix(suffix_for("out", file))).casefold()] > 1 and suffix != file.suffix
-        )
+        output_name = str(file.with_suffix(suffix_for("out", file)))
+        shared = names[output_name.casefold()] > 1 and suffix != file.suffix
         return like.targets[name].absolute() / (
             f"{relative}{suffix or '-files'}" if shared else relative.with_suffix(suffix)
         )

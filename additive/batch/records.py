@@ -72,7 +72,8 @@ def publish(target: Path, source: Path, made_from: Fingerprint, recipe: str, wor
 
 def work_of(target: Path) -> dict[str, Any]:
     """What was found and done when a finished output was made."""
-    work = json.loads(beside(target.resolve(), ".json").read_bytes()).get("work")
+    content = beside(target.resolve(), ".json").read_bytes()
+    work = json.loads(content).get("work")
     return work if isinstance(work, dict) else {}
 
 

@@ -90,7 +90,8 @@ def _print_voices(voices: list[dict[str, Any]]) -> None:
         compass = "" if voice["kind"] == "drums" else "{lowest:>3}-{highest}".format(**voice)
         amounts = "{level_db:6.1f} dB {pan:+5.2f} {notes:6}".format(**voice)
         spans = [f"{clock(start)}-{clock(end)}" for start, end in voice["spans"]]
-        sounds = ", ".join(spans[:_MOST_SPANS] + ["..."] * (len(spans) > _MOST_SPANS))
+        has_more = len(spans) > _MOST_SPANS
+        sounds = ", ".join(spans[:_MOST_SPANS] + ["..."] * (has_more))
         print(
             f"{voice['number']:5}  {name}{kind}  {voice['confidence']:5.0%}  {compass:8}{amounts}  {sounds}"
         )

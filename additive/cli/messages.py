@@ -48,7 +48,8 @@ _PHRASES = {
 
 def one_line(text: str) -> str:
     """File names and tags are users' text: no control character in them reaches the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return printable.strip()
 
 
 def print_json(value: object, stream: TextIO | None = None) -> None:
@@ -98,7 +99,8 @@ def _table(outcomes: list[dict[str, Any]]) -> None:
         rows.append([name, *map(_cell, outcome["findings"])])
     widths = [max(map(len, column)) for column in zip(*rows)]
     for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths))
+        print(line.rstrip())
 
 
 def summarize(facts: Mapping[str, Any], notes: list[str], as_json: bool, stream: TextIO) -> None:

@@ -45,7 +45,8 @@ def image_of(source: Source, view: View) -> bytes:
     """A byte a pixel, treble first, from -110 to -10 dBFS."""
     edges = np.geomspace(view.low, view.high, view.rows + 1)
     level = shapes.spectrogram(source, view.start, view.stop, view.columns, edges)
-    return ((level[::-1] - _BLACK_DB) * _SHADES_PER_DB).clip(0, 255).astype(np.uint8).tobytes()
+    shades = ((level[::-1] - _BLACK_DB) * _SHADES_PER_DB).clip(0, 255)
+    return shades.astype(np.uint8).tobytes()
 
 
 def waveform_of(source: Source, columns: int) -> bytes:
@@ -58,7 +59,8 @@ def waveform_of(source: Source, columns: int) -> bytes:
 def outlines_of(notes: Notes, corrections: dict[int, Correction]) -> list[list[float]]:
     """Each note's pitch at even times, in semitones from its mean."""
     curves = notes.curves
-    bends = np.split(12 * np.log2(curves.frequency / notes.pitch[curves.owner] + 1e-9), curves.offsets[1:-1])
+    octaves = np.log2(curves.frequency / notes.pitch[curves.owner] + 1e-9)
+    bends = np.split(12 * octaves, curves.offsets[1:-1])
     tuned = (
         bend + corrections[n].detail if n in corrections else bend
         for n, bend in enumerate(bends[: curves.size])

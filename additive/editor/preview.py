@@ -110,7 +110,8 @@ class Preview:
             changes = tuple(change._replace(place=None) for change in changes)
         early = start / rate - _NEARBY_SECONDS
         late = stop / rate + _NEARBY_SECONDS
-        near = set(np.flatnonzero((notes.end > early) & (notes.start < late)).tolist())
+        sounding = np.flatnonzero((notes.end > early) & (notes.start < late))
+        near = set(sounding.tolist())
         changes = tuple(change for change in changes if _reaches(change, early, late, near))
         margin = round(_MARGIN_SECONDS * rate)
         cleaned = self._cleaned(plan)

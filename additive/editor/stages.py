@@ -42,7 +42,8 @@ def marks_of(state: Restoration) -> dict[str, Any]:
     }
     if state.speed:
         rows = np.c_[state.speed.time, state.speed.value]
-        marks["wow"] = rows[:: len(rows) // _CURVE_POINTS + 1].round(5).tolist()
+        stride = len(rows) // _CURVE_POINTS + 1
+        marks["wow"] = rows[::stride].round(5).tolist()
     return marks
 
 

@@ -109,10 +109,8 @@ def _by_header(table: Table, rate: int) -> Guide:
         return _of_notes(np.c_[start, end, hz])
     if (sure := table.find("confidence|voiced_flag|voicing|periodicity")) is not None:
         flag = {"true": "1", "false": "0"}
-        hz *= (
-            table.values(sure, parse=lambda cell, line: number(flag.get(cell.lower(), cell), line))
-            >= _LEAST_CONFIDENCE
-        )
+        confidence = table.values(sure, parse=lambda cell, line: number(flag.get(cell.lower(), cell), line))
+        hz *= confidence >= _LEAST_CONFIDENCE
     return _of_curve(np.c_[start, hz])
 
 

@@ -28,7 +28,8 @@ def crossfaded(
     """
     spans = source.balanced_spans(size.seconds, size.least_seconds)
     fade = round(_FADE_SECONDS * source.rate)
-    rising = np.sin(np.pi / 2 * (np.arange(fade)[:, None] + 0.5) / fade) ** 2
+    fade_angles = np.pi / 2 * (np.arange(fade)[:, None] + 0.5)
+    rising = np.sin(fade_angles / fade) ** 2
     tail = None
     results = in_order(lambda span: work(span[0], min(span[1] + fade, source.frames)), spans, size.megabytes)
     for (start, stop), result in zip(spans, report.counting(label, results, len(spans))):

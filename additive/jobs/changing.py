@@ -61,7 +61,8 @@ def difference_of(
     motions = _motions(source, blend, notes, span)
     wanted: list[Selection] = [blend, *(Blend(changes, partial(_moving, motion)) for motion in motions)]
     passes = [wanted[at : at + _MOST_AT_ONCE] for at in range(0, len(wanted), _MOST_AT_ONCE)]
-    reports = iter(report.parts(*[1] * (len(passes) + len(motions))))
+    equal_shares = [1] * (len(passes) + len(motions))
+    reports = iter(report.parts(*equal_shares))
     parts: list[Source] = []
     for selections in passes:
         blocks = parts_of(source, next(reports), "Separating", selections, notes, span)

@@ -153,4 +153,5 @@ def clicks_per_second(source: Source) -> float:
         return len(clicks_in(probe, source.rate, thorough=False)[1]) if has_outliers(probe) else 0
 
     counts = in_order(count, starts)
-    return float(np.median(list(counts))) * source.rate / max(length, 1)
+    usual_count = float(np.median(list(counts)))
+    return usual_count * source.rate / max(length, 1)

@@ -25,7 +25,8 @@ class Clipping(NamedTuple):
 
     @property
     def share(self) -> float:
-        return max(float(np.mean([above.share + below.share for above, below in self.rails])), self.wrapped)
+        clipped_shares = np.mean([above.share + below.share for above, below in self.rails])
+        return max(float(clipped_shares), self.wrapped)
 
     @property
     def is_soft(self) -> bool:

@@ -57,7 +57,8 @@ def _tell(report: Report, pilot: Pilot | None, drift: Array, wow: Array, windows
 def find_speed(whole: Source, report: Report) -> Curve:
     """Its mean is 1, so that the recording keeps its length."""
     source, first_frame = audible(whole)
-    time = np.arange(int(source.frames / source.rate / STEP_SECONDS) + 2) * STEP_SECONDS
+    whole_steps = int(source.frames / source.rate / STEP_SECONDS)
+    time = np.arange(whole_steps + 2) * STEP_SECONDS
     report.progress("Finding hum or a tone", 0.0)
     pilot = find_pilot(source, time)
     drift = curve.drift_by(pilot, len(time))

@@ -40,7 +40,8 @@ def _divided(
         unowned = np.zeros(tracks.partials.size, np.int64)
         return replace(tracks, notes=notes, note_of=unowned - 1, harmonic=unowned)
     with scratch_file() as file:
-        sounds = Scratch(file, source.rate, channels * (int(line.max()) + 1), map(np.hstack, stems))
+        line_count = int(line.max()) + 1
+        sounds = Scratch(file, source.rate, channels * (line_count), map(np.hstack, stems))
         of_line = [Channels(sounds, slice(at, at + channels)) for at in range(0, sounds.channels, channels)]
         layers = []
         for number in report.counting("Following harmonics", numbers, len(numbers)):

@@ -15,9 +15,12 @@ _BLOCK_SECONDS = 10.0
 
 def _faded(first: Samples, second: Samples) -> Samples:
     """From one to the other, at an even level however alike they are."""
-    rising = np.sin(np.pi / 2 * (np.arange(len(first))[:, None] + 1) / len(first)) ** 2
-    alike = max(np.sum(first * second) / np.sqrt(np.sum(first**2) * np.sum(second**2) + 1e-300), 0)
-    return (first + rising * (second - first)) / np.sqrt(1 - 2 * (1 - alike) * rising * (1 - rising))
+    fade_angles = np.pi / 2 * (np.arange(len(first))[:, None] + 1)
+    rising = np.sin(fade_angles / len(first)) ** 2
+    energy_product = np.sum(first**2) * np.sum(second**2)
+    alike = max(np.sum(first * second) / np.sqrt(energy_product + 1e-300), 0)
+    power_dip = 2 * (1 - alike) * rising * (1 - rising)
+    return (first + rising * (second - first)) / np.sqrt(1 - power_dip)
 
 
 def _joined(source: Source, start: int, stop: int) -> Source:

@@ -188,9 +188,8 @@ class Edits:
         if where is None:
             tracks = gain(tracks, gains[0][1], None)
         else:
-            tracks = changed(
-                tracks, tuple(Change(selection, levels.check_gain(db)) for selection, db in gains)
-            )
+            gain_changes = tuple(Change(selection, levels.check_gain(db)) for selection, db in gains)
+            tracks = changed(tracks, gain_changes)
         tracks = warp(
             tracks,
             Warp(

@@ -99,7 +99,8 @@ def _tell(followed: following.Followed, score: Score, report: Report) -> None:
         score_unmatched=[list(span) for span in followed.unmatched],
     )
     if spans := [f"{clock(start)}-{clock(end)}" for start, end in followed.unmatched]:
-        listed = ", ".join(spans[:_MOST_LISTED] + ["..."] * (len(spans) > _MOST_LISTED))
+        has_more = len(spans) > _MOST_LISTED
+        listed = ", ".join(spans[:_MOST_LISTED] + ["..."] * (has_more))
         report.notes.append(f"The score does not match {listed}. No part is selected there.")
 
 

@@ -31,7 +31,8 @@ def _glide_at(source: Source, centre: int) -> Contour | None:
     """The pitch around a moment, with its times in frames from there, if it dominates and glides."""
     reach = round(_AROUND_SECONDS * source.rate)
     samples = source.read(centre - reach, centre + reach)
-    band = narrowed(stft.planar(samples / (abs(samples).max() + 1e-30)), source.rate)
+    peak = abs(samples).max() + 1e-30
+    band = narrowed(stft.planar(samples / (peak)), source.rate)
     for rough, clarity in contours_of(band, source.rate, np.zeros(0)):
         near = rough.pitch[abs(rough.time - reach) < _GLIDE_SECONDS * source.rate]
         if (
@@ -48,9 +49,11 @@ def _frame_at(source: Source, centre: int, resolution_hz: float | None) -> Array
     """Of the loudest channel. By default it is read along any glide, so that the harmonics hold their pitch of the moment."""
     glide = _glide_at(source, centre) if resolution_hz is None else None
     if resolution_hz is None:
-        resolution_hz = max(_USUAL_HZ, _SHARE_OF_PITCH * glide.pitch.min() * source.rate if glide else 0)
+        pitch_resolution_hz = _SHARE_OF_PITCH * glide.pitch.min() * source.rate if glide else 0
+        resolution_hz = max(_USUAL_HZ, pitch_resolution_hz)
     spacing = check_number("the resolution", resolution_hz, 1, 2000, "Hz")
-    half = max(round(WINDOW.seconds_to_resolve(spacing, tight=True) * source.rate / 2), 16)
+    half_window = WINDOW.seconds_to_resolve(spacing, tight=True) * source.rate / 2
+    half = max(round(half_window), 16)
     reach = 2 * half if glide else half
     block = read_continued(source, centre - reach, centre + reach + 1, 2 * half)
     frame = block[:, np.square(block).sum(axis=0).argmax()]
@@ -58,9 +61,8 @@ def _frame_at(source: Source, centre: int, resolution_hz: float | None) -> Array
         return frame
     pitch = np.interp(np.arange(-reach, reach + 1), glide.time, glide.pitch)
     clock = np.cumsum(pitch / pitch[reach])
-    return read_at(
-        frame[None], np.interp(clock[reach] + np.arange(-half, half + 1), clock, np.arange(len(clock)))
-    )[0].astype(float)
+    even_places = np.interp(clock[reach] + np.arange(-half, half + 1), clock, np.arange(len(clock)))
+    return read_at(frame[None], even_places)[0].astype(float)
 
 
 def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: int) -> dict[str, Any]:
@@ -72,19 +74,16 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: 
     # A sinusoid of amplitude A reads A² N / 6 in a Hann periodogram.
     least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(_FALSE_ALARM))
     steady = abs(peaks.curvature - 1) < _CURVATURE_TOLERANCE
-    clear = (peaks.amplitude**2 * len(frame) / 6 > least) & (
-        peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0)
-    )
+    is_above_noise = peaks.amplitude**2 * len(frame) / 6 > least
+    clear = (is_above_noise) & (peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0))
     rows = np.flatnonzero(clear & (peaks.frequency > 0))
     if len(rows) > 2 and (rough := fundamental(peaks.frequency[rows], peaks.amplitude[rows])):
         # Dense harmonics raise the floor that they are judged by. Those of a clear series vouch for the others.
         ratio = peaks.frequency / rough.frequency
-        on_series = (
-            (abs(ratio - np.rint(ratio)) < _ON_SERIES) & (ratio > 0.5) & (ratio < rough.harmonic.max())
-        )
-        rows = np.flatnonzero(
-            (clear | (on_series & (peaks.amplitude > _RANGE * peaks.amplitude.max()))) & (peaks.frequency > 0)
-        )
+        off_harmonic = abs(ratio - np.rint(ratio))
+        on_series = (off_harmonic < _ON_SERIES) & (ratio > 0.5) & (ratio < rough.harmonic.max())
+        is_in_range = peaks.amplitude > _RANGE * peaks.amplitude.max()
+        rows = np.flatnonzero((clear | (on_series & (is_in_range))) & (peaks.frequency > 0))
     rows = np.sort(
         rows[np.argsort(-peaks.amplitude[rows])[: int(check_number("the number of peaks", most, 1, 10_000))]]
     )

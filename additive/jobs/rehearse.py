@@ -152,7 +152,8 @@ def _at_one_loudness(stems: Source, tracks: list[Track], channels: int, gain: fl
 
     def levelled(mixing: Gain) -> Gain:
         power = loudness.gated_power(covariance, mixing)
-        return mixing * min(np.sqrt(wanted / (power + 1e-30)), _MOST_RISE)
+        evening_gain = np.sqrt(wanted / (power + 1e-30))
+        return mixing * min(evening_gain, _MOST_RISE)
 
     matrices = []
     for track in tracks:

@@ -98,12 +98,12 @@ def with_noise(tracks: Tracks, source: Source, report: Report) -> Tracks:
     report.facts["srer_db"] = decibels(signal, error)
     times, levels = zip(*noises)
     assert part.noise is not None
+    half_decibels = np.rint(2 * np.concatenate(levels, axis=1))
+    whole_coherence = Coherence(*map(np.concatenate, zip(*coherences))) if coherences else None
     return replace(
         tracks,
         # Half-dB steps, which the model file keeps exactly in two bytes.
-        noise=Noise(
-            np.concatenate(times), part.noise.frequency, np.rint(2 * np.concatenate(levels, axis=1)) / 2
-        ),
-        coherence=Coherence(*map(np.concatenate, zip(*coherences))) if coherences else None,
+        noise=Noise(np.concatenate(times), part.noise.frequency, half_decibels / 2),
+        coherence=whole_coherence,
         strokes=Strokes(*map(np.concatenate, zip(*strokes))),
     )

@@ -30,4 +30,5 @@ def split(source: Source, report: Report, *, notes: Notes) -> Blocks:
     notes = notes.take(notes.voice > 0)
     names = stem_names(notes)
     for original, stems in stems_of(source, report, notes, np.unique(notes.voice, return_inverse=True)[1]):
-        yield dict(zip(names, [*stems, original - sum(each.astype(float) for each in stems)]))
+        all_stems = sum(each.astype(float) for each in stems)
+        yield dict(zip(names, [*stems, original - all_stems]))

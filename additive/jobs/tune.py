@@ -53,7 +53,8 @@ def bends_of(
     bends = []
     for own in (chosen[line == number] for number in np.unique(line)):
         bend = bend_of(notes.take(own), [corrections[n] for n in own])
-        bends.append(Change(Noted(frozenset(own.tolist())), keep_formants=True, bend=bend))
+        chosen_notes = Noted(frozenset(own.tolist()))
+        bends.append(Change(chosen_notes, keep_formants=True, bend=bend))
     return tuple(bends)
 
 

@@ -103,7 +103,8 @@ def warped_blocks(source: Source, report: Report, warp: Warp, quality: str) -> I
         else:
             partials, residual = _modelled_residual(source, timing, window)
         moved, carry = _continued(partials, timing, window, rate, carry)
-        until = int(np.ceil(timing.moved(np.array(window.stop / rate)) * rate))
+        moved_stop = timing.moved(np.array(window.stop / rate))
+        until = int(np.ceil(moved_stop * rate))
         until = output_frames(source, warp) if window.stop == source.frames else until
         yield from _played(moved, residual, rate, done, until)
         done = until

@@ -36,7 +36,8 @@ def _cache_folder() -> str:
     package = Path(__file__).parents[1]
     # Each Python and each numba has a folder of its own, since stale entries in a folder are deleted.
     versions = f"{__version__} {numba.__version__} {sys.version}".encode()
-    digest = _digest(versions + b"".join((package / name).read_bytes() for name in _INLINED))
+    inlined_sources = b"".join((package / name).read_bytes() for name in _INLINED)
+    digest = _digest(versions + inlined_sources)
     root = Path(numba.config.CACHE_DIR, "additive") if numba.config.CACHE_DIR else cache_folder()
     return str(root / digest)
 
@@ -64,14 +65,16 @@ class _Entries:
     def load(self, key: Any) -> Any:
         path = self._path(key)
         checksum, _, data = path.read_bytes().partition(b"\n")
-        return pickle.loads(data) if checksum.decode() == _digest(path.name.encode() + data) else None
+        expected = _digest(path.name.encode() + data)
+        return pickle.loads(data) if checksum.decode() == expected else None
 
     def save(self, key: Any, compiled: Any) -> None:
         path = self._path(key)
         data = dumps(compiled)
         draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
         try:
-            draft.write_bytes(_digest(path.name.encode() + data).encode() + b"\n" + data)
+            checksum = _digest(path.name.encode() + data)
+            draft.write_bytes(checksum.encode() + b"\n" + data)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

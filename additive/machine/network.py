@@ -93,8 +93,10 @@ def _rectify(state: Table, active: Table, by_column: Table, by_row: Table) -> No
                 at = (i * columns + j) * width + k
                 value = lanes.maximum(lanes.load(state, at), 0.0)
                 lanes.store(active, at, value)
-                lanes.store(by_column, j * width + k, lanes.load(by_column, j * width + k) + value)
-                lanes.store(by_row, i * width + k, lanes.load(by_row, i * width + k) + value)
+                column_sum = lanes.load(by_column, j * width + k)
+                lanes.store(by_column, j * width + k, column_sum + value)
+                row_sum = lanes.load(by_row, i * width + k)
+                lanes.store(by_row, i * width + k, row_sum + value)
 
 
 @kernel
@@ -110,7 +112,8 @@ def _convolution(
                 terms = lanes.load(by_column, j * width + k) + lanes.load(by_row, i * width + k)
                 lanes.store(out, at, terms + lanes.load(out, at) if add else terms)
         for tap in range(len(taps)):
-            other = i + (tap - len(taps) // 2) * down
+            tap_offset = tap - len(taps) // 2
+            other = i + (tap_offset) * down
             shift = (tap - len(taps) // 2) * across
             if 0 <= other < count:
                 at = i * length + max(-shift, 0)

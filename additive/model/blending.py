@@ -87,7 +87,8 @@ class _Axis:
         """The middles of the two cells that each value fades between, with their shares."""
         if not len(self._knots):
             return [(values, 1.0)]
-        place = np.interp(values, self._knots, (np.arange(len(self._knots)) + 1) // 2)
+        knot_numbers = np.arange(len(self._knots)) + 1
+        place = np.interp(values, self._knots, (knot_numbers) // 2)
         low = np.minimum(place.astype(int), len(self.middles) - 2)
         return [(self.middles[low], low + 1 - place), (self.middles[low + 1], place - low)]
 

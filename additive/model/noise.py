@@ -14,9 +14,8 @@ def interpolated(values: Array, grid: Array, at: Array, axis: int) -> Array:
     place = np.interp(at, grid, np.arange(len(grid)))
     low = place.astype(int)
     share = (place - low).astype(values.dtype).reshape([-1 if k == axis else 1 for k in range(values.ndim)])
-    return (
-        values.take(low, axis) * (1 - share) + values.take(np.minimum(low + 1, len(grid) - 1), axis) * share
-    )
+    high = np.minimum(low + 1, len(grid) - 1)
+    return values.take(low, axis) * (1 - share) + values.take(high, axis) * share
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +27,8 @@ class Noise:
     def density(self, time: Seconds, frequency: Hz) -> Array:
         """Power per Hz on a grid, shaped (channels, times, frequencies)."""
         level = interpolated(self.level, self.time, time, 1)
-        return 10 ** (
-            interpolated(level, np.log(self.frequency + 10), np.log(frequency + 10), 2).astype(float) / 10
-        )
+        level_db = interpolated(level, np.log(self.frequency + 10), np.log(frequency + 10), 2)
+        return 10 ** (level_db.astype(float) / 10)
 
     def density_at(self, time: Seconds, frequency: Hz) -> Array:
         """The same at points, shaped (points, channels)."""
@@ -39,12 +37,14 @@ class Noise:
         low = place.astype(int)
         below = self.level[:, frame, low]
         above = self.level[:, frame, np.minimum(low + 1, len(self.frequency) - 1)]
-        return 10 ** ((below + (above - below) * (place - low)).T / 10)
+        level_db = below + (above - below) * (place - low)
+        return 10 ** ((level_db).T / 10)
 
     def mean_square(self, highest_hz: float) -> Array:
         """Per channel, averaged over time."""
         grid = np.linspace(0, highest_hz, 4096)
-        return self.density(self.time[:: len(self.time) // 100 + 1], grid).mean(axis=(1, 2)) * highest_hz
+        stride = len(self.time) // 100 + 1
+        return self.density(self.time[::stride], grid).mean(axis=(1, 2)) * highest_hz
 
     def between(self, start: float, stop: float) -> "Noise":
         """No more of it than these seconds need."""
@@ -58,7 +58,8 @@ class Noise:
     def for_channels(self, channels: int) -> "Noise":
         if len(self.level) == channels:
             return self
-        mean = 10 * np.log10((10 ** (self.level.astype(float) / 10)).mean(axis=0, keepdims=True))
+        density = 10 ** (self.level.astype(float) / 10)
+        mean = 10 * np.log10((density).mean(axis=0, keepdims=True))
         return Noise(self.time, self.frequency, mean.astype(np.float32).repeat(channels, axis=0))
 
 
@@ -74,9 +75,8 @@ class Profile(NamedTuple):
 
 
 def noise_from_density(time: Seconds, frequency: Hz, density: Array) -> Noise:
-    return Noise(
-        time, frequency, (10 * np.log10(density + 1e-300)).clip(SILENT_DB, -SILENT_DB).astype(np.float32)
-    )
+    level_db = 10 * np.log10(density + 1e-300)
+    return Noise(time, frequency, (level_db).clip(SILENT_DB, -SILENT_DB).astype(np.float32))
 
 
 def validated_noise(noise: Noise) -> Noise:

@@ -32,7 +32,8 @@ def pan_of(power: Array) -> Array:
         return np.zeros(power.shape[:-1])
     left = np.sqrt(power[..., 0])
     right = np.sqrt(power[..., 1])
-    return np.where(left + right > 0, np.arctan2(right, left) * 4 / np.pi - 1, 0.0)
+    eighths_of_turn = np.arctan2(right, left) * 4 / np.pi
+    return np.where(left + right > 0, eighths_of_turn - 1, 0.0)
 
 
 class Notes(NamedTuple):
@@ -58,12 +59,14 @@ class Notes(NamedTuple):
 
     @property
     def pitch(self) -> Array:
-        return np.exp(self.curves.sum(np.log(self.curves.frequency + 1e-9)) / self.curves.lengths)
+        log_sum = self.curves.sum(np.log(self.curves.frequency + 1e-9))
+        return np.exp(log_sum / self.curves.lengths)
 
     @property
     def power(self) -> Array:
         """Mean square, shaped (notes, channels)."""
-        return self.curves.sum(self.curves.amplitude.astype(float) ** 2 / 2) / self.curves.lengths[:, None]
+        mean_squares = self.curves.amplitude.astype(float) ** 2 / 2
+        return self.curves.sum(mean_squares) / self.curves.lengths[:, None]
 
     @property
     def pan(self) -> Array:
@@ -97,9 +100,8 @@ class Notes(NamedTuple):
 
     def nearest(self, time: Seconds) -> Indices:
         """Of one voice's notes in order of time, the one that each moment goes with. A note's sound outlasts it."""
-        return np.searchsorted(
-            np.maximum.accumulate((1 - _RINGING) * self.end[:-1] + _RINGING * self.start[1:]), time
-        )
+        borders = (1 - _RINGING) * self.end[:-1] + _RINGING * self.start[1:]
+        return np.searchsorted(np.maximum.accumulate(borders), time)
 
     def reach(self, start: float, stop: float) -> Mask:
         """Whether each has a point from `start` to before `stop`."""
@@ -154,7 +156,8 @@ def joined_notes(parts: list[Notes]) -> Notes:
 
 def overtones(stiffness: Array | float, numbers: Array) -> Array:
     """Those of a stiff string, as multiples of the lowest (Fletcher 1964)."""
-    return numbers * np.sqrt((1 + stiffness * numbers**2) / (1 + stiffness))
+    stretch = 1 + stiffness * numbers**2
+    return numbers * np.sqrt((stretch) / (1 + stiffness))
 
 
 def harmonic_numbers(partials: Partials, notes: Notes, note_of: Indices) -> Array:

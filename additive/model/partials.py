@@ -72,9 +72,8 @@ class Partials(NamedTuple):
     def level_db(self) -> Array:
         """Of each partial: its RMS over its life and its channels, against full scale."""
         reach = self.reach + 1e-12
-        return 10 * np.log10(
-            self.sum(self.power * reach) / self.sum(reach) / (2 * self.amplitude.shape[1]) + 1e-30
-        )
+        mean_square = self.sum(self.power * reach) / self.sum(reach) / (2 * self.amplitude.shape[1])
+        return 10 * np.log10(mean_square + 1e-30)
 
     def reaching(self, start: float, end: float) -> Mask:
         """The partials that sound between two times."""
@@ -153,4 +152,5 @@ def concatenate(pieces: Sequence[Partials]) -> Partials:
 
 
 def wrap(radians: Array) -> Array:
-    return radians - 2 * np.pi * np.rint(radians / (2 * np.pi))
+    turns = np.rint(radians / (2 * np.pi))
+    return radians - 2 * np.pi * turns

@@ -83,7 +83,8 @@ class Pitch(Selection):
         on_note = 12 * abs(octaves) < _SAME_SEMITONES
         ratio = place.frequency / (hz + 1e-9)
         on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(_OFF_HARMONIC * ratio, _MOST_OFF_HARMONIC)
-        return (hz > 0) * (on_note | (np.equal(place.pitch, 0) & on_harmonic)) * 1.0
+        is_selected = on_note | (np.equal(place.pitch, 0) & on_harmonic)
+        return (hz > 0) * (is_selected) * 1.0
 
 
 def pitch_of_notes(notes: Array, bends: Sequence[Array] = ()) -> Pitch:

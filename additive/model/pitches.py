@@ -34,7 +34,8 @@ _OTHER_NAMES = {
 
 
 def note_name(hz: float) -> str:
-    midi = round(69 + 12 * math.log2(hz / STANDARD_HZ))
+    semitones = 12 * math.log2(hz / STANDARD_HZ)
+    midi = round(69 + semitones)
     return f"{_NAMES[midi % 12]}{midi // 12 - 1}"
 
 
@@ -46,7 +47,8 @@ def note_hz(name: str) -> float:
     match = re.fullmatch(_NOTE + r"(-?\d)", name.strip())
     if not match:
         raise InputError(f"{name!r} is not a note name such as C3, F#4 or Bb2")
-    return STANDARD_HZ * 2 ** ((_above_c(match[1], match[2]) + 12 * (int(match[3]) + 1) - 69) / 12)
+    key = _above_c(match[1], match[2]) + 12 * (int(match[3]) + 1)
+    return STANDARD_HZ * 2 ** ((key - 69) / 12)
 
 
 def key_hz(key: Array) -> Hz:
@@ -54,7 +56,8 @@ def key_hz(key: Array) -> Hz:
 
 
 def hz_key(hz: Hz, reference_hz: float = STANDARD_HZ) -> Array:
-    return 69 + 12 * np.log2(hz / reference_hz + 1e-12)
+    octaves = np.log2(hz / reference_hz + 1e-12)
+    return 69 + 12 * octaves
 
 
 def degrees_of(scale: object) -> tuple[int, ...]:
@@ -66,7 +69,8 @@ def degrees_of(scale: object) -> tuple[int, ...]:
     if (named := re.fullmatch(_NOTE + r" ?(.*)", words)) and (
         steps := _MODES.get(_OTHER_NAMES.get(named[3], named[3]))
     ):
-        return tuple(sorted((_above_c(named[1], named[2]) + step) % 12 for step in steps))
+        degrees = ((_above_c(named[1], named[2]) + step) % 12 for step in steps)
+        return tuple(sorted(degrees))
     if re.fullmatch(f"({_NOTE} )+{_NOTE}", words):
         return tuple(sorted({_above_c(word[0], word[1:]) % 12 for word in words.split()}))
     raise InputError(

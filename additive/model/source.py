@@ -44,8 +44,10 @@ class Source(ABC):
         """
         seconds *= min(1, _USUAL_SAMPLES_PER_SECOND / (self.rate * self.channels))
         halved = max(_HALF * self.frames / self.rate, least_seconds)
-        count = int(np.ceil(self.frames / self.rate / max(min(seconds, halved), 1.0)))
-        return list(pairwise([self.frames * i // count for i in range(count)] + [self.frames]))
+        blocks = self.frames / self.rate / max(min(seconds, halved), 1.0)
+        count = int(np.ceil(blocks))
+        starts = [self.frames * i // count for i in range(count)]
+        return list(pairwise([*starts, self.frames]))
 
     def held(self, start: int, stop: int) -> "Source":
         """The same recording, with one span read once and kept in memory."""
@@ -163,9 +165,8 @@ class Scratch(Source):
     def _fetch(self, start: int, stop: int) -> Samples:
         with self._lock:
             self._file.seek(self._type.itemsize * self.channels * start)
-            return np.frombuffer(
-                self._file.read(self._type.itemsize * self.channels * (stop - start)), self._type
-            ).reshape(-1, self.channels)
+            content = self._file.read(self._type.itemsize * self.channels * (stop - start))
+            return np.frombuffer(content, self._type).reshape(-1, self.channels)
 
 
 class ArraySource(Source):

@@ -76,7 +76,8 @@ def with_columns(
     phase = _agreeing_phase(old, seconds, hz) if is_moved and tracks.has_phase else old.phase
     changed = tracks.with_partials(make_partials(old.offsets, seconds, hz, levels, phase))
     if time is not None:
-        changed = replace(changed, duration=max(tracks.duration + float(seconds.max() - old.time.max()), 0.0))
+        added_seconds = float(seconds.max() - old.time.max())
+        changed = replace(changed, duration=max(tracks.duration + added_seconds, 0.0))
         if tracks.bandwidths is not None:
             changed = replace(
                 changed, bandwidths=curves_of(old.offsets, seconds, bandwidth_at_points(tracks))

@@ -50,11 +50,13 @@ def _blurred(partials: Partials, values: Array, rounds: int) -> Array:
 def _gaps(partials: Partials, values: Array, steady_hz: Array, inner: Array) -> Array:
     """Complex values, less the straight line between their neighbours once those are turned to their time."""
     steps = np.diff(partials.time, append=0)
-    turn = np.exp(1j * np.pi * (steady_hz + np.roll(steady_hz, -1)) * steps)
+    mean_turn_rate = 1j * np.pi * (steady_hz + np.roll(steady_hz, -1))
+    turn = np.exp(mean_turn_rate * steps)
     early = np.roll(steps, 1) * inner
     late = steps * inner
     foretold = late * np.roll(values * turn, 1) + early * np.roll(values, -1) / turn
-    return (values - foretold / (early + late + 1e-12)) * inner
+    prediction = foretold / (early + late + 1e-12)
+    return (values - prediction) * inner
 
 
 def _regional_snrs(partials: Partials, snr: Array) -> list[Array]:
@@ -79,6 +81,7 @@ def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
     gap = _gaps(partials, amplitude * direction, steady_hz, inner)
     snr = np.minimum(amplitude**2 / variance, 1e6)
     scatter = np.minimum(abs(gap) ** 2 / variance, 1e6)
+    jitter_cycles = (partials.frequency - steady_hz) * reach * 20
     ratios = [
         snr,
         _blurred(partials, snr, _BLUR_ROUNDS),
@@ -86,14 +89,13 @@ def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
         scatter,
         _blurred(partials, scatter, _BLUR_ROUNDS),
         *_regional_snrs(partials, snr),
-        _blurred(partials, ((partials.frequency - steady_hz) * reach * 20) ** 2, _BLUR_ROUNDS),  # jitter
+        _blurred(partials, (jitter_cycles) ** 2, _BLUR_ROUNDS),  # jitter
         partials.lengths[owner] / 10,
         reach / 0.01,
         partials.frequency / 1000,
     ]
-    cues = np.stack(
-        [*(np.log(np.clip(each, 0.01, 1e4)) / 2 for each in ratios), inner], axis=1, dtype=np.float32
-    )
+    log_ratios = (np.log(np.clip(each, 0.01, 1e4)) / 2 for each in ratios)
+    cues = np.stack([*log_ratios, inner], axis=1, dtype=np.float32)
     return Evidence(cues, np.c_[gap, _gaps(partials, gap, steady_hz, inner)] / direction[:, None])
 
 
@@ -102,7 +104,8 @@ def _weighed(amplitude: Array, evidence: Evidence) -> tuple[Array, Array]:
     parts = np.array_split(evidence.cues, len(amplitude) // _POINTS_AT_ONCE + 1)
     out = np.concatenate([network("tracks")(part[None])[0] for part in parts])
     shares = (1 + np.tanh(out.astype(float))) / 2
-    return shares[:, 0] * (amplitude - (shares[:, 1:] * evidence.gaps).sum(axis=1) / 2), shares[:, 0]
+    correction = (shares[:, 1:] * evidence.gaps).sum(axis=1) / 2
+    return shares[:, 0] * (amplitude - correction), shares[:, 0]
 
 
 def denoised_tracks(tracks: Tracks, noise: Noise, floor: float = 0.0) -> Tracks:

@@ -68,9 +68,11 @@ def _envelope(offsets: Indices, hz: Hz, level: Array, steps: Indices, at: Array)
         after = min(i + 2, high)
         u = (at[n] - hz[i]) / width
         rise = level[i + 1] - level[i]
-        leaving = (level[i + 1] - level[before]) / (hz[i + 1] - hz[before] + 1e-9) * width
+        span_before = hz[i + 1] - hz[before] + 1e-9
+        leaving = (level[i + 1] - level[before]) / (span_before) * width
         arriving = (level[after] - level[i]) / (hz[after] - hz[i] + 1e-9) * width
-        out[n] = level[i] + u * rise + u * (1 - u) * ((1 - u) * (leaving - rise) - u * (arriving - rise))
+        bend = (1 - u) * (leaving - rise) - u * (arriving - rise)
+        out[n] = level[i] + u * rise + u * (1 - u) * (bend)
     return out
 
 
@@ -84,14 +86,16 @@ def formant_gains(partials: Partials, ratio: Array, shaping: Mask) -> Array:
 
     The envelope is that of the partials under the mask `shaping`.
     """
-    times = (
-        np.arange(partials.time.min() // STEP_SECONDS, partials.time.max() / STEP_SECONDS + 1) * STEP_SECONDS
-    )
+    last_step = partials.time.max() / STEP_SECONDS + 1
+    times = np.arange(partials.time.min() // STEP_SECONDS, last_step) * STEP_SECONDS
     _, step, hz, amplitude = readings(partials.take(shaping), times)
-    level = 0.5 * np.log(np.square(amplitude, dtype=float).sum(axis=1) + 1e-60)
-    kept = _on_envelope(offsets_of(np.bincount(step, minlength=len(times))), hz, level) & (level > -65)
+    power = np.square(amplitude, dtype=float).sum(axis=1) + 1e-60
+    level = 0.5 * np.log(power)
+    step_offsets = offsets_of(np.bincount(step, minlength=len(times)))
+    kept = _on_envelope(step_offsets, hz, level) & (level > -65)
     frames = (offsets_of(np.bincount(step[kept], minlength=len(times))), hz[kept], level[kept])
-    steps = np.rint((partials.time - times[0]) / STEP_SECONDS).astype(np.int64).clip(0, len(times) - 1)
+    nearest_steps = np.rint((partials.time - times[0]) / STEP_SECONDS)
+    steps = nearest_steps.astype(np.int64).clip(0, len(times) - 1)
     change = _envelope(*frames, steps, partials.frequency * ratio) - _envelope(
         *frames, steps, partials.frequency
     )
@@ -100,8 +104,10 @@ def formant_gains(partials: Partials, ratio: Array, shaping: Mask) -> Array:
     energy = partials.power * shaping[partials.owner]
     loudest = np.zeros(len(times))
     np.maximum.at(loudest, steps, energy)
-    gains = np.minimum(gains, np.sqrt(np.maximum(loudest[steps] / (energy + 1e-300), 1)))
+    headroom = np.maximum(loudest[steps] / (energy + 1e-300), 1)
+    gains = np.minimum(gains, np.sqrt(headroom))
     energy *= partials.reach
     before, after = (np.bincount(steps, energy * each, len(times)) for each in (1, gains**2))
-    held = np.sqrt((_spread(before) + 1e-300) / (_spread(after) + 1e-300)).clip(0, np.exp(_MOST_CHANGE))
+    power_ratio = (_spread(before) + 1e-300) / (_spread(after) + 1e-300)
+    held = np.sqrt(power_ratio).clip(0, np.exp(_MOST_CHANGE))
     return np.where(ratio == 1, 1, gains * np.interp(partials.time, times, held))

@@ -110,7 +110,8 @@ def _residual_gains(
     if where is None:
         return np.broadcast_to(factor, shape)
     place = Place(time[:, None], tracks.noise.frequency, 0.0, called=notes.called if notes else {})
-    power = np.broadcast_to(1 + (factor - 1) * where._weight(place), shape) ** 2
+    gains = 1 + (factor - 1) * where._weight(place)
+    power = np.broadcast_to(gains, shape) ** 2
     if notes is not None and not notes.is_pitched.all():
         stroke = _stroke_at(notes, time)[:, None]
         is_attack = are_attacks & (abs(time[:, None] - notes.start[stroke]) < 2 * _ATTACK_SECONDS)
@@ -146,7 +147,8 @@ def placed(tracks: Tracks, place: float, where: Selection) -> Tracks:
         raise InputError(f"a model's voice can be placed in two channels only, not in {tracks.channels}")
     tracks, weight = weights(tracks.with_partials(playable(tracks)), where)
     before = tracks.partials.amplitude * np.exp(1j * tracks.partials.phase)
-    after = before + weight[:, None] * (before @ placing(place) - before)
+    move = before @ placing(place) - before
+    after = before + weight[:, None] * (move)
     amplitude = abs(after).astype(np.float32)
     phase = np.angle(after).astype(np.float32)
     return tracks.with_partials(tracks.partials._replace(amplitude=amplitude, phase=phase))
@@ -165,7 +167,8 @@ def gain(tracks: Tracks, gain_db: float, where: Selection | None = None) -> Trac
     notes = tracks.notes and tracks.notes._replace(
         curves=tracks.notes.curves.scaled(1 + (factor - 1) * on_notes)
     )
-    tracks = replace(tracks, partials=tracks.partials.scaled(1 + (factor - 1) * weight), notes=notes)
+    gains = 1 + (factor - 1) * weight
+    tracks = replace(tracks, partials=tracks.partials.scaled(gains), notes=notes)
     return with_residual_scaled(tracks, lambda time: np.full(len(time), factor), where)
 
 
@@ -178,7 +181,8 @@ def gain_by_partial(tracks: Tracks, gains_db: Array, where: Selection | None) ->
     """The noise stays as it is."""
     tracks, weight = _selected(tracks, where)
     factors = 10 ** (gains_db[tracks.partials.owner] / 20)
-    return tracks.with_partials(tracks.partials.scaled(1 + (factors - 1) * weight))
+    gains = 1 + (factors - 1) * weight
+    return tracks.with_partials(tracks.partials.scaled(gains))
 
 
 def gain_along(tracks: Tracks, curve: Curve, where: Selection | None) -> Tracks:
@@ -192,9 +196,11 @@ def gain_along(tracks: Tracks, curve: Curve, where: Selection | None) -> Tracks:
     steps = np.interp(np.arange(0, travel[-1], _STEP_DB), travel, curve.time)
     times = np.unique(np.concatenate([steps, curve.time, curve.time - _JUMP_SECONDS]))
     tracks, weight = _selected(tracks.with_partials(split_at(playable(tracks), times)), where)
-    partials = tracks.partials.scaled(1 + (factors(tracks.partials.time) - 1) * weight)
+    change = (factors(tracks.partials.time) - 1) * weight
+    partials = tracks.partials.scaled(1 + change)
     notes = tracks.notes
     if notes is not None:
         on_notes = 1 if where is None else note_weights(notes, where)
-        notes = notes._replace(curves=notes.curves.scaled(1 + (factors(notes.curves.time) - 1) * on_notes))
+        note_change = (factors(notes.curves.time) - 1) * on_notes
+        notes = notes._replace(curves=notes.curves.scaled(1 + note_change))
     return with_residual_scaled(replace(tracks, partials=partials, notes=notes), factors, where)

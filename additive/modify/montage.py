@@ -121,15 +121,18 @@ def with_channels(tracks: Tracks, channels: int) -> Tracks:
         )
 
     notes, noise, strokes = tracks.notes, tracks.noise, tracks.strokes
+    coherence = (
+        None
+        if noise is None
+        else Coherence(np.zeros(1), np.ones((1, len(noise.frequency), channels, channels), np.float32))
+    )
     return replace(
         tracks,
         partials=spread(tracks.partials),
         flat=False,
         notes=notes and notes._replace(curves=spread(notes.curves)),
         noise=noise and noise.for_channels(channels),
-        coherence=None
-        if noise is None
-        else Coherence(np.zeros(1), np.ones((1, len(noise.frequency), channels, channels), np.float32)),
+        coherence=coherence,
         strokes=strokes and strokes._replace(samples=strokes.samples.repeat(channels, axis=2)),
     )
 
@@ -163,14 +166,14 @@ def _summed_noise(models: Sequence[Tracks]) -> tuple[Noise | None, Coherence | N
         return total, None
     slow = np.arange(0, time[-1] + _COHERENCE_SECONDS, _COHERENCE_SECONDS)
     roots = [np.sqrt(noise.density(slow, hz)).transpose(1, 2, 0) for _, noise in noisy]
-    covariance = sum(
+    covariances = (
         correlation_at(tracks, slow, hz) * root[..., None] * root[..., None, :]
         for (tracks, _), root in zip(noisy, roots)
     )
+    covariance = sum(covariances)
     deviation = np.sqrt(np.einsum("tbcc->tbc", covariance)) + 1e-150
-    return total, Coherence(
-        slow, (covariance / deviation[..., None] / deviation[..., None, :]).clip(-1, 1).astype(np.float32)
-    )
+    correlation = (covariance / deviation[..., None] / deviation[..., None, :]).clip(-1, 1)
+    return total, Coherence(slow, correlation.astype(np.float32))
 
 
 def joined_strokes(parts: Sequence[Strokes]) -> Strokes | None:
@@ -182,9 +185,8 @@ def joined_strokes(parts: Sequence[Strokes]) -> Strokes | None:
     for time, rate, samples in parts:
         count, own, channels = samples.shape
         if own != length:
-            places = (np.arange(length) - round(STROKE_LEAD * length)) * own / length + round(
-                STROKE_LEAD * own
-            )
+            from_attack = np.arange(length) - round(STROKE_LEAD * length)
+            places = (from_attack) * own / length + round(STROKE_LEAD * own)
             rows = read_at(samples.transpose(0, 2, 1).reshape(-1, own), places)
             samples = rows.reshape(count, channels, length).transpose(0, 2, 1)
             rate = rate * length / own
@@ -198,9 +200,8 @@ def _with_notes(total: Tracks, models: Sequence[Tracks], same_voices: bool) -> T
     owners, voices = [], 0
     for tracks in models:
         assert tracks.notes is not None
-        owners.append(
-            np.where(tracks.note_of >= 0, tracks.note_of + sum(each.curves.size for each in notes), -1)
-        )
+        renumbered = tracks.note_of + sum(each.curves.size for each in notes)
+        owners.append(np.where(tracks.note_of >= 0, renumbered, -1))
         notes.append(
             tracks.notes._replace(voice=np.where(tracks.notes.voice > 0, tracks.notes.voice + voices, 0))
         )

@@ -58,7 +58,8 @@ def is_pitched(tracks: Tracks) -> bool:
     if tracks.notes is None or energy[_lead(tracks)].sum() <= _HARMONIC_SHARE * energy.sum():
         return False
     time = tracks.notes.curves.take(tracks.notes.voice == 1).time
-    return len(time) < _MOST_AT_ONCE * len(np.unique(np.rint(time / STEP_SECONDS)))
+    sounding_steps = np.unique(np.rint(time / STEP_SECONDS))
+    return len(time) < _MOST_AT_ONCE * len(sounding_steps)
 
 
 def _attack(tracks: Tracks) -> float:
@@ -140,7 +141,8 @@ def _assigned(a: _Side, b: _Side) -> tuple[list[tuple[Array, Array]], float]:
         return [], 0.0
     shift = float(np.average(their_hz, weights=their_weight) - np.average(our_hz, weights=our_weight))
     together = np.minimum.outer(our_life[1], their_life[1]) - np.maximum.outer(our_life[0], their_life[0])
-    closeness = 1 - (np.subtract.outer(our_hz + shift, their_hz) / np.log(2) / _FURTHEST_OCTAVES) ** 2
+    octaves_apart = np.subtract.outer(our_hz + shift, their_hz) / np.log(2)
+    closeness = 1 - (octaves_apart / _FURTHEST_OCTAVES) ** 2
     merit = np.sqrt(np.outer(our_weight, their_weight)) * closeness.clip(0) ** 4 * (together > 0)
     pairs = zip(*linear_sum_assignment(merit, maximize=True))
     return [(ours[[i]], theirs[[j]]) for i, j in pairs if merit[i, j] > 0], shift
@@ -165,7 +167,8 @@ def _between(
     amplitude = (ours + floors[0]) ** a.share[:, None] * (theirs + floors[1]) ** b.share[:, None] - floor[
         :, None
     ]
-    hz = np.exp(np.nan_to_num(a.share * our_hz + b.share * their_hz)).clip(0, MAX_HZ)
+    log_hz = np.nan_to_num(a.share * our_hz + b.share * their_hz)
+    hz = np.exp(log_hz).clip(0, MAX_HZ)
     # Any phase will do, so long as the harmonics do not all peak at once.
     line = make_partials(
         np.array([0, len(time)]), time, hz, amplitude.clip(0), 0 * amplitude + hz[0] % (2 * np.pi)
@@ -250,8 +253,10 @@ def _interpolated(first: Tracks, second: Tracks, amount: Curve) -> tuple[Tracks,
 
 def _level_db(tracks: Tracks) -> float:
     """Of the partials as they play, since close ones may cancel."""
-    energy = sum(float(np.square(block, dtype=float).sum()) for block in stream(tracks))
-    return 10 * np.log10(energy / max(rate_and_frames(tracks, None)[1], 1) + 1e-60)
+    block_energies = (float(np.square(block, dtype=float).sum()) for block in stream(tracks))
+    energy = sum(block_energies)
+    mean_square = energy / max(rate_and_frames(tracks, None)[1], 1)
+    return 10 * np.log10(mean_square + 1e-60)
 
 
 def morphed(first: Tracks, second: Tracks, amount: Curve) -> Tracks:

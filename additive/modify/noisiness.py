@@ -37,7 +37,8 @@ def _noisiness(tracks: Tracks, warp: Warp) -> Array:
     middle, hz = (partials.sum(energies * column) / energy for column in (partials.time, partials.frequency))
     brief = np.interp(dies - born, _BRIEF_SECONDS, (1, 0))
     cell = ((middle - middle.min()) / _CELL_SECONDS).astype(int)
-    band = (4 * np.log1p(hz / (4 * _AROUND_HZ)) * 3).astype(int)
+    log_hz = np.log1p(hz / (4 * _AROUND_HZ))
+    band = (4 * log_hz * 3).astype(int)
     grid = np.zeros((cell.max() + 1, band.max() + 1))
     np.add.at(grid, (cell, band), brief * energy / energy.max())
     around = (
@@ -62,9 +63,8 @@ def _faint_and_held(partials: Partials, noise: Noise, warp: Warp) -> Array:
     following[partials.last] = partials.time[partials.last]
     slowest = np.maximum.reduceat(warp.mean_factor(partials.time, following), partials.first)
     under = noise.density_at(partials.time, partials.frequency).sum(axis=1) * partials.reach
-    rise_db = 10 * np.log10(
-        partials.sum(partials.power * partials.reach) / (partials.sum(under) + 1e-60) + 1e-9
-    )
+    over_noise = partials.sum(partials.power * partials.reach) / (partials.sum(under) + 1e-60)
+    rise_db = 10 * np.log10(over_noise + 1e-9)
     return np.interp(rise_db, _FAINT_DB, (1, 0)) * np.interp(slowest, _SLOW_FACTORS, (0, 1))
 
 
@@ -101,7 +101,7 @@ def steadied(noise: Noise, warp: Warp) -> Noise:
     density = 10 ** ((noise.level.astype(float) - top) / 10)
     mean = np.stack([smooth(channel, _STEADY_FRAMES) for channel in density])
     # Only the colour is averaged: each frame keeps its level, so that an attack stays sharp.
-    mean = mean * np.exp(np.log((density + 1e-30) / (mean + 1e-30)).mean(axis=2, keepdims=True))
-    return noise_from_density(
-        noise.time, noise.frequency, (density + share * (mean - density)) * 10 ** (top / 10)
-    )
+    log_ratio = np.log((density + 1e-30) / (mean + 1e-30))
+    mean = mean * np.exp(log_ratio.mean(axis=2, keepdims=True))
+    steadier = density + share * (mean - density)
+    return noise_from_density(noise.time, noise.frequency, (steadier) * 10 ** (top / 10))

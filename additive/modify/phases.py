@@ -56,7 +56,8 @@ def corrections(partials: Partials) -> Array:
             weight = 1e-300
             for c in range(amplitude.shape[1]):
                 share = (np.float64(amplitude[k, c]) + amplitude[k + 1, c]) ** 2
-                miss[k] += share * fraction((phase[k + 1, c] - phase[k, c]) / TURN - cycles)
+                measured_cycles = (phase[k + 1, c] - phase[k, c]) / TURN
+                miss[k] += share * fraction(measured_cycles - cycles)
                 weight += share
             miss[k] /= weight
     return miss
@@ -64,7 +65,8 @@ def corrections(partials: Partials) -> Array:
 
 @inline
 def _column(hz: float) -> int:
-    return min(int(_WIDENING_HZ / _CELL_HZ * math.log(1 + max(hz, 0.0) / _WIDENING_HZ)), _COLUMNS - 1)
+    widening = 1 + max(hz, 0.0) / _WIDENING_HZ
+    return min(int(_WIDENING_HZ / _CELL_HZ * math.log(widening)), _COLUMNS - 1)
 
 
 @inline
@@ -78,8 +80,10 @@ def _state(partials: Partials, placed: _Placed, k: int, at: float) -> tuple[floa
     length = time[k + 1] - time[k]
     u = (at - time[k]) / max(length, 1e-12)
     now = hz[k] + (hz[k + 1] - hz[k]) * u
-    passed = 0.5 * (hz[k] + now) * u * length + placed.miss[k] * u * u * (3 - 2 * u)
-    whole = 0.5 * (hz[k] + hz[k + 1]) * length + placed.miss[k]
+    mean_hz_so_far = 0.5 * (hz[k] + now) * u
+    passed = mean_hz_so_far * length + placed.miss[k] * u * u * (3 - 2 * u)
+    mean_hz = 0.5 * (hz[k] + hz[k + 1])
+    whole = mean_hz * length + placed.miss[k]
     gained = (offset[k + 1] - offset[k]) * (passed / whole if whole > 0.5 else u)
     return now, offset[k] + gained, amplitude[k] + (amplitude[k + 1] - amplitude[k]) * u
 
@@ -118,7 +122,8 @@ def _pull(partials: Partials, placed: _Placed, k: int, own_offset: float, own_am
         return 0.0
     for column in range(_column(hz - _NEIGHBOUR_HZ), _column(hz + _NEIGHBOUR_HZ) + 1):
         other, offset, amplitude = _state(partials, placed, placed.rows[cell, column], at)
-        weight = amplitude * (1 - ((other - hz) / _NEIGHBOUR_HZ) ** 2)
+        distance = ((other - hz) / _NEIGHBOUR_HZ) ** 2
+        weight = amplitude * (1 - distance)
         if weight > 0:
             angle = np.float32(TURN * fraction(offset - own_offset))
             along = along + weight * math.cos(angle)
@@ -164,7 +169,8 @@ def _walk(
         last = partials.offsets[p + 1] - 1
         start = anchor[p]
         offset[start] = _inherited(partials, placed, start) if math.isnan(fixed[p]) else fixed[p]
-        most_hz = _MOST_PULL_HZ / (1 + ((time[last] - time[first]) / _BRIEF_SECONDS) ** 4)
+        longevity = ((time[last] - time[first]) / _BRIEF_SECONDS) ** 4
+        most_hz = _MOST_PULL_HZ / (1 + longevity)
         for step in (1, -1):
             for k in range(start + step, (last if step > 0 else first) + step, step):
                 segment = min(k, k - step)

@@ -45,12 +45,12 @@ def _places(partials: Partials, most: int) -> tuple[Array, Array, Array]:
     owner = np.repeat(np.arange(partials.size), counts)
     cell = first[owner] + np.arange(len(owner)) - offsets_of(counts)[owner]
     claim = sum(power_at(partials, owner, (cell + 0.5 + ahead) * _CELL_SECONDS) for ahead in _FORESIGHT_CELLS)
-    claim = claim * (np.minimum((dies - born) / _LASTING_SECONDS, 1) ** 2)[owner]
+    lasting = np.minimum((dies - born) / _LASTING_SECONDS, 1)
+    claim = claim * (lasting**2)[owner]
     order = np.argsort(cell, kind="stable")
     won = np.empty(len(cell), bool)
-    won[order] = _winners(
-        offsets_of(np.bincount(cell - cell.min())), owner[order], claim[order], most, partials.size
-    )
+    cell_sizes = np.bincount(cell - cell.min())
+    won[order] = _winners(offsets_of(cell_sizes), owner[order], claim[order], most, partials.size)
     joined = won[1:] & won[:-1] & (owner[1:] == owner[:-1])
     starts = np.flatnonzero(won & ~np.r_[False, joined])
     ends = np.flatnonzero(won & ~np.r_[joined, False])

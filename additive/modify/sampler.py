@@ -59,7 +59,8 @@ def _path(sample: Sample, spare: float, rng: np.random.Generator) -> Curve:
         places += [high, high - back]
         spare -= 2 * back
     places.append(sample.tracks.duration)
-    return Curve(np.append(0, np.cumsum(abs(np.diff(places)))), np.array(places))
+    travelled = np.cumsum(abs(np.diff(places)))
+    return Curve(np.append(0, travelled), np.array(places))
 
 
 def _along(partials: Partials, path: Curve) -> tuple[Partials, Array]:
@@ -111,7 +112,8 @@ def _gains(sample: Sample, path: Curve, held: float, time: Seconds) -> Gain:
     release = _release_seconds(sample)
     fade = release if sample.fall_db else _RELEASE_SECONDS[0]
     closing = ((release - since) / fade).clip(0, 1)
-    return 10 ** (gain_db / 20) * np.sin(np.pi / 2 * closing) ** 2
+    fade_out = np.sin(np.pi / 2 * closing)
+    return 10 ** (gain_db / 20) * fade_out**2
 
 
 def _shift(sample: Sample, path: Curve, note: PlayedNote, duration: float) -> Array:
@@ -183,7 +185,8 @@ def played(samples: Sequence[Sample], notes: Sequence[PlayedNote], keep_formants
         gain = (note.velocity / USUAL_VELOCITY) ** 2 * 10 ** ((usual_db - sample.usual_db) / 20)
         return delayed(_note(sample, note, gain, keep_formants, number), note.start)
 
-    total = mixed(list(in_order(play, range(len(notes)))))
+    sounds = in_order(play, range(len(notes)))
+    total = mixed(list(sounds))
     first = with_channels(samples[0].tracks, total.channels)
     if total.noise is None or first.coherence is None:
         return total

@@ -59,15 +59,18 @@ class Sample(NamedTuple):
 def _levels_db(partials: Partials, times: Seconds) -> Array:
     _, step, _, amplitude = readings(partials, times)
     power = np.bincount(step, np.sum(amplitude.astype(float) ** 2, axis=1), len(times))
-    return 10 * np.log10(power + 1e-9 * power.max() + 1e-60)
+    floored = power + 1e-9 * power.max()
+    return 10 * np.log10(floored + 1e-60)
 
 
 def _keys(partials: Partials, times: Seconds, rough_hz: float) -> Array:
     """The pitch at each time, by the low harmonics."""
     _, step, hz, amplitude = readings(partials, times, as_played=True)
     number = np.rint(hz / rough_hz).clip(1, _TUNED_HARMONICS)
-    is_harmonic = abs(hz / number / rough_hz - 1) < _OFF_HARMONIC
-    weight = is_harmonic * np.sum(amplitude.astype(float) ** 2, axis=1) / number**2
+    deviation = hz / number / rough_hz - 1
+    is_harmonic = abs(deviation) < _OFF_HARMONIC
+    power = np.sum(amplitude.astype(float) ** 2, axis=1)
+    weight = is_harmonic * power / number**2
     total = np.bincount(step, weight, len(times))
     is_heard = total > 1e-6 * total.max()
     if not is_heard.any():
@@ -78,7 +81,8 @@ def _keys(partials: Partials, times: Seconds, rough_hz: float) -> Array:
 
 def _fall_db(level_db: Array) -> float:
     """In a second, if the level is that of something struck."""
-    top = int(np.argmax(level_db > level_db.max() - 1))
+    is_at_top = level_db > level_db.max() - 1
+    top = int(np.argmax(is_at_top))
     last = np.flatnonzero(level_db > level_db.max() + _DYING_DB)[-1]
     dying = level_db[top : last + 1]
     if top * STEP_SECONDS > _STRUCK_SECONDS or len(dying) < 4 or not np.ptp(dying):
@@ -93,8 +97,10 @@ def _fall_db(level_db: Array) -> float:
 def _sustain(level_db: Array, is_struck: bool) -> slice:
     """Of a struck sound, the later part of its fall, through which a longer note goes on."""
     if is_struck:
-        last = int(np.flatnonzero(level_db > level_db.max() + _DYING_DB)[-1])
-        return slice(last // 2, max(last - min(last // 5, round(_LEAVING_SECONDS / STEP_SECONDS)), 1) + 1)
+        is_sounding = level_db > level_db.max() + _DYING_DB
+        last = int(np.flatnonzero(is_sounding)[-1])
+        leaving_steps = min(last // 5, round(_LEAVING_SECONDS / STEP_SECONDS))
+        return slice(last // 2, max(last - leaving_steps, 1) + 1)
     usual_db = np.median(level_db[level_db > level_db.max() + _DYING_DB])
     first, last = np.flatnonzero(level_db > usual_db + _SUSTAINED_DB)[[0, -1]].tolist()
     settling = min(round(_ATTACK_SECONDS / STEP_SECONDS), (last - first) // 3)
@@ -188,16 +194,14 @@ def samples_of(whole: Tracks, divided: Tracks) -> list[Sample]:
     if energy.max() >= _ALONE * energy.sum():
         return [_sample(whole.ungrouped(), pitches[energy.argmax()])]
     power = energy / (seconds + STEP_SECONDS)
-    is_worth = (seconds >= min(_LEAST_SECONDS, seconds.max())) & (
-        power > power.max() * 10 ** (_FAINTEST_DB / 10)
-    )
+    is_loud = power > power.max() * 10 ** (_FAINTEST_DB / 10)
+    is_worth = (seconds >= min(_LEAST_SECONDS, seconds.max())) & (is_loud)
     samples = []
     for n in np.flatnonzero(is_worth) if is_worth.any() else [energy.argmax()]:
         is_own = np.isin(divided.note_of, groups[n])
         own = divided.subset(divided.partials.take(is_own), is_own).ungrouped()
         start = min(max(notes.start[groups[n]].min() - 4 * STEP_SECONDS, 0), own.duration - STEP_SECONDS)
         if own.partials.size:
-            samples.append(
-                _sample(cropped(own, start, notes.end[groups[n]].max() + STEP_SECONDS), pitches[n])
-            )
+            excerpt = cropped(own, start, notes.end[groups[n]].max() + STEP_SECONDS)
+            samples.append(_sample(excerpt, pitches[n]))
     return _alike(samples) or [_sample(whole.ungrouped(), pitches[energy.argmax()])]

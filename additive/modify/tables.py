@@ -54,9 +54,10 @@ def harmonic_matrix(tracks: Tracks, note: int) -> dict[str, Array]:
     own = (tracks.note_of == note) & (tracks.harmonic > 0)
     time = curves.time[rows].copy()
     numbers = tracks.harmonic[own]
+    harmonic_range = np.arange(1, numbers.max(initial=0) + 1)
     frequency = np.outer(
         curves.frequency[rows],
-        overtones(tracks.notes.stiffness[note], np.arange(1, numbers.max(initial=0) + 1)),
+        overtones(tracks.notes.stiffness[note], harmonic_range),
     )
     amplitude = np.zeros((*frequency.shape, tracks.channels), np.float32)
     partial, step, hz, levels = readings(tracks.partials.take(own), time)

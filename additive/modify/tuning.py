@@ -66,16 +66,19 @@ def _trend(time: Seconds, keys: Array, weight: Gain) -> Array:
     """The mean under a Hann window two vibrato periods long, whose first null falls on the vibrato."""
     mean = np.average(keys, weights=weight)
     swing = np.gradient(keys) * weight if len(keys) > 1 else 0 * keys
-    strength = abs((np.exp(2j * np.pi * np.outer(_VIBRATO_RATES_HZ, time)) * swing).sum(axis=1))
+    waves = np.exp(2j * np.pi * np.outer(_VIBRATO_RATES_HZ, time))
+    strength = abs((waves * swing).sum(axis=1))
     points = 2 / _VIBRATO_RATES_HZ[strength.argmax()] / STEP_SECONDS
     reach = int(points / 2)
-    window = np.cos(np.pi * np.arange(-reach, reach + 1) / points) ** 2
+    angles = np.pi * np.arange(-reach, reach + 1)
+    window = np.cos(angles / points) ** 2
     total, share = (np.convolve(each, window)[reach:-reach] for each in ((keys - mean) * weight, weight))
     return mean + total / share
 
 
 def _nearest_in(scale: str, key: float) -> float:
-    steps = (np.array(degrees_of(scale)) - key + 6) % 12 - 6
+    to_degrees = np.array(degrees_of(scale)) - key
+    steps = (to_degrees + 6) % 12 - 6
     return float(key + steps[abs(steps).argmin()])
 
 
@@ -99,7 +102,8 @@ def bend_of(line: Notes, corrections: list[Correction]) -> Curve:
     """The shift over time, for notes in order that sound one at a time."""
     first = max(line.start[0] - _RINGING_SECONDS, 0)
     last = line.end[-1] + _RINGING_SECONDS
-    time = np.arange(round(first / STEP_SECONDS), round(last / STEP_SECONDS) + 1) * STEP_SECONDS
+    end_step = round(last / STEP_SECONDS) + 1
+    time = np.arange(round(first / STEP_SECONDS), end_step) * STEP_SECONDS
     offsets = np.array([each.offset for each in corrections])
     semitones = smooth(offsets[line.nearest(time)], _GLIDE_POINTS).astype(float)
     order = np.argsort(line.curves.time, kind="stable")

@@ -54,8 +54,10 @@ def timing_of(warp: Warp, attacks: Seconds, duration: float) -> Timing:
     factor = warp.mean_factor(*np.sort([attacks[:, None] + 0 * reach, attacks[:, None] + reach], axis=0))
     # In a squeeze, an attack may take only so much of its room that time still runs forward after it.
     held = abs(reach) / _RECOVERY_SECONDS * np.minimum(3 * factor, 1) * ATTACK_SECONDS
-    slowest = np.min([warp.factor.at(attacks[:, None] + share * reach) for share in _PROBES], axis=0)
-    delay = held * (1 - np.where(factor < _EVEN * slowest, slowest, 1))
+    probed_factors = [warp.factor.at(attacks[:, None] + share * reach) for share in _PROBES]
+    slowest = np.min(probed_factors, axis=0)
+    kept_factor = np.where(factor < _EVEN * slowest, slowest, 1)
+    delay = held * (1 - kept_factor)
     knots = attacks[:, None] + np.c_[-room, held[:, 0], 0 * room, held[:, 1], room]
     delays = np.c_[0 * room, delay[:, 0], 0 * room, delay[:, 1], 0 * room]
     used = [0, 1, 3, 4] if warp.factor.constant else slice(None)  # then no bend lies at the attack itself
@@ -75,7 +77,8 @@ def _divided(partials: Partials, timing: Timing, weight: Gain | None) -> tuple[P
     partials = split_at(partials, np.unique(np.r_[steps, corners, timing.knots]))
     for _ in range(2):
         speed = warp.ratio(partials.time) * warp.factor.at(partials.time)
-        rows = np.flatnonzero(abs(corrections(partials)) * speed > _MOST_CORRECTION)
+        would_wrap = abs(corrections(partials)) * speed > _MOST_CORRECTION
+        rows = np.flatnonzero(would_wrap)
         partials = insert(partials, rows, (partials.time[rows] + partials.time[rows + 1]) / 2)
     if weight is None:
         return partials, np.ones(len(partials.time))
@@ -101,8 +104,9 @@ def _anchors(partials: Partials, attacks: Seconds, weight: Gain) -> tuple[Array,
         partials.first,
     )
     after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - _STRUCK_SECONDS)]
+    is_at_attack = abs(after - partials.time) < _STRUCK_SECONDS
     struck = (
-        (abs(after - partials.time) < _STRUCK_SECONDS)
+        (is_at_attack)
         & (power > _STRUCK_POWER * loudest[owner])
         & ((np.roll(power, 1) < _UNSTRUCK_POWER * power) | (partials.time == 0))
     )
@@ -156,10 +160,10 @@ def warped_partials(
     amplitude = partials.amplitude
     if timing.warp.keep_formants:
         against_envelope = ratio / timing.warp.formant_ratio**weight
-        amplitude = (
-            amplitude * formant_gains(partials, against_envelope, partials.sum(abs(weight)) > 0)[:, None]
-        )
-    phase = np.where(offset[:, None] == 0, partials.phase, wrap(partials.phase + 2 * np.pi * offset[:, None]))
+        is_shifted = partials.sum(abs(weight)) > 0
+        amplitude = amplitude * formant_gains(partials, against_envelope, is_shifted)[:, None]
+    turned = partials.phase + 2 * np.pi * offset[:, None]
+    phase = np.where(offset[:, None] == 0, partials.phase, wrap(turned))
     return make_partials(partials.offsets, time, hz, amplitude, phase), offset[partials.last]
 
 

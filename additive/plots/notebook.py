@@ -20,7 +20,8 @@ def _picture(tracks: Tracks) -> str:
     paths = []
 
     def height(hz: Hz | float) -> Array:
-        return _HEIGHT * np.log(highest / np.maximum(hz, 1)) / np.log(highest / shapes.LOWEST_HZ)
+        below_top = np.log(highest / np.maximum(hz, 1))
+        return _HEIGHT * below_top / np.log(highest / shapes.LOWEST_HZ)
 
     for line in shapes.Drawing(tracks).lines(0, tracks.duration, _WIDTH, 400):
         xs = line.points[:, 0] * _WIDTH / max(tracks.duration, 1e-9)
@@ -41,7 +42,8 @@ def as_html(tracks: Tracks, summary: str) -> str:
     played = Played(tracks)
     file = io.BytesIO()
     samples = played.read(0, min(played.frames, _PLAYED_SECONDS * played.rate))[:, :2]
-    sf.write(file, samples / max(abs(samples).max(initial=0), 1), played.rate, "PCM_16", format="WAV")
+    peak = max(abs(samples).max(initial=0), 1)
+    sf.write(file, samples / peak, played.rate, "PCM_16", format="WAV")
     player = (
         f'<audio controls src="data:audio/wav;base64,{base64.b64encode(file.getvalue()).decode()}"></audio>'
     )

@@ -18,7 +18,8 @@ _PALETTED = 3  # the colour type
 
 def _chunk(name: bytes, content: bytes) -> bytes:
     checksum = zlib.crc32(name + content)
-    return struct.pack(">I", len(content)) + name + content + struct.pack(">I", checksum)
+    heading = struct.pack(">I", len(content)) + name
+    return heading + content + struct.pack(">I", checksum)
 
 
 def png_of(brightness: Array) -> bytes:
@@ -27,7 +28,8 @@ def png_of(brightness: Array) -> bytes:
     shades = np.rint(brightness.clip(0, 1) * (_SHADES - 1)).astype(np.uint8)
     rows = np.pad(shades, ((0, 0), (1, 0)))  # each begins with its filter, which is none
     places = np.linspace(0, len(_COLOURS) - 1, _SHADES)
-    palette = np.stack([np.interp(places, range(len(_COLOURS)), part) for part in _COLOURS.T], axis=1)
+    components = [np.interp(places, range(len(_COLOURS)), part) for part in _COLOURS.T]
+    palette = np.stack(components, axis=1)
     chunks = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, _BIT_DEPTH, _PALETTED, 0, 0, 0),
         b"PLTE": palette.astype(np.uint8).tobytes(),

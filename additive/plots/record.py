@@ -57,7 +57,8 @@ class _Markup(str):
 def _escaped(part: object) -> str:
     if isinstance(part, _Markup):
         return part
-    return html.escape("".join(letter if letter.isprintable() else " " for letter in str(part)))
+    printable = "".join(letter if letter.isprintable() else " " for letter in str(part))
+    return html.escape(printable)
 
 
 def _tag(name: str, *content: object, **attributes: str) -> _Markup:
@@ -87,7 +88,8 @@ def _pictures(panels: Mapping[str, Source]) -> list[_Markup]:
         edges = np.geomspace(shapes.LOWEST_HZ, source.rate / 2, _BANDS + 1)
         level = shapes.spectrogram(source, 0, duration, _COLUMNS, edges)[::-1]
         top_db = max(level.max(), -100) if top_db is None else top_db
-        data = base64.b64encode(png_of(1 + (level - top_db) / _RANGE_DB)).decode()
+        brightness = 1 + (level - top_db) / _RANGE_DB
+        data = base64.b64encode(png_of(brightness)).decode()
         image = _tag("img", src=f"data:image/png;base64,{data}", alt=f"Spectrogram: {title}")
         heights = np.log(edges[-1] / np.array(_MARKED_HZ)) / np.log(edges[-1] / edges[0])
         marks = [

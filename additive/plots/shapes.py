@@ -30,7 +30,8 @@ def highest_hz(rate: int | None) -> float:
 def spectrogram(source: Source, start: float, stop: float, columns: int, edges_hz: Array) -> Array:
     """dBFS shaped (bands, columns): the highest level in each band, at evenly spaced times."""
     frames = stft.Frames(0, _WINDOW_SECONDS, source.rate)
-    centres = ((start + (np.arange(columns) + 0.5) / columns * (stop - start)) * source.rate).astype(np.int64)
+    offsets = (np.arange(columns) + 0.5) / columns * (stop - start)
+    centres = ((start + offsets) * source.rate).astype(np.int64)
     window = frames.window * np.float32(2 / frames.window.sum())
     half = frames.size // 2
     bins = edges_hz / frames.frequencies[1]
@@ -42,12 +43,8 @@ def spectrogram(source: Source, start: float, stop: float, columns: int, edges_h
         else:  # far apart: read the frames alone
             block = np.concatenate([source.read(c - half, c + half) for c in group])
             at = half + frames.size * np.arange(len(group))
-        levels.append(
-            10
-            * np.log10(
-                stft.spectrogram(stft.planar(block), at, window, frames.size) / source.channels + 1e-20
-            )
-        )
+        power = stft.spectrogram(stft.planar(block), at, window, frames.size) / source.channels
+        levels.append(10 * np.log10(power + 1e-20))
     level = np.concatenate(levels)
     middle = ((bins[1:] + bins[:-1]) / 2).clip(0, half - 1e-6)
     low = middle.astype(int)
@@ -70,7 +67,8 @@ class Drawing:
         self._start, self._end = partials.time[partials.first], partials.time[partials.last]
         self._hz = partials.sum(partials.frequency) / partials.lengths
         power = partials.sum(partials.power) / partials.lengths
-        self._level = 10 * np.log10(power / (power.max(initial=0) + 1e-300) + 1e-20)
+        relative_power = power / (power.max(initial=0) + 1e-300)
+        self._level = 10 * np.log10(relative_power + 1e-20)
         self._voice = tracks.voice_of
         self._merit = (
             power**_LOUDNESS * (self._end - self._start + 1e-3) * np.where(self._voice > 0, _VOICE_MERIT, 1)
@@ -80,13 +78,13 @@ class Drawing:
         self, start: float, stop: float, columns: int, most: int, band: tuple[float, float] = (0, np.inf)
     ) -> list[Line]:
         """The most prominent partials in view, faintest first, with a point to every other column at most."""
-        seen = np.flatnonzero(
+        is_in_view = (
             (self._end > start)
             & (self._start < stop)
             & (self._hz > band[0] / _BEYOND)
             & (self._hz < band[1] * _BEYOND)
-            & (self._level > -70)
         )
+        seen = np.flatnonzero(is_in_view & (self._level > -70))
         seen = seen[np.argsort(-self._merit[seen])[:most]]
         seen = seen[np.argsort(self._level[seen])]
         shown = self._partials.take(seen)
@@ -94,12 +92,10 @@ class Drawing:
         for ends, inward in ((shown.first, 1), (shown.last, -1)):
             silent = ends[(shown.lengths > 2) & (shown.power[ends] == 0)]
             shown.frequency[silent] = shown.frequency[silent + inward]
-        cell = (((shown.time - start) * (columns / 2 / max(stop - start, 1e-9))) // 1).clip(
-            -1, columns / 2 + 1
-        )
-        kept = (np.diff(cell, prepend=-9) != 0) | (np.diff(cell, append=-9) != 0) & (
-            (cell < 0) | (cell > columns / 2)
-        )
+        cells_per_second = columns / 2 / max(stop - start, 1e-9)
+        cell = (((shown.time - start) * (cells_per_second)) // 1).clip(-1, columns / 2 + 1)
+        is_beyond = cell > columns / 2
+        kept = (np.diff(cell, prepend=-9) != 0) | (np.diff(cell, append=-9) != 0) & ((cell < 0) | (is_beyond))
         kept[shown.first] = kept[shown.last] = True
         shown = shown.keep(kept)
         points = np.c_[shown.time, shown.frequency]

@@ -79,7 +79,8 @@ def find_rumble(source: Source) -> Rumble:
         np.pad(usual, ((0, 0), (reach, reach)), "reflect"), 2 * reach + 1, axis=1
     )
     noise = np.where(hz < _INAUDIBLE_HZ, usual, np.median(around, axis=2))
-    return Rumble(np.mean(offsets, axis=0), noise, float((noise * _reach(hz)).mean()), float(np.mean(sounds)))
+    mean_square = (noise * _reach(hz)).mean()
+    return Rumble(np.mean(offsets, axis=0), noise, float(mean_square), float(np.mean(sounds)))
 
 
 def rumble_between(source: Source, start: int, stop: int, rumble: Rumble) -> Samples:
@@ -90,7 +91,8 @@ def rumble_between(source: Source, start: int, stop: int, rumble: Rumble) -> Sam
     band, frames = _low_band(source.read(low, high) - rumble.offsets, source.rate)
     spectra = frames.forward(band)
     for channel, noise in zip(spectra, rumble.noise):
-        share = np.minimum(_OVERESTIMATE * noise / (blur(abs(channel) ** 2, 3, 1) + 1e-30), 1) ** 2
+        power = blur(abs(channel) ** 2, 3, 1)
+        share = np.minimum(_OVERESTIMATE * noise / (power + 1e-30), 1) ** 2
         channel *= np.where(frames.frequencies < _INAUDIBLE_HZ, 1, share) * _reach(frames.frequencies)
     return read_at(
         frames.inverse(spectra), np.arange(start - low, stop - low) / np.prod(_factors(source.rate))

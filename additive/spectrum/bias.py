@@ -18,13 +18,15 @@ def _interpolated(window: Window, padding: float) -> tuple[Array, Array, Array]:
     shape = window.samples(_LENGTH)
     time = np.arange(_LENGTH) / _LENGTH - 0.5 + 0.5 / _LENGTH
     bins = (np.array([-1, 0, 1])[:, None] - _OFFSETS) / padding
-    transform = (np.cos(2 * np.pi * bins[..., None] * time) * shape).sum(axis=-1) / shape.sum()
+    angles = 2 * np.pi * bins[..., None] * time
+    transform = (np.cos(angles) * shape).sum(axis=-1) / shape.sum()
     return qint(*np.log(abs(transform) + 1e-12))
 
 
 def worst_bias(window: Window, padding: float) -> float:
     """The largest frequency error of plain QIFFT, in unpadded bins."""
-    return float(abs(_interpolated(window, padding)[0] - _OFFSETS).max() / padding)
+    errors = abs(_interpolated(window, padding)[0] - _OFFSETS)
+    return float(errors.max() / padding)
 
 
 @cache

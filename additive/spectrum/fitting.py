@@ -44,14 +44,16 @@ def _project(frame: Array, cycles: Array) -> tuple[Array, Array, Array]:
 
 
 def _cost(frame: Array, cycles: Array) -> float:
-    return float(np.sum(abs(_project(frame, cycles)[2]) ** 2))
+    residual_power = abs(_project(frame, cycles)[2]) ** 2
+    return float(np.sum(residual_power))
 
 
 def _descend(frame: Array, cycles: Array) -> Array:
     """Gauss-Newton on all the frequencies at once, halving any step that does not help."""
     for _ in range(50):
         values, waves, residual = _project(frame, cycles)
-        slopes = 2j * np.pi * _time(frame)[:, None] / len(frame) * waves * values / (abs(values) + 1e-300)
+        exponents = 2j * np.pi * _time(frame)[:, None] / len(frame)
+        slopes = exponents * waves * values / (abs(values) + 1e-300)
         step = np.linalg.lstsq(
             _stacked(np.c_[slopes, waves, 1j * waves], frame), _stacked(residual, frame), rcond=1e-12
         )[0]
@@ -69,13 +71,15 @@ def _descend(frame: Array, cycles: Array) -> Array:
 
 def _highest_peak(frame: Array) -> float:
     size = 4 * len(frame)
-    return np.argmax(abs((np.fft.fft if np.iscomplexobj(frame) else np.fft.rfft)(frame, size))) / size
+    spectrum = (np.fft.fft if np.iscomplexobj(frame) else np.fft.rfft)(frame, size)
+    return np.argmax(abs(spectrum)) / size
 
 
 def _subspace_guess(frame: Array, count: int) -> Array:
     """ESPRIT, which separates what the spectrum shows as one lump."""
     poles = count if np.iscomplexobj(frame) else 2 * count
-    rows = np.lib.stride_tricks.sliding_window_view(frame, max(min(len(frame) // 2, 384), poles + 1))
+    longest_row = min(len(frame) // 2, 384)
+    rows = np.lib.stride_tricks.sliding_window_view(frame, max(longest_row, poles + 1))
     space = np.linalg.svd(rows[:: max(len(rows) // 1024, 1)], full_matrices=False)[2][:poles].T
     cycles = np.angle(np.linalg.eigvals(np.linalg.lstsq(space[:-1], space[1:], rcond=None)[0])) / (2 * np.pi)
     return np.sort(cycles)[-count:]
@@ -90,9 +94,8 @@ def fit_amplitude(samples: Samples, sample_rate: float, *, frequency_hz: float, 
     """The least-squares amplitude of a sinusoid whose frequency and phase are known."""
     frame, rate = check_frame(samples, sample_rate)
     cycles = check_number("frequency_hz", frequency_hz, -rate / 2, rate / 2, "Hz") / rate
-    wave = _stacked(
-        np.exp(1j * (2 * np.pi * cycles * _time(frame) + check_number("phase", phase, -1e9, 1e9))), frame
-    )
+    angles = 2 * np.pi * cycles * _time(frame) + check_number("phase", phase, -1e9, 1e9)
+    wave = _stacked(np.exp(1j * (angles)), frame)
     return float(np.linalg.lstsq(wave[:, None].round(14), _stacked(frame, frame), rcond=None)[0][0])
 
 
@@ -136,7 +139,8 @@ def detect_sinusoids(samples: Samples, sample_rate: float, *, false_alarm: float
     false_alarm = check_number("false_alarm", false_alarm, 1e-12, 0.5)
     cycles = np.zeros(0)
     rounding = 1e-13 * np.sum(abs(frame) ** 2)
-    frame = frame - np.average(frame, weights=np.hanning(len(frame))) * _has_offset(frame)
+    offset = np.average(frame, weights=np.hanning(len(frame)))
+    frame = frame - offset * _has_offset(frame)
     while len(cycles) < min(_MOST, len(frame) // 5):
         spectrum = periodogram(_project(frame, cycles)[2])
         passing = spectrum.power > np.maximum(spectrum.threshold(false_alarm), rounding)
@@ -149,7 +153,8 @@ def detect_sinusoids(samples: Samples, sample_rate: float, *, false_alarm: float
 
 def _has_offset(frame: Array) -> bool:
     spectrum = periodogram(frame)
-    return bool(spectrum.power[0] > max(spectrum.threshold(_DC_FALSE_ALARM)[0], 1e-6 * spectrum.power.max()))
+    threshold = max(spectrum.threshold(_DC_FALSE_ALARM)[0], 1e-6 * spectrum.power.max())
+    return bool(spectrum.power[0] > threshold)
 
 
 def prewhiten(samples: Samples) -> Array:
@@ -158,4 +163,5 @@ def prewhiten(samples: Samples) -> Array:
     gain = periodogram(frame).floor ** -0.5
     if np.iscomplexobj(frame):
         return np.fft.ifft(np.fft.fft(frame, len(gain)) * gain)[: len(frame)]
-    return np.fft.irfft(np.fft.rfft(frame, 2 * len(gain) - 2) * gain)[: len(frame)]
+    size = 2 * len(gain) - 2
+    return np.fft.irfft(np.fft.rfft(frame, size) * gain)[: len(frame)]

@@ -25,7 +25,8 @@ class Periodogram(NamedTuple):
 
     def threshold(self, false_alarm: float) -> Array:
         """The power that noise passes anywhere with this probability: an F test in every bin."""
-        return self.floor * self.certainty * ((false_alarm / len(self.power)) ** (-1 / self.certainty) - 1)
+        quantile = (false_alarm / len(self.power)) ** (-1 / self.certainty)
+        return self.floor * self.certainty * (quantile - 1)
 
 
 def _basis(bins: Array) -> Array:
@@ -34,9 +35,8 @@ def _basis(bins: Array) -> Array:
     while knots[-1] * _KNOT_RATIO + _KNOT_BINS < bins[-1] / _LAST_RATIO:
         knots.append(knots[-1] * _KNOT_RATIO + _KNOT_BINS)
     knots.append(max(bins[-1], LOWEST_BIN + 1))
-    return np.stack(
-        [np.interp(np.log(bins.clip(1)), np.log(knots), hat) for hat in np.eye(len(knots))], axis=1
-    )
+    hats = [np.interp(np.log(bins.clip(1)), np.log(knots), hat) for hat in np.eye(len(knots))]
+    return np.stack(hats, axis=1)
 
 
 def periodogram(samples: Samples) -> Periodogram:
@@ -44,7 +44,8 @@ def periodogram(samples: Samples) -> Periodogram:
     window = Window("hann").samples(len(samples))
     size = _PADDING * len(samples)
     real = not np.iscomplexobj(samples)
-    power = abs((np.fft.rfft if real else np.fft.fft)(samples * window, size)) ** 2 / (window @ window)
+    magnitude = abs((np.fft.rfft if real else np.fft.fft)(samples * window, size))
+    power = magnitude**2 / (window @ window)
     frequency = (np.fft.rfftfreq if real else np.fft.fftfreq)(size)
     bins = abs(frequency) * len(samples)
     basis = _basis(bins)
@@ -54,7 +55,8 @@ def periodogram(samples: Samples) -> Periodogram:
     fit = inverse @ basis[used].T
     weights = fit @ (np.log(power[used] + tiny) + np.euler_gamma)
     for _ in range(8):
-        ratio = np.minimum(power[used] / np.exp(basis[used] @ weights), _CLIP) / (1 - np.exp(-_CLIP))
+        over_floor = power[used] / np.exp(basis[used] @ weights)
+        ratio = np.minimum(over_floor, _CLIP) / (1 - np.exp(-_CLIP))
         weights += fit @ (ratio - 1)
     # Padding and the window make about four neighbouring values move as one.
     certainty = 1 / (2 * _PADDING * np.einsum("ki,ij,kj->k", basis, inverse, basis) + 1e-9)

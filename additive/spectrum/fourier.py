@@ -239,7 +239,8 @@ def backward(
         frames = min(len(starts) - first, WIDTH)
         for n in range(0, values, WIDTH):
             for lane in range(WIDTH):  # spare lanes repeat the last frame
-                at = (first + min(lane, frames - 1)) * values + n
+                lane_frame = first + min(lane, frames - 1)
+                at = (lane_frame) * values + n
                 _copy(spectra, at, buffer, (n + lane) * WIDTH, values - n, False)
             lanes.transpose(buffer, n * WIDTH)
         for k in (0, half):
@@ -263,11 +264,12 @@ def backward(
                 at = starts[first + lane] + n
                 lanes.store(buffer, row, shape * lanes.load(buffer, row))
                 early = max(-at, 0)
+                available = min(min(size - n, WIDTH), len(channel) - at)
                 _copy(
                     buffer,
                     row + early,
                     channel,
                     at + early,
-                    min(min(size - n, WIDTH), len(channel) - at) - early,
+                    available - early,
                     True,
                 )

@@ -74,7 +74,8 @@ def find_peaks(
     peaks = qifft.measure(
         spectra, power, found, centres, length, corrections(window, round(size / length, 3))
     )
-    phase = wrap(peaks.phase[:, 0] + np.pi * peaks.frequency * (len(frame) - length))
+    centring = np.pi * peaks.frequency * (len(frame) - length)
+    phase = wrap(peaks.phase[:, 0] + centring)
     return FramePeaks(
         peaks.frequency * rate,
         peaks.amplitude[:, 0].astype(float) * scale,

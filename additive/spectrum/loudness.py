@@ -26,7 +26,8 @@ def _k_weights(hz: Array) -> Gain:
 def covariances(blocks: Iterable[Samples], rate: int) -> Array:
     """Of the K-weighted channels, every 100 ms. Shaped (steps, channels, channels)."""
     size = stft.even_fast_size(2 * _STEP_SECONDS * rate)
-    weights = np.sqrt(_k_weights(np.fft.rfftfreq(size, 1 / rate))).astype(np.float32)
+    power_weights = _k_weights(np.fft.rfftfreq(size, 1 / rate))
+    weights = np.sqrt(power_weights).astype(np.float32)
     found = []
     for block in blocks:
         spectra = stft.transform(
@@ -41,4 +42,5 @@ def gated_power(covariance: Array, mixing: Gain) -> float:
     """In a unit of its own, of the mix that a matrix shaped (channels, outputs) makes."""
     power = np.einsum("co,scd,do->s", mixing, covariance, mixing)
     power = np.convolve(power, np.ones(_STEPS_PER_BLOCK))
-    return float(power[power >= _RELATIVE_GATE * power.mean()].mean())
+    is_loud = power >= _RELATIVE_GATE * power.mean()
+    return float(power[is_loud].mean())

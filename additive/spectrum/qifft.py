@@ -79,7 +79,8 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
     A maximum must pass `side_lobes` times the highest power of its frame, and `floors[frame, band]`,
     where bands lie between the bins of `edges`.
     """
-    found = np.empty((((spans[:, 2] - spans[:, 1]) // 2 + 2).sum() + 1, 2), np.int32)
+    most_per_span = (spans[:, 2] - spans[:, 1]) // 2 + 2
+    found = np.empty(((most_per_span).sum() + 1, 2), np.int32)
     # unsigned indices spare the check for negative ones
     count = np.uint64(0)
     one = np.uint64(1)
@@ -98,7 +99,8 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
                 continue
             for k in range(np.uint64(low), np.uint64(high)):
                 found[count, 0], found[count, 1] = frame, k
-                count += np.uint64((row[k] > max(row[k - one], least)) & (row[k] >= row[k + one]))
+                rises = row[k] > max(row[k - one], least)
+                count += np.uint64((rises) & (row[k] >= row[k + one]))
     return found[:count]
 
 
@@ -134,8 +136,10 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     below = lanes.load(table, 0) / at + 1e-6
     above = lanes.load(table, 2 * WIDTH) / at + 1e-6
     d, height, bend = compiled_qint(0.5 * lanes.log(below), 0.0, 0.5 * lanes.log(above))
-    height = lanes.minimum(height + d * d * (fit[2] + fit[3] * d * d), -_MOST_HEIGHT * fit[4])
-    d = d + d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
+    height_bias = fit[2] + fit[3] * d * d
+    height = lanes.minimum(height + d * d * (height_bias), -_MOST_HEIGHT * fit[4])
+    offset_bias = d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
+    d = d + offset_bias
     down = _angle(lanes.load(table, 3 * WIDTH), lanes.load(table, 4 * WIDTH))
     up = _angle(lanes.load(table, 5 * WIDTH), lanes.load(table, 6 * WIDTH))
     twist = 0.5 * (up - down)
@@ -147,17 +151,21 @@ def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
     widened = 1 + chirp * chirp
     sharpness = bend * widened / (fit[4] + fit[5] * d * d)
     # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
-    gain = lanes.exp(height - delay + 0.5 * _within(1 - sharpness, 0.5)) * lanes.root(lanes.root(widened))
+    broadening = 0.5 * _within(1 - sharpness, 0.5)
+    gain = lanes.exp(height - delay + broadening) * lanes.root(lanes.root(widened))
     turn = turn + chirp * delay - 0.5 * _angle(lanes.splat(1), chirp)
-    lanes.store(table, 0, d + _within(2 * narrow * chirp * slope, 1.0))
+    chirp_shift = 2 * narrow * chirp * slope
+    lanes.store(table, 0, d + _within(chirp_shift, 1.0))
     lanes.store(table, WIDTH, narrow / math.pi * chirp)
     lanes.store(table, 2 * WIDTH, -2 * narrow * slope)
-    lanes.store(table, 3 * WIDTH, 0.5 * lanes.log(at * gain * gain))
+    log_power = lanes.log(at * gain * gain)
+    lanes.store(table, 3 * WIDTH, 0.5 * log_power)
     lanes.store(table, 4 * WIDTH, sharpness)
     for row in range(_VALUES * WIDTH, table.size, 2 * WIDTH):
         real = lanes.load(table, row)
         imaginary = lanes.load(table, row + WIDTH)
-        lanes.store(table, row, gain * lanes.root(real * real + imaginary * imaginary))
+        magnitude = lanes.root(real * real + imaginary * imaginary)
+        lanes.store(table, row, gain * magnitude)
         lanes.store(table, row + WIDTH, _angle(real, imaginary) + turn)
 
 

@@ -21,7 +21,8 @@ _PHASES = 128  # the table stays in the first cache, and interpolating it errs l
 def _table(cutoff: float, taps: int, kaiser: float = _KAISER) -> Array:
     offset = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     window = np.i0(kaiser * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(kaiser)
-    return (cutoff * np.sinc(cutoff * offset) * window).astype(np.float32)
+    low_pass = cutoff * np.sinc(cutoff * offset)
+    return (low_pass * window).astype(np.float32)
 
 
 _FULL_BAND = _table(1.0, _TAPS)
@@ -31,7 +32,8 @@ _FULL_BAND = _table(1.0, _TAPS)
 def _weights(table: Array, at: int, share: float) -> Lanes:
     """A vector of taps, this share of the way from one phase to the next."""
     low = lanes.load(table, at)
-    return low + share * (lanes.load(table, at + table.shape[1]) - low)
+    rise = lanes.load(table, at + table.shape[1]) - low
+    return low + share * (rise)
 
 
 @kernel
@@ -42,7 +44,8 @@ def _read(padded: Planar, places: Places, table: Array) -> Planar:
         samples, target = padded[channel], out[channel]
         for n in range(len(places)):
             # Of the first tap, in phases. The first and last places lie wholly in the padding.
-            fine = min(max(places[n] + taps // 2 + 1, 0.0), len(samples) - taps) * _PHASES
+            padded_place = places[n] + taps // 2 + 1
+            fine = min(max(padded_place, 0.0), len(samples) - taps) * _PHASES
             first = int(fine) // _PHASES
             row = int(fine) % _PHASES * taps
             share = fine - int(fine)
@@ -77,7 +80,8 @@ def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
 def read_noise_at(samples: Planar, places: Places, speed: float) -> Planar:
     """The same for noise that is read at this speed. A little aliasing does it no harm, and a dull top does."""
     cutoff = min(float(f"{_NOISE_EDGE / speed:.3g}"), 1.0)
-    table = _table(cutoff, max(_TAP_STEP * int(np.ceil(1.6 / cutoff)), _TAPS), _NOISE_KAISER)
+    tap_steps = int(np.ceil(1.6 / cutoff))
+    table = _table(cutoff, max(_TAP_STEP * tap_steps, _TAPS), _NOISE_KAISER)
     return _read(_padded(samples, table), places, table)
 
 

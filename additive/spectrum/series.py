@@ -41,8 +41,10 @@ def _series(guess: float, hz: Hz, weight: Gain) -> Fundamental:
     harmonic = np.zeros(len(hz), int)
     stiffness = 0.0
     for k in range(1, min(int(hz.max() / guess + 1.5), _MOST_HARMONICS) + 1):
-        expected = k * guess * np.sqrt(1 + stiffness * k * k)
-        near = abs(hz - expected) < guess * min(_SLACK + _SLACK_PER_NUMBER * k, _MOST_SLACK)
+        stretch = 1 + stiffness * k * k
+        expected = k * guess * np.sqrt(stretch)
+        slack = min(_SLACK + _SLACK_PER_NUMBER * k, _MOST_SLACK)
+        near = abs(hz - expected) < guess * slack
         if (near := near & (harmonic == 0)).any():
             harmonic[np.argmax(weight * near)] = k
             guess, stiffness = _fitted(harmonic[harmonic > 0], hz[harmonic > 0], weight[harmonic > 0])
@@ -75,7 +77,8 @@ def fundamental(frequencies_hz: Array, amplitudes: Array | None = None) -> Funda
         if not found.any():
             continue
         # A series an octave too low explains as much, with every other place empty.
-        numbers = np.sort(series.harmonic[found & (weight >= min(_STRONG, weight[found].max()))])
+        is_strong = weight >= min(_STRONG, weight[found].max())
+        numbers = np.sort(series.harmonic[found & (is_strong)])
         score = weight[found].sum() / weight.sum() * (len(numbers) / numbers[-1]) ** 0.5
         if score > best_score + 1e-6:
             best, best_score = series, score

@@ -9,7 +9,8 @@ from ..model.noise import interpolated
 
 @kernel
 def _convolved(values: Array, taps: Array, step: int) -> Array:
-    out = np.zeros(((len(values) + step - 1) // step, values.shape[1]), np.float32)
+    rows_rounded_up = len(values) + step - 1
+    out = np.zeros(((rows_rounded_up) // step, values.shape[1]), np.float32)
     reach = len(taps) // 2
     for i in range(len(out)):
         low = max(i * step - reach, 0)
@@ -27,8 +28,10 @@ def _convolved(values: Array, taps: Array, step: int) -> Array:
 
 
 def _taps(width: float) -> Array:
-    reach = max(int(np.ceil(width / 2)) - 1, 0)
-    return (np.cos(np.pi * np.arange(-reach, reach + 1) / max(width, 1)) ** 2).astype(np.float32)
+    half_width = int(np.ceil(width / 2))
+    reach = max(half_width - 1, 0)
+    angles = np.pi * np.arange(-reach, reach + 1) / max(width, 1)
+    return (np.cos(angles) ** 2).astype(np.float32)
 
 
 def smooth(values: Array, width: float, step: int = 1) -> Array:

@@ -67,13 +67,15 @@ def power_of(spectra: Spectra) -> Power:
 
 def batch_frames(channels: int, size: int) -> int:
     """How many frames to transform at once for them to stay in the processor's cache."""
-    return max(_BATCH_SAMPLES // (channels * size * WIDTH), 1) * WIDTH
+    vectors = _BATCH_SAMPLES // (channels * size * WIDTH)
+    return max(vectors, 1) * WIDTH
 
 
 @lru_cache(64)
 def unit_hann(size: int) -> Array:
     """The odd Hann window of unit energy that fills an even size."""
-    window = np.sin(np.pi * np.arange(1, size) / size) ** 2
+    angles = np.pi * np.arange(1, size) / size
+    window = np.sin(angles) ** 2
     return (window / np.sqrt(energy_of(window))).astype(np.float32)
 
 
@@ -111,7 +113,8 @@ class Frames:
 
 
 def even_fast_size(at_least: float) -> int:
-    return 2 * scipy.fft.next_fast_len(max(int(np.ceil(at_least / 2)), 1), real=True)
+    half = int(np.ceil(at_least / 2))
+    return 2 * scipy.fft.next_fast_len(max(half, 1), real=True)
 
 
 def planar(samples: Planar) -> Planar:

@@ -94,7 +94,8 @@ class Window:
             case "blackman-harris":
                 return _cosines(_cosine_sum(int(shape)), x)
             case "kaiser":
-                return np.i0(shape * np.sqrt(1 - x * x)) / np.i0(shape)
+                ellipse = np.sqrt(1 - x * x)
+                return np.i0(shape * ellipse) / np.i0(shape)
             case "gaussian":
                 return np.exp(-0.5 * (shape * x) ** 2)
             case "hann-poisson":
@@ -109,7 +110,8 @@ class Window:
     @cached_property
     def _turns(self) -> Array:
         """Where the transform turns: the first null, the first side-lobe peak, and so on."""
-        return np.flatnonzero(np.diff(np.diff(self._transform) > 0)) + 1
+        is_turn = np.diff(np.diff(self._transform) > 0)
+        return np.flatnonzero(is_turn) + 1
 
     @property
     def _has_lobes(self) -> bool:

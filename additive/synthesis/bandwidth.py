@@ -35,7 +35,8 @@ def _random(partial: Indices, step: Indices) -> Array:
 
 def _block(partials: Partials, bandwidths: Partials, rate: int, start: int, stop: int) -> Samples:
     margin = bank.FADE_SECONDS + 2 * _STEP_SECONDS
-    steps = np.arange((start / rate - margin) // _STEP_SECONDS, (stop / rate + margin) / _STEP_SECONDS + 1)
+    last_step = (stop / rate + margin) / _STEP_SECONDS
+    steps = np.arange((start / rate - margin) // _STEP_SECONDS, last_step + 1)
     times = steps * _STEP_SECONDS
     numbers = np.flatnonzero(partials.reaching(times[0], times[-1]))
     if not len(numbers):
@@ -43,7 +44,8 @@ def _block(partials: Partials, bandwidths: Partials, rate: int, start: int, stop
     near = split_at(crop(partials.take(numbers), times[0], times[-1]), times)
     share = np.sqrt(power_at(bandwidths.take(numbers), near.owner, near.time)).clip(0, 1)
     noise = _random(numbers[near.owner], np.rint(near.time / _STEP_SECONDS).astype(np.int64))
-    change = np.sqrt(1 - share) - 1 + np.sqrt(share * _NOISE_POWER / _INTERPOLATED_POWER) * noise
+    noise_size = np.sqrt(share * _NOISE_POWER / _INTERPOLATED_POWER)
+    change = np.sqrt(1 - share) - 1 + noise_size * noise
     return bank.render(near.scaled(change), rate, start, stop)
 
 

@@ -38,8 +38,10 @@ def _add_below_nyquist(
         other = (0.5 - f0) / (f1 - f0)
     for split in (min(one, other), max(one, other), 1.0):
         end = min(max(split, 0.0), 1.0)
-        b0 = (a0 + (a1 - a0) * begin) * _headroom(f0 + (f1 - f0) * begin)
-        b1 = (a0 + (a1 - a0) * end) * _headroom(f0 + (f1 - f0) * end)
+        f_begin = f0 + (f1 - f0) * begin
+        b0 = (a0 + (a1 - a0) * begin) * _headroom(f_begin)
+        f_end = f0 + (f1 - f0) * end
+        b1 = (a0 + (a1 - a0) * end) * _headroom(f_end)
         if (end - begin) * length > _SHORTEST and b0 + b1 > 1e-12:
             rest = segment.advance(c, begin * length)
             segment.add(out, row, frames, t0 + begin * length, t1 - (1 - end) * length, b0, b1, rest)
@@ -97,9 +99,8 @@ def _integrated_phase(partials: Partials) -> Array:
     for p in range(len(offsets) - 1):
         cycles = 0.0
         for k in range(offsets[p] + 1, offsets[p + 1]):
-            cycles = segment.fraction(
-                cycles + 0.5 * (frequency[k - 1] + frequency[k]) * (time[k] - time[k - 1])
-            )
+            advance_cycles = 0.5 * (frequency[k - 1] + frequency[k]) * (time[k] - time[k - 1])
+            cycles = segment.fraction(cycles + advance_cycles)
             for channel in range(phase.shape[1]):
                 free[k, channel] = phase[offsets[p], channel] + TURN * cycles
     return free
@@ -127,7 +128,8 @@ def stream(partials: Partials, rate: float, start: int, stop: int) -> Iterator[S
 
     for chunk in range(start, stop, _CHUNK):
         near = np.flatnonzero((births < chunk + _CHUNK) & (deaths > chunk))
-        yield from in_order(block, ((at, near) for at in range(chunk, min(chunk + _CHUNK, stop), BLOCK)))
+        block_starts = range(chunk, min(chunk + _CHUNK, stop), BLOCK)
+        yield from in_order(block, ((at, near) for at in block_starts))
 
 
 def render(partials: Partials, rate: float, start: int, stop: int) -> Samples:

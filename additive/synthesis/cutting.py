@@ -27,7 +27,8 @@ def read_point(source: Partials, k: int, at: float, target: Partials, n: int) ->
     moment = weight = 0.0
     for c in range(level.shape[1]):
         here = advance(phase_cubic(length, hz[k], hz[k + 1], radians[k, c], radians[k + 1, c]), since)
-        amplitude = max(level[k, c] + (level[k + 1, c] - level[k, c]) * since / length, 0.0)
+        rise = (level[k + 1, c] - level[k, c]) * since
+        amplitude = max(level[k, c] + rise / length, 0.0)
         target.amplitude[n, c] = amplitude
         target.phase[n, c] = TURN * here[0]
         moment = moment + (amplitude**2 + 1e-40) * here[1]
@@ -67,7 +68,8 @@ def split_at(partials: Partials, times: Array) -> Partials:
     counts = np.maximum(np.searchsorted(times, partials.time[1:], "left") - low, 0)
     counts[partials.last[:-1]] = 0
     rows = np.repeat(np.arange(len(counts)), counts)
-    return insert(partials, rows, times[low[rows] + np.arange(len(rows)) - offsets_of(counts)[rows]])
+    places = low[rows] + np.arange(len(rows))
+    return insert(partials, rows, times[places - offsets_of(counts)[rows]])
 
 
 def readings(partials: Partials, times: Array, as_played: bool = False) -> tuple[Array, Array, Array, Array]:

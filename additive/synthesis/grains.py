@@ -35,7 +35,8 @@ def _borders(centres: Places, ratios: Array, struck: Array, fade: int) -> Places
     before = np.minimum(gaps / 2, gaps / faster[:-1] - fade)
     after = np.minimum(gaps / 2, gaps / faster[1:] - 2 * fade)
     share = np.where(struck[1:], before, np.where(struck[:-1], gaps - after, gaps / 2))
-    return np.rint(centres[:-1] + share.clip(gaps / 4, 3 * gaps / 4))
+    reach = share.clip(gaps / 4, 3 * gaps / 4)
+    return np.rint(centres[:-1] + reach)
 
 
 def shifted_grains(
@@ -69,8 +70,10 @@ def shifted_grains(
     read = read_noise_at(residual[:, low:high], places - low, ratios.max())
 
     rise = (np.sin(np.pi / 2 * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2).astype(np.float32)
-    alike = np.exp(-abs(ratios - 1) * lengths / _ALIKE_SAMPLES).astype(np.float32)
-    rises = rise / np.sqrt(1 - 2 * (1 - alike[:, None]) * rise * (1 - rise))
+    drift = -abs(ratios - 1) * lengths
+    alike = np.exp(drift / _ALIKE_SAMPLES).astype(np.float32)
+    power_dip = 2 * (1 - alike[:, None]) * rise * (1 - rise)
+    rises = rise / np.sqrt(1 - power_dip)
     read[:, offsets[:, None] + np.arange(2 * half)] *= rises
     read[:, (offsets + lengths - 1)[:, None] - np.arange(2 * half)] *= rises
     out = np.zeros((len(read), borders[-1] + half - firsts[0]), np.float32)

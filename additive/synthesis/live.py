@@ -86,7 +86,8 @@ def _retime(
         out.frequency[n] = hz * ratio
         if n > low:
             played = ratio * (out.time[n] - out.time[n - 1])
-            offset = fraction(offset + (hz + was_hz) / 2 * (played - (at - was_at)))
+            gained = (hz + was_hz) / 2 * (played - (at - was_at))
+            offset = fraction(offset + gained)
         for channel in range(out.phase.shape[1]):
             out.phase[n, channel] += TURN * offset
         was_at = at

@@ -25,7 +25,8 @@ def take_strokes(samples: Samples, rate: int, origin: int, attacks: Seconds) -> 
     """Cut them out of samples shaped (frames, channels) that begin at the frame `origin`."""
     length = max(round(np.ptp(STROKE_GATE_SECONDS) * rate), 1)
     lead = round(STROKE_LEAD * length)
-    starts = np.rint(attacks * rate).astype(int) - origin - lead
+    attack_frames = np.rint(attacks * rate).astype(int)
+    starts = attack_frames - origin - lead
     starts = starts[(starts >= 0) & (starts + length <= len(samples))]
     gate = np.interp((np.arange(length) - lead) / rate, STROKE_GATE_SECONDS, [0, 1, 1, 0])[:, None]
     strokes = np.empty((len(starts), length, samples.shape[1]), np.float32)
@@ -107,7 +108,8 @@ def play_noise(noise: Noise, coherence: Coherence | None, rate: int, start: int,
     near = noise.between(time[0], time[-1])
     scale = float(near.level.max())
     # Interpolating in power keeps the mean of an envelope that flutters.
-    power = interpolated(10 ** ((near.level - np.float32(scale)) / 10), near.time, time, 1)
+    level_bels = (near.level - np.float32(scale)) / 10
+    power = interpolated(10 ** (level_bels), near.time, time, 1)
     to_bins = interpolated(np.eye(len(noise.frequency), dtype=np.float32), noise.frequency, hz, 0)
     spectra = frames.forward(_white(len(power), low, high))
     if coherence is not None:
@@ -115,9 +117,8 @@ def play_noise(noise: Noise, coherence: Coherence | None, rate: int, start: int,
     to_bins[hz > noise.frequency[-1]] = 0
     for channel, own in zip(spectra, power):
         channel *= np.sqrt(regridded(np.ascontiguousarray(own), to_bins))
-    return frames.inverse(spectra).T[start - low : stop - low] * np.float32(
-        10 ** (scale / 20) * (rate / 2) ** 0.5
-    )
+    gain = 10 ** (scale / 20) * (rate / 2) ** 0.5
+    return frames.inverse(spectra).T[start - low : stop - low] * np.float32(gain)
 
 
 def play_strokes(strokes: Strokes, rate: int, start: int, stop: int) -> Samples:

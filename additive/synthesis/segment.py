@@ -22,9 +22,11 @@ RUN = 256 if WIDTH > 8 else 192  # samples between float64 anchors: float32 phas
 
 def _odd_sine_fit(reach: float) -> tuple[float, ...]:
     """Near-minimax odd polynomial of degree 7 for sin(2πx) within ±reach."""
-    x = reach * np.cos(np.pi * (np.arange(64) + 0.5) / 64)
+    node_angles = np.pi * (np.arange(64) + 0.5)
+    x = reach * np.cos(node_angles / 64)
     basis = x[:, None] ** np.arange(1, 8, 2)
-    return tuple(np.linalg.lstsq(basis, np.sin(TURN * x), rcond=None)[0].round(9).tolist())
+    fitted = np.linalg.lstsq(basis, np.sin(TURN * x), rcond=None)
+    return tuple(fitted[0].round(9).tolist())
 
 
 _QUARTER = _odd_sine_fit(0.25)  # error 6e-7
@@ -34,7 +36,8 @@ _HALF = _odd_sine_fit(0.5)  # error 3e-4
 @inline
 def _odd(x: Lanes, c: tuple[float, ...]) -> Lanes:
     square = x * x
-    return x * (c[0] + square * (c[1] + square * (c[2] + square * c[3])))
+    higher_terms = square * (c[2] + square * c[3])
+    return x * (c[0] + square * (c[1] + higher_terms))
 
 
 @inline
@@ -57,15 +60,18 @@ def phase_cubic(length: float, f0: float, f1: float, radians0: float, radians1: 
     """Phase as a polynomial of the time since the segment began."""
     start = radians0 * (1 / TURN)
     inverse = 1 / length
-    miss = fraction(radians1 * (1 / TURN) - start - 0.5 * (f0 + f1) * length) * inverse
+    missed_cycles = radians1 * (1 / TURN) - start - 0.5 * (f0 + f1) * length
+    miss = fraction(missed_cycles) * inverse
     return start, f0, (0.5 * (f1 - f0) + 3 * miss) * inverse, -2 * miss * inverse * inverse
 
 
 @inline
 def advance(c: Cubic, t: float) -> Cubic:
     """The same phase curve seen from `t` later: its first two terms are the phase and frequency there."""
-    phase = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
-    return fraction(phase), c[1] + t * (2 * c[2] + 3 * t * c[3]), c[2] + 3 * t * c[3], c[3]
+    bend = t * (c[2] + t * c[3])
+    phase = c[0] + t * (c[1] + bend)
+    frequency_slope = 2 * c[2] + 3 * t * c[3]
+    return fraction(phase), c[1] + t * (frequency_slope), c[2] + 3 * t * c[3], c[3]
 
 
 @inline
@@ -79,12 +85,16 @@ def begin_run(c: Cubic) -> Run:
     """The phase of the first lanes, and its three forward differences for a step of all the lanes."""
     i = lanes.count_from(0)
     w = WIDTH
-    phase = c[0] + i * (c[1] + i * (c[2] + i * c[3]))
+    bend = i * (c[2] + i * c[3])
+    phase = c[0] + i * (c[1] + bend)
     first = fraction(w * (c[1] + w * (c[2] + w * c[3]))) + i * (
         w * (2 * c[2] + 3 * w * c[3]) + i * (3 * w * c[3])
     )
-    second = w * w * (2 * c[2] + 6 * w * c[3]) + i * (6 * w * w * c[3])
-    return phase, first, second, lanes.splat(6 * w * w * w * c[3])
+    curvature = 2 * c[2] + 6 * w * c[3]
+    curvature_slope = 6 * w * w * c[3]
+    second = w * w * (curvature) + i * (curvature_slope)
+    third_step = 6 * w * w * w
+    return phase, first, second, lanes.splat(third_step * c[3])
 
 
 @inline
@@ -113,4 +123,5 @@ def add(out: Array, row: int, frames: int, t0: float, t1: float, a0: float, a1: 
             level = level + slope * WIDTH
             gain = level
         gain = gain * lanes.below(index, end - at)
-        lanes.store(out, at, lanes.load(out, at) + gain * cosine(next_lanes(run)[0]))
+        last_samples = gain * cosine(next_lanes(run)[0])
+        lanes.store(out, at, lanes.load(out, at) + last_samples)

@@ -93,7 +93,8 @@ class Metadata:
         lost += markers.beyond_aiff(markers.markers_in(self.chunks)) if container == "AIFF" else []
         if container in ("FLAC", "OGG"):
             lost += [name for code, name in _ID3_EXTRAS.items() if code + b"\0" in self.id3]
-        return list(dict.fromkeys(lost + ["the cue sheet"] * bool(self.flac_cues)))
+        everything = lost + ["the cue sheet"] * bool(self.flac_cues)
+        return list(dict.fromkeys(everything))
 
     def flac_tags(self, channels: int) -> dict[str, list[str]]:
         unusual = self.channel_mask and channels > 2 and self.channel_mask != USUAL_MASKS.get(channels)
@@ -158,13 +159,9 @@ def _runs_on(content: Content, at: int, length: int, order: str) -> bool:
 
 def _as_rf64(layout: bytes, samples: range) -> list[Part]:
     sizes = struct.pack("<4sIQQQI", b"ds64", 28, len(samples) + len(layout) + 56, len(samples), 0, 0)
+    opening = b"RF64\xff\xff\xff\xffWAVE" + sizes + b"fmt " + struct.pack("<I", len(layout))
     return [
-        b"RF64\xff\xff\xff\xffWAVE"
-        + sizes
-        + b"fmt "
-        + struct.pack("<I", len(layout))
-        + layout
-        + b"data\xff\xff\xff\xff",
+        opening + layout + b"data\xff\xff\xff\xff",
         samples,
     ]
 
@@ -224,9 +221,10 @@ def _wave64(content: Content) -> Contents:
             _check_length(length - 24, len(content) - at - 24)
             stop = len(content) if length <= 24 else min(at + length, len(content))
             plain = layout[:2] in (b"\1\0", b"\3\0", b"\xfe\xff")
+            streams = [_as_rf64(layout, range(at + 24, stop))] if plain else None
             return Contents(
                 Metadata(channel_mask=_mask(layout)),
-                [_as_rf64(layout, range(at + 24, stop))] if plain else None,
+                streams,
             )
         layout = content[at + 24 : at + min(length, 1024) // 2 * 2] if name == b"fmt " else layout
         at += max(-(-length // 8) * 8, 24)
@@ -287,9 +285,10 @@ def _flac(content: Content, start: int) -> Contents:
     while at >= 0:
         starts += [at] * bool(_FLAC_START.match(content[at : at + 8]))
         at = content.find(b"fLaC", at + 4)
-    return Contents(
-        metadata, [[range(*ends)] for ends in pairwise([*starts, len(content)])] if len(starts) > 1 else None
+    joined_streams: list[list[bytes | range]] | None = (
+        [[range(*ends)] for ends in pairwise([*starts, len(content)])] if len(starts) > 1 else None
     )
+    return Contents(metadata, joined_streams)
 
 
 def _check_matroska(content: Content) -> None:

@@ -66,9 +66,10 @@ def _packed(frames: list[Frame], version: int) -> bytes:
     sizes = (
         _seven_bits(len(frame.content)) if version > 3 else len(frame.content).to_bytes(4) for frame in frames
     )
-    return b"".join(
+    packed_frames = (
         frame.code + size + frame.flags.to_bytes(2) + frame.content for frame, size in zip(frames, sizes)
     )
+    return b"".join(packed_frames)
 
 
 def tag_of(frames: list[Frame], version: int = 4) -> bytes:
@@ -95,13 +96,16 @@ def chapter_frames(chapters: list[Chapter], duration: float) -> list[Frame]:
     frames = []
     names = [f"ch{n}\0".encode() for n in range(len(chapters))]
     for name, chapter, end in zip(names, chapters, [*(each.start for each in chapters[1:]), duration]):
-        times = struct.pack(
-            ">II", *(min(round(1000 * time), 0xFFFFFFFF) for time in (chapter.start, max(end, chapter.start)))
+        milliseconds = (
+            min(round(1000 * time), 0xFFFFFFFF) for time in (chapter.start, max(end, chapter.start))
         )
+        times = struct.pack(">II", *milliseconds)
+        heading = name + times + NO_OFFSETS
+        title_frame = Frame(b"TIT2", b"\3" + chapter.title.encode())
         frames.append(
             Frame(
                 b"CHAP",
-                name + times + NO_OFFSETS + _packed([Frame(b"TIT2", b"\3" + chapter.title.encode())], 4),
+                heading + _packed([title_frame], 4),
             )
         )
     listed = names[:_MOST_CHAPTERS]

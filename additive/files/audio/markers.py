@@ -46,13 +46,15 @@ def entries_of(data: bytes) -> list[Chunk]:
 
 
 def chunk(name: bytes, content: bytes, order: str = "<") -> bytes:
-    return name + struct.pack(f"{order}I", len(content)) + content + b"\0" * (len(content) % 2)
+    heading = name + struct.pack(f"{order}I", len(content))
+    return heading + content + b"\0" * (len(content) % 2)
 
 
 def records(data: bytes | bytearray, count_at: int, first: int, size: int) -> range:
     """The places of a WAV chunk's records, as many as it states and holds."""
     count = int.from_bytes(data[count_at : count_at + 4], "little")
-    return range(first, first + size * min(count, (len(data) - first) // size), size)
+    fitting = (len(data) - first) // size
+    return range(first, first + size * min(count, fitting), size)
 
 
 def cue_frames(data: bytes) -> dict[int, int]:
@@ -105,11 +107,12 @@ def markers_in(chunks: tuple[Chunk, ...]) -> Markers:
                 looping |= {a, b} if mode else set()
     cues += [(frame, name) for number, (_, frame, name) in marks.items() if number not in looping]
     regions = any(name == b"ltxt" and any(data[4:8]) for name, data in entries)
-    comments = any(
+    texts = (
         any(data[20:] if name == b"ltxt" else data[4:])
         for name, data in entries
         if name in (b"note", b"ltxt")
     )
+    comments = any(texts)
     return Markers(cues, loops, root, regions, comments, tuple(zone))
 
 
@@ -167,14 +170,14 @@ def as_aiff(markers: Markers) -> list[Chunk]:
     body = b""
     for number, (frame, name) in enumerate(marks, 1):
         text = name.encode()[:255].decode(errors="ignore").encode()
-        body += (
-            struct.pack(">HIB", number, min(frame, 0xFFFFFFFF), len(text)) + text + bytes((len(text) + 1) % 2)
-        )
+        padding = (len(text) + 1) % 2
+        body += struct.pack(">HIB", number, min(frame, 0xFFFFFFFF), len(text)) + text + bytes(padding)
     chunks = [(b"MARK", len(marks).to_bytes(2) + body)] * bool(marks)
     if markers.root is not None:
         head = struct.pack(">6bh", *_key_and_detune(markers.root), *markers.zone)
-        modes = b"".join(
+        loop_records = (
             struct.pack(">3H", loop.kind + 1, 2 * n + 1, 2 * n + 2) for n, loop in enumerate(loops)
         )
+        modes = b"".join(loop_records)
         chunks.append((b"INST", head + modes.ljust(6 * _AIFF_LOOPS, b"\0")))
     return chunks

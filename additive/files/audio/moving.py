@@ -71,7 +71,8 @@ def _patch(data: bytearray, layout: str, at: int, change: Callable[[int], float]
 def _sampler(data: bytearray, move: Move) -> None:
     key, fraction = struct.unpack_from("<II", data, 12)
     if move.semitones != 0:
-        key, fraction = divmod(move.key(key + fraction / 2**32), 1)
+        exact_key = key + fraction / 2**32
+        key, fraction = divmod(move.key(exact_key), 1)
         struct.pack_into("<II", data, 12, int(key), int(fraction * 2**32))
     for at in markers.records(data, 28, 36, 24):
         _patch(data, "<I", at + 8, move.frame)
@@ -82,11 +83,13 @@ def _instrument(range_at: int, data: bytearray, move: Move) -> None:
     """A WAV's and an AIFF's begin alike: a key, and the cents by which a sampler corrects it. Its keys lie at `range_at`."""
     key, cents = struct.unpack_from("bb", data)
     root = move.key(key - cents / 100)
-    struct.pack_into("bb", data, 0, round(root), round(100 * (round(root) - root)))
+    cents_off = 100 * (round(root) - root)
+    struct.pack_into("bb", data, 0, round(root), round(cents_off))
     # The range of keys goes with the root, but for an end that is the keyboard's own.
     for at in (range_at, range_at + 1):
         if 0 < data[at] < 127:
-            data[at] = min(max(data[at] + round(root) - key, 0), 127)
+            moved_key = data[at] + round(root) - key
+            data[at] = min(max(moved_key, 0), 127)
 
 
 def _acid(data: bytearray, move: Move) -> None:
@@ -197,13 +200,13 @@ def _tag(name: str, text: str, move: Move, loop_start: int = 0) -> str | None:
     """None if the edit makes it untrue."""
 
     def cd_time(found: re.Match[str]) -> str:
-        frames = round(
-            move.time(60 * int(found[2]) + int(found[3]) + int(found[4]) / _CD_FRAMES) * _CD_FRAMES
-        )
+        cue_seconds = 60 * int(found[2]) + int(found[3]) + int(found[4]) / _CD_FRAMES
+        frames = round(move.time(cue_seconds) * _CD_FRAMES)
         return f"{found[1]}{frames // _CD_FRAMES // 60:02}:{frames // _CD_FRAMES % 60:02}:{frames % _CD_FRAMES:02}"
 
     def lyric_time(found: re.Match[str]) -> str:
-        return "[{:02.0f}:{:05.2f}]".format(*divmod(round(move.time(clock_seconds(found[1]) or 0), 2), 60))
+        moved_seconds = round(move.time(clock_seconds(found[1]) or 0), 2)
+        return "[{:02.0f}:{:05.2f}]".format(*divmod(moved_seconds, 60))
 
     if name in ("initialkey", "initial_key", "key"):
         return _key_name(text, move)
@@ -237,7 +240,8 @@ def _timed_entries(content: bytes, code: bytes, move: Move) -> bytes | None:
 
 
 def _milliseconds(field: bytes, move: Move) -> bytes:
-    return min(round(1000 * move.time(int.from_bytes(field) / 1000)), 0xFFFFFFFF).to_bytes(4)
+    moved_seconds = move.time(int.from_bytes(field) / 1000)
+    return min(round(1000 * moved_seconds), 0xFFFFFFFF).to_bytes(4)
 
 
 def _text_frame(frame: id3.Frame, move: Move) -> bytes | None:

@@ -34,9 +34,9 @@ def id3_size(content: Content, at: int = 0) -> int:
     head = content[at : at + 10]
     if len(head) < 10 or head[:3] != b"ID3":
         return 0
-    return (
-        10 + 10 * bool(head[5] & 0x10) + sum((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:]))
-    )
+    footer_size = 10 * bool(head[5] & 0x10)
+    size_digits = ((byte & 0x7F) << 7 * (3 - i) for i, byte in enumerate(head[6:]))
+    return 10 + footer_size + sum(size_digits)
 
 
 def _frame(content: Content, at: int) -> Frame | None:
@@ -51,9 +51,9 @@ def _frame(content: Content, at: int) -> Frame | None:
     rate = (44100, 48000, 32000)[rate_index] >> (2, 0, 1, 0)[version]
     samples, slot = (384, 4) if layer == 1 else (1152 if first or layer == 2 else 576, 1)
     bits = 1000 * _KILOBITS[first, layer if first else min(layer, 2)][speed - 1]
-    return Frame(
-        (samples // 8 // slot * bits // rate + (word >> 9 & 1)) * slot, samples, rate, word >> 6 & 3 == 3
-    )
+    slot_bits = samples // 8 // slot * bits
+    padding = word >> 9 & 1
+    return Frame((slot_bits // rate + (padding)) * slot, samples, rate, word >> 6 & 3 == 3)
 
 
 def _in_step(content: Content, at: int) -> bool:

@@ -29,7 +29,9 @@ def _flac(file: BinaryIO, content: Content, metadata: Metadata, channels: int) -
         raise InputError("FLAC cannot hold a picture or tags of over 16 MB; use .wav")
     file.write(b"fLaC")
     for count, (kind, data) in enumerate(blocks, start=1):
-        file.write(bytes([kind | 0x80 * (count == len(blocks))]) + len(data).to_bytes(3) + data)
+        flagged_kind = kind | 0x80 * (count == len(blocks))
+        size_field = len(data).to_bytes(3)
+        file.write(bytes([flagged_kind]) + size_field + data)
     _copy(file, content, plain[-1].stop)
 
 
@@ -47,6 +49,7 @@ def copy_with_metadata(
     else:
         chunks = [*metadata.chunks, *[(b"ID3 ", id3)] * bool(id3 and metadata.container != "AIFF")]
         extra = bytes(len(content) % 2) + b"".join(markers.chunk(*chunk, ">") for chunk in chunks)
-        file.write(b"FORM" + (len(content) + len(extra) - 8).to_bytes(4))
+        form_size = len(content) + len(extra) - 8
+        file.write(b"FORM" + (form_size).to_bytes(4))
         _copy(file, content, 8)
         file.write(extra)

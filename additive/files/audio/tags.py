@@ -52,10 +52,12 @@ class Picture(NamedTuple):
     description: str = ""
 
     def flac_block(self) -> bytes:
-        texts = b"".join(
+        counted_texts = (
             len(text).to_bytes(4) + text for text in (self.mime.encode(), self.description.encode())
         )
-        return self.kind.to_bytes(4) + texts + bytes(16) + len(self.data).to_bytes(4) + self.data
+        texts = b"".join(counted_texts)
+        heading = self.kind.to_bytes(4) + texts + bytes(16)
+        return heading + len(self.data).to_bytes(4) + self.data
 
 
 def plain_text(data: bytes) -> str:
@@ -108,10 +110,11 @@ def from_info(content: bytes) -> Tags:
     at = 0
     while at + 8 <= len(content):
         code, length = struct.unpack_from("<4sI", content, at)
+        terminated = content[at + 8 : at + 8 + length].partition(b"\0")
         _add(
             tags,
             names.get(code, plain_text(code).lower()),
-            plain_text(content[at + 8 : at + 8 + length].partition(b"\0")[0]),
+            plain_text(terminated[0]),
         )
         at += 8 + length + length % 2
     return tags
@@ -189,9 +192,7 @@ def id3(tags: Tags, pictures: tuple[Picture, ...], duration: float) -> bytes:
                 (_ID3[name], text) if name in _ID3 else (b"TXXX", name.upper().encode() + b"\0" + text)
             )
     for data, mime, kind, description in pictures:
-        frames.append(
-            (b"APIC", mime.encode() + bytes([0, min(kind, 20)]) + description.encode() + b"\0" + data)
-        )
-    return tag_of(
-        [Frame(code, b"\3" + content) for code, content in frames] + chapter_frames(_chapters(tags), duration)
-    )
+        picture_heading = mime.encode() + bytes([0, min(kind, 20)]) + description.encode()
+        frames.append((b"APIC", picture_heading + b"\0" + data))
+    text_frames = [Frame(code, b"\3" + content) for code, content in frames]
+    return tag_of(text_frames + chapter_frames(_chapters(tags), duration))

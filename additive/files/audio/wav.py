@@ -43,9 +43,11 @@ def header(
     body += b"".join(chunk(*kept) for kept in metadata.chunks)
     body += b"" if metadata.container == "WAV" else _tag_chunks(metadata, frames / rate)
     size = frames * align
-    total = 4 + len(body) + 8 + size + size % 2
+    header_size = 4 + len(body) + 8
+    total = header_size + size + size % 2
     if total <= _LARGEST_RIFF and not rf64:
-        return b"RIFF" + struct.pack("<I", total) + b"WAVE" + body + b"data" + struct.pack("<I", size)
+        opening = b"RIFF" + struct.pack("<I", total) + b"WAVE"
+        return opening + body + b"data" + struct.pack("<I", size)
     sizes = chunk(b"ds64", struct.pack("<QQQI", total + 36, size, frames, 0))
     return b"RF64\xff\xff\xff\xffWAVE" + sizes + body + b"data\xff\xff\xff\xff"
 

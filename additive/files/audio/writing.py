@@ -124,7 +124,8 @@ class _Spool:
         step = 2.0 ** (1 - (self._bits or 24))
         if self.kind in ("FLOAT", "DOUBLE") or (self._low >= -1 and self._high <= 1 - step / 2):
             return 1.0
-        return float(min(0.999, 1 - 2 * step) / peak)
+        highest_level = min(0.999, 1 - 2 * step)
+        return float(highest_level / peak)
 
     def _blocks(self, gain: float) -> Iterator[Samples]:
         self._file.seek(0)

@@ -84,7 +84,8 @@ def _seconds(ticks: Array, division: int, tempos: list[tuple[int, int]]) -> Seco
     changes, tempo = np.array([(0, _USUAL_TEMPO), *sorted(tempos, key=lambda change: change[0])], float).T
     elapsed = np.r_[0, np.cumsum(np.diff(changes) * tempo[:-1])]
     last = np.searchsorted(changes, ticks, "right") - 1
-    return (elapsed[last] + (ticks - changes[last]) * tempo[last]) / 1e6 / division
+    tick_microseconds = elapsed[last] + (ticks - changes[last]) * tempo[last]
+    return (tick_microseconds) / 1e6 / division
 
 
 def _name(track: Any) -> str:

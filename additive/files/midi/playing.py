@@ -79,7 +79,8 @@ class _Synthesizer:
         """End the notes that nothing holds, and bend the others."""
         for channel in (each for each in self.channels if each.sounding):
             heeded = self._heeded_by(channel)
-            bend = sum(each.bend * each.range + sum(each.tunings.values()) for each in heeded)
+            shifts = (each.bend * each.range + sum(each.tunings.values()) for each in heeded)
+            bend = sum(shifts)
             for note in channel.sounding:
                 if note.released and not any(each.pedal for each in heeded) and note.end is None:
                     note.end = now

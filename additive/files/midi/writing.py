@@ -19,7 +19,8 @@ _PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL
 def _velocities(notes: Notes) -> Array:
     level_db = 10 * np.log10(notes.power.sum(axis=1) + 1e-60)
     under_loudest = level_db.max(initial=-np.inf) - level_db
-    return np.rint(127 * (1 - under_loudest / _VELOCITY_RANGE_DB)).clip(1, 127)
+    velocity = 127 * (1 - under_loudest / _VELOCITY_RANGE_DB)
+    return np.rint(velocity).clip(1, 127)
 
 
 def _events(start: Array, end: Array, key: Array, velocity: Array) -> Indices:

@@ -43,7 +43,8 @@ def on_frames(tracks: Tracks) -> tuple[Partials, Array, Array]:
     else:
         steps = np.arange(times[0] // FRAME_SECONDS - 1, times[-1] // FRAME_SECONDS + 3) * FRAME_SECONDS
         times = np.unique(np.r_[steps, tracks.attacks, tracks.attacks + _ATTACK_SECONDS].round(6))
-    split = split_at(_with_silent_ends(partials, times[times >= min(partials.time.min(), 0)]), times)
+    is_in_use = times >= min(partials.time.min(), 0)
+    split = split_at(_with_silent_ends(partials, times[is_in_use]), times)
     repeated = np.r_[False, (np.diff(split.time) == 0) & (np.diff(split.owner) == 0)]
     kept = split.keep(np.isin(split.time, times) & ~repeated)
     return kept, np.searchsorted(times, kept.time), times

@@ -37,19 +37,17 @@ _TYPES = b"{\n1MTD RBEP {Index, Frequency, Amplitude, Phase, Noise, TimeOffset}\
 
 @inline
 def _word(data: Array, at: int) -> int:
-    return (
-        (np.int64(data[at]) << 24)
-        | (np.int64(data[at + 1]) << 16)
-        | (np.int64(data[at + 2]) << 8)
-        | data[at + 3]
-    )
+    upper_half = (np.int64(data[at]) << 24) | (np.int64(data[at + 1]) << 16)
+    third_byte = np.int64(data[at + 2]) << 8
+    return upper_half | (third_byte) | data[at + 3]
 
 
 @inline
 def _float(data: Array, at: int, size: int) -> float:
     if size == 4:
         return np.float64(np.uint32(_word(data, at)).view(np.float32))
-    return np.int64((_word(data, at) << 32) | _word(data, at + 4)).view(np.float64)
+    bits = (_word(data, at) << 32) | _word(data, at + 4)
+    return np.int64(bits).view(np.float64)
 
 
 @kernel
@@ -90,7 +88,8 @@ def _matrices(data: Array, at: int) -> tuple[Array, int]:
             table[count, 4] = at + 16
             table[count, 5] = frame
             count = count + 1
-            at = at + 16 + (rows * columns * (kind & 0xFF) + 7) // 8 * 8
+            padded_size = rows * columns * (kind & 0xFF) + 7
+            at = at + 16 + (padded_size) // 8 * 8
     return table[:count], -1 if at >= len(data) and at - len(data) < 8 else at
 
 
@@ -106,7 +105,8 @@ def _rows(data: Array, table: Array, width: int) -> Array:
             out[n, 1] = _word(data, frame + 16)
             out[n, 2] = m
             for column in range(min(columns, width)):
-                out[n, 3 + column] = _float(data, at + (row * columns + column) * size, size)
+                cell_offset = (row * columns + column) * size
+                out[n, 3 + column] = _float(data, at + cell_offset, size)
             n += 1
     return out
 
@@ -279,11 +279,8 @@ def write(file: BinaryIO, tracks: Tracks, exact: bool) -> None:
         "SampleRate": tracks.sample_rate,
     }
     file.write(b"SDIF" + struct.pack(">III", 8, 3, 1))
-    file.write(
-        _text_frame(
-            _NVT, 0xFFFFFFFD, "".join(f"{key}\t{value}\n" for key, value in facts.items() if value).encode()
-        )
-    )
+    fact_lines = "".join(f"{key}\t{value}\n" for key, value in facts.items() if value)
+    file.write(_text_frame(_NVT, 0xFFFFFFFD, fact_lines.encode()))
     if not exact:
         _write_rows(file, *on_frames(tracks), None)
         return
@@ -294,13 +291,12 @@ def write(file: BinaryIO, tracks: Tracks, exact: bool) -> None:
     if labels is not None and len(labels):
         rows = np.c_[np.arange(len(labels) * tracks.channels) + 1.0, labels.repeat(tracks.channels)]
         sounding = rows[(tracks.partials.sum(tracks.partials.amplitude) > 0).ravel()]
-        file.write(
-            _frames(
-                _RBEL,
-                np.minimum(ticks[:1] * step, 0),
-                np.array([tracks.channels]),
-                np.array([len(sounding)]),
-                sounding,
-            ).tobytes()
+        label_frame = _frames(
+            _RBEL,
+            np.minimum(ticks[:1] * step, 0),
+            np.array([tracks.channels]),
+            np.array([len(sounding)]),
+            sounding,
         )
+        file.write(label_frame.tobytes())
     _write_rows(file, tracks.partials, frame, ticks * step, bandwidth_at_points(tracks))

@@ -44,10 +44,11 @@ def _records(values: Array, head: int, stated: re.Match[str] | None, name: str) 
             f"truncated: the header claims {int(stated[1]):,} {name}s, and {len(starts):,} follow"
         )
     places = np.array(starts, int)
+    head_places = (places[:, None] + np.arange(head)).ravel()
     return (
         values[places],
         np.array(counts, int),
-        np.delete(values, (places[:, None] + np.arange(head)).ravel()).reshape(-1, 3),
+        np.delete(values, head_places).reshape(-1, 3),
     )
 
 

@@ -49,7 +49,8 @@ def bursts_in(samples: Samples, rate: int) -> tuple[Array, Indices]:
     starts = []
     for start, stop in _spans(samples, rate):
         wave = pops.burst(samples, start, stop, rate)
-        before = samples[start - round(_AROUND_CELLS * _CELL_SECONDS * rate) // 2 : start]
+        around_frames = round(_AROUND_CELLS * _CELL_SECONDS * rate)
+        before = samples[start - around_frames // 2 : start]
         loud = _LOUDNESS[0] * before.std() < wave.std() < _LOUDNESS[1] * before.std()
         if loud and goes_on(samples, start, stop - start, rate):
             bursts[start:stop] = wave

@@ -104,7 +104,8 @@ def _likeliest(
     """The posterior mean of a click with this envelope, by Cholesky's method. Returns its log likelihood ratio."""
     evidence = 0.0
     for i in range(count):
-        prior = (size * np.exp(-abs(i - _LEAD) / (decay if i >= _LEAD else 1.0))) ** 2
+        fall = -abs(i - _LEAD) / (decay if i >= _LEAD else 1.0)
+        prior = (size * np.exp(fall)) ** 2
         first = max(i - len(stiffness) + 1, 0)
         value = pull[i]
         for j in range(first, i + 1):
@@ -114,7 +115,8 @@ def _likeliest(
             factor[i, j] = np.sqrt(max(total, 1 / prior)) if i == j else total / factor[j, j]
             value -= factor[i, j] * wave[j] if j < i else 0.0
         wave[i] = value / factor[i, i]
-        evidence += 0.5 * wave[i] ** 2 - 0.5 * np.log(prior * factor[i, i] ** 2)
+        log_determinant = np.log(prior * factor[i, i] ** 2)
+        evidence += 0.5 * wave[i] ** 2 - 0.5 * log_determinant
     for i in range(count - 1, -1, -1):
         for j in range(i + 1, min(i + len(stiffness), count)):
             wave[i] -= factor[j, i] * wave[j]
@@ -162,7 +164,8 @@ def _fit_all(
         for i in range(_LEAD + 2):
             size = max(size, abs(near[i]))
         for decay in decays:
-            frames = min(int(_DECAYS_LONG * decay) + _LEAD + 2, _LONGEST)
+            decay_frames = int(_DECAYS_LONG * decay) + _LEAD
+            frames = min(decay_frames + 2, _LONGEST)
             found = _likeliest(pull, stiffness, size, decay, frames, factor, wave)
             if found <= most:
                 break

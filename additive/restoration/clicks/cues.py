@@ -34,13 +34,15 @@ def _echoes(found: Candidates, rate: int) -> Array:
     ]
     own = near[:, _ECHO_CELLS : _ECHO_CELLS + 2].max(axis=1, keepdims=True) + 1e-30
     sides = (near[:, : _ECHO_CELLS - 1], near[:, _ECHO_CELLS + 3 :])
-    return np.hstack([np.sort(side, axis=1)[:, [-1, -3]] / own for side in sides]) ** 2
+    relative_tops = [np.sort(side, axis=1)[:, [-1, -3]] / own for side in sides]
+    return np.hstack(relative_tops) ** 2
 
 
 def _offbeat(found: Candidates) -> Array:
     """How unlike the waits for the next candidates before and after it are."""
     waits = np.diff(found.start, prepend=-(10**6), append=10**9)
-    return 10 * abs(np.log(waits[1:] / waits[:-1])) + _LEAST_SHARE
+    unlikeness = abs(np.log(waits[1:] / waits[:-1]))
+    return 10 * unlikeness + _LEAST_SHARE
 
 
 def _company(found: Candidates, rate: int) -> Array:
@@ -86,5 +88,6 @@ def cues_of(found: Candidates, samples: Samples, rate: int) -> Array:
         "on a plateau": 30 * _means(slope == 0, own_edges) + _LEAST_SHARE,
         "at the peak": 10 * np.sqrt(_means(is_at_peak, own_edges[:, [0, -1]])) + _LEAST_SHARE,
     }
-    bels = np.log10(np.column_stack(list(ratios.values())).clip(1e-5, 1e6))
+    columns = np.column_stack(list(ratios.values()))
+    bels = np.log10(columns.clip(1e-5, 1e6))
     return (bels / _BELS_PER_UNIT).astype(np.float32)

@@ -90,7 +90,8 @@ def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
                 for side in (full[first::-1], full[last:])
             )
             edges = power[first - _ABRUPT_CELLS : first].mean(), power[last : last + _ABRUPT_CELLS].mean()
-            dips.append(Dip(first - before, last + after, bool(min(edges) > 0.35 * level[run].mean())))
+            is_abrupt = min(edges) > 0.35 * level[run].mean()
+            dips.append(Dip(first - before, last + after, bool(is_abrupt)))
     return dips
 
 
@@ -112,13 +113,15 @@ def _without_rests(dips: list[Dip]) -> list[Dip]:
 
 
 def _correlation(a: Array, b: Array) -> float:
-    return float(np.sum(a * b) / np.sqrt(np.sum(a * a) * np.sum(b * b) + 1e-300))
+    energy_product = np.sum(a * a) * np.sum(b * b)
+    return float(np.sum(a * b) / np.sqrt(energy_product + 1e-300))
 
 
 def _same_sound(before: Array, after: Array) -> bool:
     """Whether the two hold the same partials at about one level, so that no new note has begun."""
     spectra = [abs(scipy.fft.rfft(each * np.hanning(len(each)), 2 * len(each))) for each in (before, after)]
-    change_db = 10 * np.log10(np.sum(spectra[1] ** 2) / (np.sum(spectra[0] ** 2) + 1e-300) + 1e-30)
+    power_ratio = np.sum(spectra[1] ** 2) / (np.sum(spectra[0] ** 2) + 1e-300)
+    change_db = 10 * np.log10(power_ratio + 1e-30)
     return abs(change_db) < _SAME_LEVEL_DB and _correlation(*spectra) > _SAME_PARTIALS
 
 
@@ -130,13 +133,16 @@ def _turned_up(gap: Array, bridge: Array, cell: int) -> Array:
         [np.mean(end**2) for end in (bridge[: len(gap) // 2], bridge[len(gap) // 2 :])],
     )
     cells = np.arange(0, len(gap), cell)
-    power = smooth(np.add.reduceat(gap**2, cells) / np.add.reduceat(bridge**2 + 0.1 * level, cells) * 1.1, 5)
-    return gap / np.sqrt(np.interp(np.arange(len(gap)), cells + cell / 2, power).clip(1e-4, 1))
+    kept_power = np.add.reduceat(gap**2, cells) / np.add.reduceat(bridge**2 + 0.1 * level, cells)
+    power = smooth(kept_power * 1.1, 5)
+    power_of_samples = np.interp(np.arange(len(gap)), cells + cell / 2, power)
+    return gap / np.sqrt(power_of_samples.clip(1e-4, 1))
 
 
 def _roughness(samples: Samples, order: int = 1) -> float:
     """The mean square of a difference, scaled so that white noise gives its own power."""
-    return float(np.sum(np.diff(samples, order) ** 2) / max(len(samples), 1) / math.comb(2 * order, order))
+    mean_square = np.sum(np.diff(samples, order) ** 2) / max(len(samples), 1)
+    return float(mean_square / math.comb(2 * order, order))
 
 
 class _Gap(NamedTuple):
@@ -178,7 +184,8 @@ def _bridge(samples: Samples, dip: Dip, cell: int, rate: int) -> Array | None:
     if not judged.is_sure and _correlation(forward[len(gap) :], after[:proof]) < 2 * _IN_PHASE - 1:
         return None
     backward = continuation(after[::-1, None], len(gap) + proof)[::-1, 0]
-    rising = np.sin(np.pi / 2 * (np.arange(len(gap)) + 0.5) / len(gap)) ** 2
+    fade_angles = np.pi / 2 * (np.arange(len(gap)) + 0.5)
+    rising = np.sin(fade_angles / len(gap)) ** 2
     bridge = forward[: len(gap)] + rising * (backward[proof:] - forward[: len(gap)])
     in_phase = _correlation(
         np.r_[forward[len(gap) :], backward[:proof]], np.r_[after[:proof], before[-proof:]]

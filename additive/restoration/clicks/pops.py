@@ -45,7 +45,8 @@ def _click(mended: Samples, start: int, known: Array, peak: float, rate: int) ->
     # Once more, with the envelope that the first estimate shows.
     reach = len(_ENVELOPE_TAPS) // 2
     envelope = np.convolve(np.pad(first.mean**2, (0, 1)), _ENVELOPE_TAPS)[reach : -reach - 1]
-    second = of_samples(lags, pull, np.sqrt(envelope + _LEAST_ENVELOPE * first.spread**2))
+    prior_power = envelope + _LEAST_ENVELOPE * first.spread**2
+    second = of_samples(lags, pull, np.sqrt(prior_power))
     return second.mean
 
 

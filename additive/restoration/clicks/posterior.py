@@ -31,7 +31,8 @@ def posterior(precision: Array, pull: Array, spread: Array) -> Posterior:
     matrix = precision * np.outer(spread, spread) + np.eye(len(pull))
     scaled, log_determinant = solved(matrix, pull * spread, len(pull))
     mean = scaled * spread
-    return Posterior(float(pull @ mean - log_determinant) / 2, mean, spread)
+    twice_evidence = float(pull @ mean - log_determinant)
+    return Posterior(twice_evidence / 2, mean, spread)
 
 
 def of_samples(lags: Array, pull: Array, spread: Array) -> Posterior:
@@ -44,7 +45,8 @@ def of_click(lags: Array, pull: Array, peak: float, decays: Array) -> Posterior:
     """Under the best of the envelopes that fall by 1/e in these frames, which ascend."""
     best = Posterior(-np.inf, np.zeros(0), np.zeros(0))
     for decay in decays:
-        frames = np.arange(int(DECAYS_LONG * decay) + LEAD + 2) - LEAD
+        length = int(DECAYS_LONG * decay) + LEAD
+        frames = np.arange(length + 2) - LEAD
         fall = np.where(frames < 0, -frames, frames / decay)
         found = of_samples(lags, pull, peak * np.exp(-fall))
         if found.evidence < best.evidence:
@@ -63,10 +65,13 @@ def around(samples: Samples, start: int, length: int) -> Array:
 
 def music_spectrum(samples: Samples, starts: tuple[int, ...], window: Array, size: int) -> Power:
     """The mean over frames that begin at `starts`, smoothed over the window's resolution."""
-    frames = np.array([around(samples, start, len(window)) for start in starts]) * window
-    power = np.mean(abs(scipy.fft.rfft(frames, size)) ** 2, axis=0) / np.sum(window**2)
+    excerpts = [around(samples, start, len(window)) for start in starts]
+    frames = np.array(excerpts) * window
+    powers = abs(scipy.fft.rfft(frames, size)) ** 2
+    power = np.mean(powers, axis=0) / np.sum(window**2)
     reach = round(size / len(window)) + 1
-    power = np.convolve(power, np.hanning(2 * reach + 1) / reach, "same")
+    taps = np.hanning(2 * reach + 1)
+    power = np.convolve(power, taps / reach, "same")
     return power + _LEAST_NOISE * power.max() + 1e-30
 
 

@@ -56,18 +56,19 @@ def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -
 def _at_a_high_rate(samples: Samples, rate: int, least_odds: float, thorough: bool) -> tuple[Array, Indices]:
     """What a click has above the ordinary band is turned down to the level around it."""
     step = rate / _WORKING_RATE
-    ordinary = read_at(samples[None], np.arange(len(samples) / step) * step, 1 / step)[0].astype(float)
+    ordinary_frames = np.arange(len(samples) / step)
+    ordinary = read_at(samples[None], ordinary_frames * step, 1 / step)[0].astype(float)
     clicks, starts = _clicks_in(ordinary, _WORKING_RATE, least_odds, thorough)
     if not len(starts):
         return np.zeros(len(samples)), starts
     places = np.arange(len(samples)) / step
     clicks, lower, inside = *read_at(np.stack([clicks, ordinary]), places), clicks != 0
-    gate = np.interp(
-        places, np.arange(len(inside)), np.minimum(4 * smooth(inside, 2 * _MARGIN_SECONDS * _WORKING_RATE), 1)
-    )
+    widened = smooth(inside, 2 * _MARGIN_SECONDS * _WORKING_RATE)
+    gate = np.interp(places, np.arange(len(inside)), np.minimum(4 * widened, 1))
     upper = samples - lower
     power = smooth(upper**2, _MARGIN_SECONDS * rate) + 1e-30
-    excess = 1 - np.sqrt(np.minimum(2 * np.median(power) / power, 1))
+    usual_share = 2 * np.median(power) / power
+    excess = 1 - np.sqrt(np.minimum(usual_share, 1))
     return gate * (clicks + excess * upper), np.rint(starts * step).astype(np.int64)
 
 
@@ -75,7 +76,8 @@ def has_outliers(probe: Array) -> bool:
     """Whether anything stands out once the spectrum is made flat. If not, the search need not even be compiled."""
     if len(probe) < 8 * _WHITENING_BINS:
         return False
-    spectrum = np.fft.rfft(probe * np.hanning(len(probe)) ** _TAPER_POWER)
+    taper = np.hanning(len(probe)) ** _TAPER_POWER
+    spectrum = np.fft.rfft(probe * taper)
     level = np.convolve(abs(spectrum), np.ones(_WHITENING_BINS), "same")
     white = abs(np.fft.irfft(spectrum / (level + 1e-30)))
     return bool(white.max() > _OUTLIER * np.median(white))

@@ -57,18 +57,22 @@ def _best_pole(pull: Array, lags: Array, peak: float, rate: int) -> tuple[float,
     best = (0.0, 0j)
     for decay in _DECAYS_SECONDS * rate:
         fall = np.exp(-1 / decay)
-        envelope = np.exp(-np.arange(int(DECAYS_LONG * decay)) / decay)
+        frames = np.arange(int(DECAYS_LONG * decay))
+        envelope = np.exp(-frames / decay)
         size = stft.even_fast_size(4 * len(envelope))
-        bins = np.arange(1, int(size * min(_MOST_TURNS / decay, _HIGHEST_HZ / rate, 0.4)))
+        highest_bin = size * min(_MOST_TURNS / decay, _HIGHEST_HZ / rate, 0.4)
+        bins = np.arange(1, int(highest_bin))
         pair = np.stack([pull[: len(envelope)], lags[: len(envelope)]]) * envelope
         match, one_sided = scipy.fft.rfft(pair.astype(np.float32), size)[:, bins].astype(complex)
-        poles = fall * np.exp(-2j * np.pi * bins / size)
+        exponents = -2j * np.pi * bins / size
+        poles = fall * np.exp(exponents)
         # The complex sinusoid's weighed product with its conjugate, and with itself, summed as geometric series.
         response = 2 * one_sided - lags[0]
         energy = response.real / (1 - fall**2) + restraint
         skew = response / (1 - poles**2)
         determinant = np.maximum(energy**2 - abs(skew) ** 2, restraint**2)
-        evidence = (energy * abs(match) ** 2 - (skew.conj() * match**2).real) / determinant
+        plain_match = energy * abs(match) ** 2
+        evidence = (plain_match - (skew.conj() * match**2).real) / determinant
         if evidence.max(initial=0) > best[0]:
             best = (float(evidence.max()), complex(poles[evidence.argmax()]))
     return best
@@ -82,7 +86,8 @@ def _is_unlike_the_music(thump: Array, samples: Samples, start: int) -> bool:
     matches = scipy.fft.irfft(scipy.fft.rfft(near, size) * scipy.fft.rfft(thump, size).conj())
     lags = np.arange(-reach, reach + 1)
     is_elsewhere = abs(lags) > 0.7 * len(thump)
-    return bool(np.sum(thump**2) > _UNLIKE * abs(matches[: len(lags)][is_elsewhere]).max())
+    best_elsewhere = abs(matches[: len(lags)][is_elsewhere]).max()
+    return bool(np.sum(thump**2) > _UNLIKE * best_elsewhere)
 
 
 class _Fit(NamedTuple):
@@ -108,7 +113,8 @@ def _together(waves: Array, pull: Array, power: Power, click: Posterior, peak: f
 
 def _ringing(poles: Array, least_frames: int) -> Array:
     """The cosines and the sines, shaped (waves, frames)."""
-    length = max(int(DECAYS_LONG / -np.log(abs(poles).max())), least_frames)
+    slowest_fall = np.log(abs(poles).max())
+    length = max(int(DECAYS_LONG / -slowest_fall), least_frames)
     waves = np.exp(np.outer(np.log(poles), np.arange(length)))
     waves -= waves[:, -1:] * np.linspace(0, 1, length) ** 4  # so that they end without a step
     return np.concatenate([waves.real, waves.imag])
@@ -143,7 +149,8 @@ def with_thump(mended: Samples, start: int, click: Array, rate: int) -> Array:
     side = stft.even_fast_size(WINDOW_SECONDS * rate)
     size = _FRAME_WINDOWS * side
     before = size // 4
-    peak = float(abs(click + around(mended, start, len(click))).max())
+    with_click = click + around(mended, start, len(click))
+    peak = float(abs(with_click).max())
     frame = around(mended, start - before, size) * np.minimum(2 * np.hanning(size), 1)
     spectrum = scipy.fft.rfft(np.roll(frame, -before)) + scipy.fft.rfft(click, size)
     beyond = start + round(DECAYS_LONG * _DECAYS_SECONDS[-1] * rate)

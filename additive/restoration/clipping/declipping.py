@@ -58,15 +58,15 @@ def _solved(samples: Array, clipped: Indices, rate: int) -> Array:
     for seconds in _WINDOWS_SECONDS:
         frames = stft.Frames(len(samples), seconds, rate)
         spectrum = frames.power(guess).mean(axis=0) + np.float32(1e-9)
-        transforms.append(
-            (frames, (100 * spectrum / spectrum.max()) ** -_EMPHASIS * (_PER_SECOND * seconds * rate / 44100))
-        )
+        thresholds = (100 * spectrum / spectrum.max()) ** -_EMPHASIS * (_PER_SECOND * seconds * rate / 44100)
+        transforms.append((frames, thresholds))
     for n, threshold in enumerate(np.geomspace(*_THRESHOLDS, _ROUNDS)):
         frames, weights = transforms[n % len(transforms)]
         spectra = frames.forward(guess)
         _shrink(spectra[0], (threshold * weights).astype(np.float32))
         doubt = min(_DOUBT * threshold**0.5, _MOST_DOUBT)
-        beyond = doubt * np.logaddexp(0, (sides * frames.inverse(spectra)[0, clipped] - bounds) / doubt)
+        excess = sides * frames.inverse(spectra)[0, clipped] - bounds
+        beyond = doubt * np.logaddexp(0, (excess) / doubt)
         previous = values
         values = sides * (bounds + beyond)
         guess[0, clipped] = values + _MOMENTUM * (values - previous)
@@ -81,9 +81,8 @@ def unsaturated(samples: Array, rails: tuple[Rail, Rail], knee: float, ceiling: 
             start = knee * ceiling * rail.ceiling
             room = (1 - knee) * ceiling * rail.ceiling
             bent = sign * samples > start
-            out[bent] = sign * (
-                start + room * np.arctanh((np.minimum(sign * samples[bent], rail.level) - start) / room)
-            )
+            saturation = (np.minimum(sign * samples[bent], rail.level) - start) / room
+            out[bent] = sign * (start + room * np.arctanh(saturation))
     return out
 
 
@@ -91,14 +90,17 @@ def saturation_of(samples: Array, rails: tuple[Rail, Rail], rate: int) -> tuple[
     """The likeliest knee and ceiling, from the frames of one channel that are loud but stay within the rails."""
     frames = stft.Frames(len(samples), _JUDGED_SECONDS, rate)
     height = np.maximum(samples / rails[0].level, -samples / rails[1].level)
-    tops = np.array(
-        [height[max(at - frames.hop, 0) : max(at + frames.hop, 1)].max(initial=0) for at in frames.centres]
-    )
-    judged = (tops > 0.5) & (tops <= max(1, np.percentile(tops[tops > 0.5], 25) if (tops > 0.5).any() else 1))
+    frame_tops = [
+        height[max(at - frames.hop, 0) : max(at + frames.hop, 1)].max(initial=0) for at in frames.centres
+    ]
+    tops = np.array(frame_tops)
+    low_top = np.percentile(tops[tops > 0.5], 25) if (tops > 0.5).any() else 1
+    judged = (tops > 0.5) & (tops <= max(1, low_top))
 
     def spread(curve: tuple[float, float]) -> float:
         power = frames.power(unsaturated(samples, rails, *curve).astype(np.float32)[None])[judged] + 1e-20
-        return float(np.log(power / power.mean(axis=1, keepdims=True)).sum())
+        log_flatness = np.log(power / power.mean(axis=1, keepdims=True))
+        return float(log_flatness.sum())
 
     return min(((knee, ceiling) for knee in _KNEES[::-1] for ceiling in _CEILINGS), key=spread)
 

@@ -65,7 +65,8 @@ class Rail(NamedTuple):
         peaks = np.pad(_cell_peaks(side, cell), 1, "edge")
         around = np.maximum.reduce([peaks[:-2], peaks[1:-1], peaks[2:]]).repeat(cell)[: len(side)]
         for level in self.lower:
-            is_clipped |= (side >= level) & (around <= level * (1 + 3 * _SAME_LEVEL))
+            stays_under = around <= level * (1 + 3 * _SAME_LEVEL)
+            is_clipped |= (side >= level) & (stays_under)
         return is_clipped
 
 
@@ -75,7 +76,8 @@ Rails = list[tuple[Rail, Rail]]  # for each channel: its positive side, and its 
 
 def _tally(side: Samples, peak: float, reach: int, is_judged: Mask | bool = True) -> Array:
     """By height: the samples, those that arrive there, those that leap there, the crests, and the sum of their log sharpness."""
-    high = np.flatnonzero((side[reach:-reach] > _BODY[0] * peak) & is_judged) + reach
+    is_high = side[reach:-reach] > _BODY[0] * peak
+    high = np.flatnonzero((is_high) & is_judged) + reach
     value = side[high]
     height = np.minimum(value / peak * _BINS, _BINS - 1).astype(int)
     bend = 1 - (side[high - reach] + side[high + reach]) / (2 * value)
@@ -98,7 +100,8 @@ def _hard_rail(tally: Array, peak: float, frames: int) -> Rail | None:
         return None
     if leaps[plateau].sum() > arrivals[plateau].sum() / 2 or narrow[top] > _MOST_SHARE * frames:
         return NO_RAIL
-    first = plateau.start + int(np.argmax(counts[plateau] > _PLATEAU_EDGE * counts[plateau].max()))
+    is_on_plateau = counts[plateau] > _PLATEAU_EDGE * counts[plateau].max()
+    first = plateau.start + int(np.argmax(is_on_plateau))
     return Rail(first / _BINS * peak, float(counts[first:].sum() / frames))
 
 
@@ -123,8 +126,10 @@ def _soft_rail(tally: Array, peak: float, frames: int, ceiling: float) -> Rail:
 def _agreed_levels(peaks: Array) -> list[float]:
     """Of some cells' peaks: those under the highest on which the most agree."""
     highest = peaks.max(initial=0)
-    ordered = np.sort(peaks[(peaks > _FAINTEST * highest) & (peaks < highest * (1 - 4 * _SAME_LEVEL))])
-    agreeing = np.arange(1, len(ordered) + 1) - np.searchsorted(ordered, ordered * (1 - _SAME_LEVEL / 10))
+    is_under_highest = peaks < highest * (1 - 4 * _SAME_LEVEL)
+    ordered = np.sort(peaks[(peaks > _FAINTEST * highest) & (is_under_highest)])
+    lowest_alike = ordered * (1 - _SAME_LEVEL / 10)
+    agreeing = np.arange(1, len(ordered) + 1) - np.searchsorted(ordered, lowest_alike)
     levels: list[float] = []
     while len(levels) < _MOST_LOWER and agreeing.max(initial=0) >= _LEAST_CELLS:
         levels.append(float(ordered[agreeing.argmax()]))
@@ -142,9 +147,8 @@ def find_rails(source: Source) -> Rails:
         samples = np.ascontiguousarray(source.read(span[0] - margin, span[1] + margin).T)
         return [*samples, *-samples]
 
-    cell_peaks = list(
-        in_order(lambda span: np.array([_cell_peaks(side, cell) for side in sides(span, 0)]), spans)
-    )
+    block_peaks = in_order(lambda span: np.array([_cell_peaks(side, cell) for side in sides(span, 0)]), spans)
+    cell_peaks = list(block_peaks)
     all_peaks = np.concatenate([np.zeros((2 * source.channels, 1)), *cell_peaks], axis=1)
     tried = [[float(own.max()) + 1e-30, *_agreed_levels(own)] for own in all_peaks]
 

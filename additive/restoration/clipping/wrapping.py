@@ -65,7 +65,8 @@ def find_wrapping(source: Source) -> Wrapping:
         rows = []
         for channel, own in zip(source.read(*span).T, ranges):
             turns, wraps, leaps = _turns(channel, own, source.rate)
-            roughness = np.sum(np.diff(channel + own * turns) ** 2)
+            slope = np.diff(channel + own * turns)
+            roughness = np.sum(slope**2)
             at_rails = np.sum(abs(channel) > own * (0.5 - _NEAR_RAIL))
             rows.append((wraps, leaps, roughness, at_rails, np.count_nonzero(turns)))
         return np.array(rows).T
@@ -76,7 +77,8 @@ def find_wrapping(source: Source) -> Wrapping:
     # Clicks leap out and back too, but not each time from one rail to the other.
     reaches_rails = (at_rails >= wraps / 4) & (at_rails < _MOST_AT_RAILS * source.frames)
     does_wrap = may_wrap & is_paired & is_smooth & reaches_rails
-    return Wrapping(ranges * does_wrap, float(np.mean(wrapped * does_wrap)) / source.frames)
+    wrapped_frames = float(np.mean(wrapped * does_wrap))
+    return Wrapping(ranges * does_wrap, wrapped_frames / source.frames)
 
 
 class Unwrapped(Filtered):

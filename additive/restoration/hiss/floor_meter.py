@@ -31,8 +31,10 @@ class FloorMeter:
         if len(centres):
             scale = abs(before).max()
             was, now = (self._floor(samples / scale, centres) for samples in (before, after))
-            live = was > _LIVE * np.median(was[: len(was) // 8 + 1])
-            self._falls.append(float(np.median(10 * np.log10(was[live] / now[live]))))
+            bass_bins = len(was) // 8 + 1
+            live = was > _LIVE * np.median(was[:bass_bins])
+            falls_db = 10 * np.log10(was[live] / now[live])
+            self._falls.append(float(np.median(falls_db)))
 
     def fall_db(self) -> float | None:
         """The median over bins and blocks, of the level that a bin's quietest quarter reaches."""

@@ -100,7 +100,8 @@ class _View:
             centres = guide.places.take(centres, mode="clip")
             speed = guide.speed.take(centres.astype(int), mode="clip")
         self.whitening = whitener(centres, len(hz), speed)
-        weight = _WEIGHTS[:, None] / (1 + (_RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)) ** 2)
+        unresolved = _RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)
+        weight = _WEIGHTS[:, None] / (1 + (unresolved) ** 2)
         # One row, or one for each frame.
         self.share = (weight[[window]] / weight.sum(axis=0)).astype(np.float32)
 
@@ -116,7 +117,8 @@ class _View:
     def gated_away(self) -> Spectra:
         """This window's share of the spectra of what the gate removes."""
         power = _power(self.spectra) * self.whitening
-        bass = 1 / (1 + (self.frames.frequencies.astype(np.float32) / _BASS_HZ) ** 2)
+        over_bass = (self.frames.frequencies.astype(np.float32) / _BASS_HZ) ** 2
+        bass = 1 / (1 + over_bass)
         firmness = _GATE - 1 + _BASS_GATE * bass + _LONE_GATE * self.share
         return _gated_away(
             self.spectra, blur(power, *_NEAR_BLUR), blur(power, *_AROUND_BLUR), firmness, self.share

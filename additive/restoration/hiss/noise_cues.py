@@ -53,15 +53,19 @@ class Cues(NamedTuple):
 @lru_cache(8)
 def grid_for(rate: int) -> Grid:
     step = 2 * stft.even_fast_size(_STEP_SECONDS * rate / 2)
-    places = np.arange(0, np.log1p(rate / 2 / _BAND_CORNER_HZ) - _BAND_WIDTH / 2, _BAND_WIDTH)
-    edges = np.unique(np.r_[np.rint(_BAND_CORNER_HZ * np.expm1(places) * step / rate), step // 2]).astype(int)
+    highest_place = np.log1p(rate / 2 / _BAND_CORNER_HZ)
+    places = np.arange(0, highest_place - _BAND_WIDTH / 2, _BAND_WIDTH)
+    scaled_hz = _BAND_CORNER_HZ * np.expm1(places) * step
+    edges = np.unique(np.r_[np.rint(scaled_hz / rate), step // 2]).astype(int)
     edges = edges[edges != 1]  # the bin at 0 Hz is no band of its own
-    return Grid(step, edges, (edges[1:] + edges[:-1] - 1) / 2 * rate / step)
+    centre_bins = (edges[1:] + edges[:-1] - 1) / 2
+    return Grid(step, edges, centre_bins * rate / step)
 
 
 def sounding_steps(samples: Samples, grid: Grid) -> Mask:
     """A mask of the steps of one channel of which no quarter is digital silence."""
-    return np.count_nonzero(samples.reshape(-1, 4, grid.step // 4), axis=2).min(axis=1) > 0
+    quarter_counts = np.count_nonzero(samples.reshape(-1, 4, grid.step // 4), axis=2)
+    return quarter_counts.min(axis=1) > 0
 
 
 @kernel
@@ -100,12 +104,15 @@ def levels_of(samples: Samples, rate: int) -> Levels:
         window = stft.unit_hann(2 * half)
         return stft.spectrogram(samples, centres.clip(half, samples.shape[1] - half), window, length)
 
-    halves = power(step // 4 + step // 2 * np.arange(2 * count), step)
+    half_starts = step // 2 * np.arange(2 * count)
+    halves = power(step // 4 + half_starts, step)
     total, floor = _means_and_floors((halves[::2] + halves[1::2]) / 2, edges)
-    long = power(step + 2 * step * np.arange((count + 1) // 2), _LONG * step)
+    pair_numbers = np.arange((count + 1) // 2)
+    long = power(step + 2 * step * pair_numbers, _LONG * step)
     long_floor = _means_and_floors(long, _LONG * edges)[1].repeat(2, axis=0)[:count]
     least = total.max() * 10 ** (-_RANGE_DB / 10) + 1e-30
-    return Levels(*(10 * np.log10(each + least) for each in (total, floor, long_floor)))
+    levels_db = (10 * np.log10(each + least) for each in (total, floor, long_floor))
+    return Levels(*levels_db)
 
 
 def _quantiles(values: Array, shares: tuple[float, ...], axis: int) -> list[Array]:
@@ -157,9 +164,10 @@ def cues_of(levels: Levels, grid: Grid) -> Cues:
         "slope of the shape": np.diff(shape, prepend=shape[:, :1]),
         "slope of the floor": np.diff(calm, prepend=calm[:, :1]),
     }
+    band_floor_db = floor + 10 * np.log10(widths)
     wide_differences = {
         "shape over the midrange": moving - reference,
-        "floor against the whole sound": floor + 10 * np.log10(widths) - whole + 4 * _UNIT_DB,
+        "floor against the whole sound": band_floor_db - whole + 4 * _UNIT_DB,
         "loudness": loudness - whole,
     }
     values = [

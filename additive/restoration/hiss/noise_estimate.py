@@ -53,7 +53,8 @@ def _span(samples: Samples, rate: int, grid: Grid) -> Array:
     out = network("noise")(cues.values)
     level_db = np.sum(softmax(out[..., 1:]) * cues.guesses, axis=-1) + OFFSET_DB * out[..., 0]
     # A step of digital silence takes the values of the nearest that sounds.
-    nearest = np.rint(np.interp(steps, heard, np.arange(len(heard)))).astype(int)
+    heard_index = np.interp(steps, heard, np.arange(len(heard)))
+    nearest = np.rint(heard_index).astype(int)
     both_db = np.stack([_without_cliffs(level_db), levels.total])[:, nearest].astype(float)
     variances = 10 ** (both_db / 10) * scale**2
     variances[0] *= plausible_share(samples, variances[0], grid, rate)[:, None]
@@ -92,8 +93,11 @@ class Estimate(NamedTuple):
 
 def _rise_db(noise: Array, sound: Array, known: Array) -> Array:
     """The bands in which nothing but noise sounds show how far it lies above a known spectrum."""
-    bare = np.minimum(noise / (sound + 1e-300), 1) ** 4 * (noise < 10 ** (2 * _FOLLOWED_DB / 10) * known)
-    over_db = 10 * np.log10((noise + 1e-300) / known).clip(-2)
+    noise_share = np.minimum(noise / (sound + 1e-300), 1)
+    most_rise = 10 ** (2 * _FOLLOWED_DB / 10)
+    bare = noise_share**4 * (noise < most_rise * known)
+    over_bels = np.log10((noise + 1e-300) / known)
+    over_db = 10 * over_bels.clip(-2)
     return ((bare * over_db).sum(axis=2) / (bare.sum(axis=2) + 1)).clip(0, _FOLLOWED_DB)
 
 
@@ -118,7 +122,8 @@ def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
         levels.append(noise_from_density(np.zeros(0), grid.hz, noise * to_density).level)
         powers.append(np.sum(sound * np.diff(grid.edges), axis=(0, 2)))
         if known is not None:
-            rises.append(_rise_db(noise, sound, known.density(np.zeros(1), grid.hz) / to_density))
+            known_variance = known.density(np.zeros(1), grid.hz) / to_density
+            rises.append(_rise_db(noise, sound, known_variance))
     level = np.concatenate(levels, axis=1)
     if not level.size:
         level = np.full((source.channels, 1, len(grid.hz)), SILENT_DB, np.float32)
@@ -129,9 +134,11 @@ def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
     step_seconds = grid.step / source.rate
     origin = first_frame / source.rate
     power = np.concatenate(powers)
+    step_times = (np.arange(level.shape[1]) + 0.5) * step_seconds
+    sample_count = level.shape[1] * source.channels * grid.step / 2
     return Estimate(
-        noise=Noise(origin + (np.arange(level.shape[1]) + 0.5) * step_seconds, grid.hz, level),
+        noise=Noise(origin + step_times, grid.hz, level),
         rise_db=np.concatenate(rises, axis=1) if rises else np.zeros(level.shape[:2]),
         quietest=_quietest(power, step_seconds, origin),
-        sound=float(power.sum()) / (level.shape[1] * source.channels * grid.step / 2),
+        sound=float(power.sum()) / (sample_count),
     )

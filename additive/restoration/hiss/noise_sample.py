@@ -47,7 +47,8 @@ def _steps(sample: Source) -> tuple[Array, Array]:
     if not sounding.any():
         raise InputError("the noise sample is digital silence")
     level = smooth(np.concatenate(levels)[sounding][:, grid.hz > _MUSIC_FROM_HZ].T, 3).T
-    loud = (level > np.percentile(level, 15, axis=0) + _MUSIC_RISE_DB).sum(axis=1) >= _MUSIC_BANDS
+    is_raised = level > np.percentile(level, 15, axis=0) + _MUSIC_RISE_DB
+    loud = (is_raised).sum(axis=1) >= _MUSIC_BANDS
     music = np.zeros(count, bool)
     music[sounding] = np.convolve(loud, np.ones(3))[1:-1] > 0
     return sounding, music if (sounding & ~music).any() else np.zeros(count, bool)
@@ -58,7 +59,8 @@ def _welch(sample: Source, steps: Indices) -> tuple[Array, int]:
     step = grid_for(sample.rate).step
     frames = stft.Frames(0, step, 1, overlap=2)
     total = np.zeros((sample.channels, step // 2 + 1))
-    centres = np.sort(np.r_[2 * steps + 1, 2 * steps[1:][np.diff(steps) == 1]]) * (step // 2)
+    is_consecutive = np.diff(steps) == 1
+    centres = np.sort(np.r_[2 * steps + 1, 2 * steps[1:][is_consecutive]]) * (step // 2)
     for batch in np.split(centres, np.flatnonzero(np.diff(centres // (_BATCH_STEPS * step))) + 1):
         block = sample.read(batch[0] - step, batch[-1] + step)
         scale = abs(block).max() + 1e-30
@@ -80,7 +82,8 @@ def _bands(power: Array, frames: int) -> Array:
     least = max(1, round(_BAND_VALUES / frames))
     edges = [0]
     while edges[-1] < len(power):
-        edges.append(min(edges[-1] + max(least, round(edges[-1] * (2**_BAND_OCTAVES - 1))), len(power)))
+        width = round(edges[-1] * (2**_BAND_OCTAVES - 1))
+        edges.append(min(edges[-1] + max(least, width), len(power)))
     starts = np.array([start for span in pairwise(edges) for start in _band_starts(power, *span, frames)])
     # A band beside a cliff keeps its level right up to it.
     means = np.add.reduceat(power, starts) / np.diff(starts, append=len(power)) + 1e-300
@@ -97,13 +100,15 @@ def measure_noise(source: Source, start: int, stop: int) -> tuple[Profile, list[
     sounding, music = _steps(sample)
     steps = np.flatnonzero(sounding & ~music)
     warnings = []
-    longest = max(np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
+    gaps = np.flatnonzero(np.diff(steps) > 1)
+    longest = max(np.split(steps, gaps + 1), key=len)
     quiet = Excerpt(sample, int(longest[0]) * step, int(longest[-1] + 1) * step)
     tones = tones_among(long_term_spectrum(quiet))
     power, frames = _welch(without_tones(sample, tones), steps)
     starts = _bands(power.sum(axis=0), frames)
     widths = np.diff(starts, append=power.shape[1])
-    hz = (starts + (widths - 1) / 2) * source.rate / step
+    centre_bins = starts + (widths - 1) / 2
+    hz = (centre_bins) * source.rate / step
     noise = noise_from_density(np.zeros(1), hz, (np.add.reduceat(power, starts, axis=1) / widths)[:, None])
     if music.sum() > _STRAY_SHARE * sounding.sum():
         first = (start + music.argmax() * step) / source.rate

@@ -19,13 +19,17 @@ _VARIANCE_RANGE = (1e-20, 1e10)  # for samples with a peak of 1, so that float32
 @lru_cache(16)
 def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Array]:
     """For each point of a spectrum, the bins that it reaches through the window: first bins, offsets, weights."""
-    points = np.frombuffer(frequency) * (2 * (bins - 1) * _FINE / rate)
+    fine_size = 2 * (bins - 1) * _FINE
+    points = np.frombuffer(frequency) * (fine_size / rate)
     reach = _FINE * _LEAKAGE_BINS
     distance = np.arange(-reach, reach + 1) / _FINE + 1e-6
-    leakage = (np.sinc(distance) / (1 - distance**2)) ** 2 + _SKIRT / (1 + (distance / _SKIRT_BINS) ** 2) ** 3
+    main_lobe = np.sinc(distance) / (1 - distance**2)
+    skirt_fall = 1 + (distance / _SKIRT_BINS) ** 2
+    leakage = (main_lobe) ** 2 + _SKIRT / (skirt_fall) ** 3
     # The spectrum mirrors at both ends, and is level past its own first and last points.
     top = (bins - 1) * _FINE
-    fine = top - abs(top - abs(np.arange(-reach, top + reach + 1)))
+    mirrored = np.arange(-reach, top + reach + 1)
+    fine = top - abs(top - abs(mirrored))
     place = np.interp(fine, points, np.arange(len(points)))
     firsts, runs = [], []
     for point in range(len(points)):
@@ -58,7 +62,8 @@ def _inverse_variance(
         for k in range(bins):
             row[k] = np.float32(1) / row[k]
         for k in range(bins):
-            out[frame, k] = row[np.uint64(min(int(k * speed[frame] + 0.5), bins - 1))]
+            moved_bin = int(k * speed[frame] + 0.5)
+            out[frame, k] = row[np.uint64(min(moved_bin, bins - 1))]
     return out
 
 
@@ -67,9 +72,11 @@ def whitening(noise: Noise, gain: float, rate: int, time: Seconds, bins: int, sp
 
     `speed` is how many samples each frame's clock counts for one of the recording's.
     """
-    variance = (10 ** (noise.level[0].astype(float) / 10) * (gain**2 * rate / 2)).clip(*_VARIANCE_RANGE)
+    frame_variance = 10 ** (noise.level[0].astype(float) / 10) * (gain**2 * rate / 2)
+    variance = (frame_variance).clip(*_VARIANCE_RANGE)
     if len(noise.time) > 1:  # a long window holds several steps of the noise
-        variance = smooth(variance, 4 * (bins - 1) / rate / np.diff(noise.time).mean())
+        smoothing_seconds = 4 * (bins - 1) / rate
+        variance = smooth(variance, smoothing_seconds / np.diff(noise.time).mean())
     at_frames = np.ascontiguousarray(interpolated(variance.astype(np.float32), noise.time, time, 0))
     responses = _responses(noise.frequency.astype(float).tobytes(), bins, rate)
     return _inverse_variance(at_frames, *responses, speed.astype(np.float32), bins)

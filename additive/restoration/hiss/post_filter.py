@@ -53,9 +53,11 @@ class _Bands(NamedTuple):
 
 @lru_cache(8)
 def _bands(bins: int, bin_hz: float) -> _Bands:
-    place = np.log(np.arange(bins) * bin_hz + _BAND_CORNER_HZ) / _BAND_STEP
+    warped_hz = np.arange(bins) * bin_hz + _BAND_CORNER_HZ
+    place = np.log(warped_hz) / _BAND_STEP
     centres = np.linspace(place[0], place[-1], round(np.ptp(place)) + 1)
-    hats = np.maximum(1 - abs(place[:, None] - centres) / (centres[1] - centres[0]), 0)
+    distance = abs(place[:, None] - centres) / (centres[1] - centres[0])
+    hats = np.maximum(1 - distance, 0)
     return _Bands((hats / hats.sum(axis=0)).T.astype(np.float32, order="C"), hats.astype(np.float32))
 
 
@@ -89,7 +91,8 @@ def _level(power: Power) -> Array:
 
 def _with_the_music(excess: Array, loudness: Array, sounding: Array) -> Array:
     """The part of each band's excess that the music's loudness explains, by least squares."""
-    varying = (loudness - loudness.sum() / (sounding.sum() + 1)) * sounding
+    mean_loudness = loudness.sum() / (sounding.sum() + 1)
+    varying = (loudness - mean_loudness) * sounding
     slope = (excess * varying).sum(axis=0) / (np.square(varying).sum() + _EMPTY)
     return slope * loudness
 
@@ -107,7 +110,8 @@ def cells_of(filtered: Filtered) -> Cells:
         :, [int(_LEAST_BANDS * len(widths))]
     ]  # a change in the noise's own level
     music = (kept * noise * widths).sum(axis=1, keepdims=True) / widths.sum()
-    loudness = np.minimum(music / (music.mean() + 1e-20), 3) * sounding
+    relative_music = music / (music.mean() + 1e-20)
+    loudness = np.minimum(relative_music, 3) * sounding
     noise_level = np.log(noise)
     usual_level = (noise_level * sounding).sum(axis=0) / (sounding.sum() + _EMPTY)
     excesses = {
@@ -119,14 +123,14 @@ def cells_of(filtered: Filtered) -> Cells:
         "noise over its usual level": (noise_level - usual_level) * sounding,
         "removed over the noise": gone - 1,
     }
+    band_hz = regridded(hz[None].astype(np.float32), _bands(len(hz), hz[1]).means)
     levels = {
         "kept over the noise": kept,
         "kept in a syllable": smooth(kept, _SPELLS[1]),
         "loudness": loudness,
         "the whole music over this band's noise": music / noise,
         "slope of the noise": noise / np.c_[noise[:, :1], noise[:, :-1]],
-        "frequency": regridded(hz[None].astype(np.float32), _bands(len(hz), hz[1]).means).clip(0, 24_000)
-        / 2000,
+        "frequency": band_hz.clip(0, 24_000) / 2000,
     }
     values = [
         *(np.arcsinh(each / _EXCESS_UNIT) / 2 for each in excesses.values()),
@@ -148,7 +152,8 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
         for k in range(out.shape[1]):
             back = early * breath[step, k] + late * breath[after, k]
             drop = early * blips[step, k] + late * blips[after, k]
-            out[i, k] = removed[i, k] * (np.float32(1) - back - drop) + spectra[i, k] * drop
+            kept_share = np.float32(1) - back - drop
+            out[i, k] = removed[i, k] * (kept_share) + spectra[i, k] * drop
     return out
 
 
@@ -156,7 +161,8 @@ def hiss_of(filtered: Filtered) -> Spectra:
     """What the filter removed, less the breath, and with the blips."""
     cells = cells_of(filtered)
     hz = filtered.frames.frequencies
-    shares = (1 + np.tanh(network("post_filter")(cells.cues))) / 2
+    signed_shares = np.tanh(network("post_filter")(cells.cues))
+    shares = (1 + signed_shares) / 2
     to_bins = _bands(len(hz), hz[1]).to_bins
     breath = shares[..., 0].copy()
     blips = shares[..., 1] * cells.faintness

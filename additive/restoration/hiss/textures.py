@@ -53,11 +53,11 @@ def without_textures(level_db: Array, judged: Mask, tonality_db: Array, grain: A
     if len(music) > _LEAST_MUSIC * sounding.sum():
         usual = np.median(level_db[music[middle[music] <= np.percentile(middle[music], 60)]], axis=0)
     else:
-        usual = level_db.min(axis=0) - _FAR_ABOVE_DB * (
-            grainy[sounding].mean() > 0.8 if sounding.any() else 0
-        )
+        is_mostly_grainy = grainy[sounding].mean() > 0.8 if sounding.any() else 0
+        usual = level_db.min(axis=0) - _FAR_ABOVE_DB * (is_mostly_grainy)
     above = middle - np.median(usual[judged])
-    texture = unpitched & (above > np.where(grainy, _ABOVE_DB, _FAR_ABOVE_DB if len(music) else np.inf))
+    least_above_db = np.where(grainy, _ABOVE_DB, _FAR_ABOVE_DB if len(music) else np.inf)
+    texture = unpitched & (above > least_above_db)
     near = (smooth(texture, 2 * _FADING_STEPS) > 0.05) & (above > _ABOVE_DB)
     return np.where(near[:, None], np.minimum(level_db, usual), level_db)
 
@@ -89,5 +89,6 @@ def is_oscillator(source: Source) -> bool:
     """Whether all its treble lies in edges, with nothing between them, as no medium would leave it."""
     length = min(round(0.1 * source.rate), source.frames)
     starts = np.linspace(0, source.frames - length, 15).astype(int)
-    quiet, whole = np.array([_quiet_bend(source.read(at, at + length)[:, 0], 1) for at in starts])[..., 0].T
+    bends = [_quiet_bend(source.read(at, at + length)[:, 0], 1) for at in starts]
+    quiet, whole = np.array(bends)[..., 0].T
     return bool(whole.any() and np.median(quiet[whole > 0] / whole[whole > 0]) < _EDGES_ALONE)

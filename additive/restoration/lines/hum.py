@@ -49,19 +49,20 @@ def _drift(lines: Array, cell_seconds: float) -> Array:
     phase = np.zeros(len(lines))
     for highest in (6, 10, 16, 48, 48):
         k = numbers[:highest]
-        held = smooth_complex(
-            lines[..., :highest] * np.exp(-1j * np.outer(phase, k))[:, None], _NOTE_SECONDS / cell_seconds
-        )
+        unwinding = np.exp(-1j * np.outer(phase, k))
+        held = smooth_complex(lines[..., :highest] * unwinding[:, None], _NOTE_SECONDS / cell_seconds)
         level = np.log(abs(held) + 1e-20)
         stray = level - np.median(level, axis=0)
         turns = np.angle(held[1:] * held[:-1].conj())
         # A line counts by how steadily it turns, and not while a note has changed its level.
-        unsteady = np.median(np.diff(turns, axis=0) ** 2, axis=0) + np.median(stray**2, axis=0) + 1e-6
+        jitter = np.median(np.diff(turns, axis=0) ** 2, axis=0)
+        unsteady = jitter + np.median(stray**2, axis=0) + 1e-6
         weight = np.exp(-((stray[1:] / _STRAY_NEPERS) ** 2)) / unsteady
         rate = smooth((weight * k * turns).sum(axis=(1, 2)), 1 / cell_seconds)
         total = smooth((weight * k * k).sum(axis=(1, 2)), 1 / cell_seconds)
         prior = _PRIOR * total.mean() + 1e-20  # where no line can be heard, the mean rate holds
-        phase[1:] += np.cumsum((rate + prior * rate.sum() / (total.sum() + 1e-20)) / (total + prior))
+        prior_rate = prior * rate.sum() / (total.sum() + 1e-20)
+        phase[1:] += np.cumsum((rate + prior_rate) / (total + prior))
     return phase
 
 
@@ -72,15 +73,18 @@ def steady_part(lines: Array, cell_seconds: float) -> Array:
     course *= np.minimum(np.sqrt(quiet) / (abs(course) + 1e-20), 1)
     for seconds in _COURSE_SECONDS:
         error = smooth(abs(lines - course) ** 2, _NOTE_SECONDS / cell_seconds)
-        usual = np.maximum(np.percentile(error, 25, axis=0), _OWN_WAVER * abs(course) ** 2) + 1e-30
+        own_waver = _OWN_WAVER * abs(course) ** 2
+        usual = np.maximum(np.percentile(error, 25, axis=0), own_waver) + 1e-30
         weight = np.minimum(_OUTLIER * usual / (error + 1e-30), 1) ** 2
         course += smooth_complex(weight * (lines - course), seconds / cell_seconds) / (
             smooth(weight, seconds / cell_seconds) + _PRIOR
         )
     # Where there is no line, the course is noise that the smoothing let through.
-    leak = np.median(abs(lines - course) ** 2, axis=0) * 3 * cell_seconds
+    error_power = abs(lines - course) ** 2
+    leak = np.median(error_power, axis=0) * 3 * cell_seconds
     lasting = np.median(abs(course) ** 2, axis=0)
-    return course * np.clip(lasting / (leak + 1e-30) - _ABSENT, 0, 1)
+    presence = lasting / (leak + 1e-30) - _ABSENT
+    return course * np.clip(presence, 0, 1)
 
 
 def _jumps(lines: Array, side: int) -> Array:
@@ -88,12 +92,13 @@ def _jumps(lines: Array, side: int) -> Array:
     means = smooth_complex(lines, side)
     after, before = means[side:], means[:-side]
     # A line whose level changes has had a note laid on it, and its turn counts for little.
-    turns = (
-        2 * (after * before.conj()).sum(axis=1) / ((abs(after) ** 2 + abs(before) ** 2).sum(axis=1) + 1e-30)
-    )
+    cross_power = (after * before.conj()).sum(axis=1)
+    both_powers = abs(after) ** 2 + abs(before) ** 2
+    turns = 2 * cross_power / ((both_powers).sum(axis=1) + 1e-30)
     turns *= abs(turns) ** 3
     weight = abs(turns.mean(axis=0)) ** 4  # a line counts by how steadily it turns elsewhere
-    votes = turns * np.exp(-1j * np.angle(turns.mean(axis=0))) * weight / (weight.sum() + 0.5)
+    unturning = -1j * np.angle(turns.mean(axis=0))
+    votes = turns * np.exp(unturning) * weight / (weight.sum() + 0.5)
     agreement = scipy.fft.fft(np.pad(votes, ((0, 0), (1, 0))), 16 * lines.shape[2]).real
     still = np.maximum(agreement[:, :3].max(axis=1), agreement[:, -2:].max(axis=1))
     return np.pad(agreement.max(axis=1) - still, side // 2)
@@ -107,7 +112,8 @@ def _splices(by_cycle: Array) -> list[int]:
     excess = smooth(_jumps(lines, _SIDE_CYCLES), _SIDE_CYCLES / 2)
     abrupt = _jumps(lines, _ABRUPT_CYCLES)
     for cycle in np.argsort(-excess)[: np.sum(excess > _JUMP_AGREEMENT)]:
-        sudden = abrupt[max(cycle - _SIDE_CYCLES // 2, 0) : cycle + _SIDE_CYCLES // 2].max() > _JUMP_AGREEMENT
+        first_cycle = max(cycle - _SIDE_CYCLES // 2, 0)
+        sudden = abrupt[first_cycle : cycle + _SIDE_CYCLES // 2].max() > _JUMP_AGREEMENT
         if sudden and min(abs(cycle - cut) for cut in cuts) >= _LEAST_CYCLES:
             cuts.append(int(cycle))
     return sorted(cuts)
@@ -119,9 +125,8 @@ def _rebuilt(by_cycle: Array, hz: float, period: int, clock: Array) -> Array:
     cells = np.arange(0, cycles, _CELL_CYCLES)
     cell_seconds = _CELL_CYCLES / hz
     phase = _drift(smooth_complex(by_cycle[..., :_FOLLOWED_LINES], 2 * _CELL_CYCLES)[cells], cell_seconds)
-    turn = np.exp(1j * np.outer(np.interp(np.arange(cycles), cells, phase), np.arange(1, harmonics + 1)))[
-        :, None
-    ]
+    line_phases = np.outer(np.interp(np.arange(cycles), cells, phase), np.arange(1, harmonics + 1))
+    turn = np.exp(1j * line_phases)[:, None]
     shapes = np.zeros((len(cells), channels, period // 2 + 1), np.complex64)
     shapes[..., 1 : harmonics + 1] = steady_part(
         smooth_complex(by_cycle / turn, 2 * _CELL_CYCLES)[cells], cell_seconds
@@ -135,7 +140,8 @@ def _rebuilt(by_cycle: Array, hz: float, period: int, clock: Array) -> Array:
 def _switch(samples: Samples, before: Array, after: Array) -> int:
     """The frame at which to pass from one hum to the other. Differences weigh the treble, where music is weakest."""
     first, second = (np.square(np.diff(samples - hum, axis=0)).sum(axis=1) for hum in (before, after))
-    return int(np.cumsum(first - second).argmin()) + 1
+    best_cycle = np.cumsum(first - second).argmin()
+    return int(best_cycle) + 1
 
 
 def hum_in(samples: Samples, rate: int, hz: float) -> Samples:

@@ -40,7 +40,8 @@ def _best_comb(spectrum: LongTermSpectrum, centre: float, reach: float) -> tuple
     grid = centre * (1 + np.arange(-reach - DRIFT, reach + DRIFT, _GRID_STEP))
     bins = np.arange(len(spectrum.power))
     top_hz = min(max(_HIGHEST_HZ, 5 * centre), _USABLE_BAND * len(bins) * spectrum.bin_hz)
-    numbers = np.arange(1, min(int(top_hz / grid[-1]), _MOST_LINES) + 1)
+    line_count = min(int(top_hz / grid[-1]), _MOST_LINES)
+    numbers = np.arange(1, line_count + 1)
     places = np.outer(grid, numbers) / spectrum.bin_hz
     rise = np.interp(places, bins, spectrum.rise_db)
     is_steady = np.interp(places, bins, spectrum.unsteadiness_db) < 2 * _STEADY_DB
@@ -48,7 +49,8 @@ def _best_comb(spectrum: LongTermSpectrum, centre: float, reach: float) -> tuple
     worth = (rise - _CHANCE_DB).clip(0, _MOST_DB) * np.where(is_steady, 1, _UNSTEADY_WEIGHT)
     score = (worth / np.sqrt(numbers)).sum(axis=1)
     # The middle of the plateau that the drift allows.
-    best = int(smooth(score, 2 * DRIFT / _GRID_STEP).argmax())
+    smooth_score = smooth(score, 2 * DRIFT / _GRID_STEP)
+    best = int(smooth_score.argmax())
     lines = numbers[rise[best] > _LINE_DB]
     near = grid[best] * (1 + np.arange(-2 * DRIFT, 2 * DRIFT, _GRID_STEP))
     sharp = np.interp(np.outer(near, lines) / spectrum.bin_hz, bins, np.log(spectrum.sharp))
@@ -60,7 +62,8 @@ def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:
     bins = spectrum.lines(_LINE_DB)
     ratio = bins * spectrum.bin_hz / hz
     beside = abs(ratio - np.rint(ratio)) > DRIFT * ratio + 2 * spectrum.bin_hz / hz
-    return float(spectrum.power[bins[beside & (ratio * hz < _HIGHEST_HZ)]].sum())
+    is_low = ratio * hz < _HIGHEST_HZ
+    return float(spectrum.power[bins[beside & (is_low)]].sum())
 
 
 def _is_doubtful(spectrum: LongTermSpectrum, hz: float, numbers: Array, is_exact: bool) -> bool:
@@ -99,7 +102,8 @@ def _at_the_named(spectrum: LongTermSpectrum, named_hz: float) -> Hum | None:
     is_there = len(numbers) and abs(hz / named_hz - 1) < _NAMED
     if not is_there or (named_hz in MAINS_HZ and np.gcd.reduce(numbers) > 2):
         return None
-    return Hum(hz, float(spectrum.power[spectrum.bins_of(numbers * hz)].sum()), doubtful=False)
+    mean_square = spectrum.power[spectrum.bins_of(numbers * hz)].sum()
+    return Hum(hz, float(mean_square), doubtful=False)
 
 
 def find_hum(spectrum: LongTermSpectrum, named_hz: float | None = None) -> Hum | None:

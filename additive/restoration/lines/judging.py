@@ -32,6 +32,7 @@ def relatives(hz: Hz, power: Array) -> Mask:
     """Shaped (lines, lines): whether the second stands in a small whole ratio to the first, as in a note or a chord."""
     ratio = np.maximum.outer(hz, hz) / np.minimum.outer(hz, hz)
     multiples = ratio * np.array(_DENOMINATORS)[:, None, None]
-    is_in_tune = np.any(abs(multiples - np.rint(multiples)) < _IN_TUNE * multiples, axis=0)
+    off_multiple = abs(multiples - np.rint(multiples))
+    is_in_tune = np.any(off_multiple < _IN_TUNE * multiples, axis=0)
     is_near = (ratio > _INTERVALS[0]) & (ratio < _INTERVALS[1])
     return is_in_tune & is_near & (power > _LEAST_RELATIVE * power[:, None])

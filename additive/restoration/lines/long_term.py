@@ -62,7 +62,8 @@ class LongTermSpectrum(NamedTuple):
         reaches = np.ceil(DRIFT * hz / bin_hz).astype(int)
         centres = np.rint(hz / bin_hz).astype(int)
         own = [powers[:, max(k - reach, 0) : k + reach + 1].max(axis=1) for k, reach in zip(centres, reaches)]
-        return holds_level(10 * np.log10(np.array(own, float).T + 1e-60))
+        level_bels = np.log10(np.array(own, float).T + 1e-60)
+        return holds_level(10 * level_bels)
 
 
 def _highest_near(values: Array, least_reach: int) -> Array:
@@ -86,7 +87,8 @@ def _floor(power: Array, bin_hz: float) -> Array:
     centres = [0]
     medians = []
     while True:
-        reach = max(round(_FLOOR_REACH_HZ / bin_hz + 6 * DRIFT * centres[-1]), 2 * _FLOOR_BINS)
+        wanted_bins = _FLOOR_REACH_HZ / bin_hz + 6 * DRIFT * centres[-1]
+        reach = max(round(wanted_bins), 2 * _FLOOR_BINS)
         near = np.sort(power[max(centres[-1] - reach, 0) : centres[-1] + reach + 1])
         medians.append(near[len(near) // 2])
         if centres[-1] == len(power) - 1:
@@ -100,7 +102,8 @@ def _probed(source: Source, seconds: float, most: int) -> tuple[Power, float, fl
     """The spectra of probes that are spread over the recording; their bins' Hz; and their mean square."""
     size = stft.even_fast_size(max(min(seconds * source.rate, source.frames / 2), 64))
     window = np.kaiser(size, _KAISER)
-    count = min(max(3 * source.frames // size - 2, 1), most)
+    fitting_probes = 3 * source.frames // size - 2
+    count = min(max(fitting_probes, 1), most)
     starts = np.linspace(0, max(source.frames - size, 0), count).astype(int)
     probes = [stft.planar(source.read(start, start + size)) for start in starts]
     probes = [probe for probe in probes if np.mean(probe.any(axis=0)) > 1 - _MOST_SILENT] or probes
@@ -108,7 +111,8 @@ def _probed(source: Source, seconds: float, most: int) -> tuple[Power, float, fl
     scale = abs(joined).max() + np.float32(1e-30)
     joined /= scale
     centres = size * np.arange(len(probes)) + size // 2
-    taper = (window[1:] * np.sqrt(2 / source.channels) / window.sum()).astype(np.float32)
+    scaled_window = window[1:] * np.sqrt(2 / source.channels)
+    taper = (scaled_window / window.sum()).astype(np.float32)
     powers = stft.spectrogram(joined, centres, taper, 2 * size) * scale**2
     return powers, source.rate / (2 * size), float(np.mean(joined**2)) * float(scale) ** 2
 
@@ -120,11 +124,12 @@ def long_term_spectrum(source: Source) -> LongTermSpectrum:
     third = -(-len(powers) // 3)
     early, late = (_quantiles(part, [50])[0] + 1e-60 for part in (highest[:third], highest[-third:]))
     power, usual = _quantiles(highest, [_STEADY_PERCENTILE, 50])
+    floor = _floor(power, bin_hz) + 1e-9 * power.max()
     return LongTermSpectrum(
         source=source,
         power=power,
         usual=usual,
-        floor=_floor(power, bin_hz) + 1e-9 * power.max() + 1e-60,
+        floor=floor + 1e-60,
         sharp=_quantiles(powers, [50])[0] + 1e-60,
         fall_db=10 * np.log10(early / late),
         bin_hz=bin_hz,

@@ -56,7 +56,8 @@ def lone_tones(spectrum: LongTermSpectrum, hum_hz: float | None) -> Array:
     bins = spectrum.lines(_RISE_DB)
     if hum_hz:
         number = bins * spectrum.bin_hz / hum_hz
-        bins = bins[(abs(number - np.rint(number)) > _OFF_HUM) | (number > _HUM_LINES)]
+        off_hum = abs(number - np.rint(number))
+        bins = bins[(off_hum > _OFF_HUM) | (number > _HUM_LINES)]
     hz = bins * spectrum.bin_hz
     unsteadiness_db = spectrum.unsteadiness_db[bins]
     is_plain = spectrum.rise_db[bins] > _LONE_RISE_DB  # one that hardly stands out may lie in tune by chance
@@ -71,23 +72,28 @@ def _mean_turn(line: Array, cell_seconds: float, reach_hz: float) -> float:
     """Radians a cell, of the peak that lasts, in a line shaped (cells, channels)."""
     size = min(round(1 / cell_seconds), len(line))
     frames = np.lib.stride_tricks.sliding_window_view(line, size, axis=0)[:: max(size // 2, 1)]
-    power = np.median((abs(scipy.fft.fft(frames * np.hanning(size), 16 * size)) ** 2).sum(axis=1), axis=0)
+    spectra = scipy.fft.fft(frames * np.hanning(size), 16 * size)
+    power = np.median((abs(spectra) ** 2).sum(axis=1), axis=0)
     hz = np.fft.fftfreq(16 * size, cell_seconds)
-    return float(2 * np.pi * cell_seconds * hz[np.where(abs(hz) <= reach_hz, power, -1).argmax()])
+    power_in_reach = np.where(abs(hz) <= reach_hz, power, -1)
+    return float(2 * np.pi * cell_seconds * hz[power_in_reach.argmax()])
 
 
 def _followed(line: Array, cell_seconds: float, most: float) -> Array:
     """The tone in a line shaped (cells, channels), with an amplitude of `most` at most."""
-    limited = line / (1 + (abs(line) / most) ** 4)
+    excess = (abs(line) / most) ** 4
+    limited = line / (1 + excess)
     axis = np.linalg.eigh(limited.conj().T @ limited)[1][:, -1]
     best = steady_part(line, cell_seconds)
     for seconds in _FOLLOWING_SECONDS:
         if seconds > 4 * cell_seconds:
-            carrier = np.exp(1j * np.angle(smooth_complex(limited @ axis, seconds / cell_seconds)))[:, None]
+            carrier_phase = np.angle(smooth_complex(limited @ axis, seconds / cell_seconds))
+            carrier = np.exp(1j * carrier_phase)[:, None]
             tone = steady_part(line / carrier, cell_seconds) * carrier
             if np.median(abs(line - tone)) ** 2 < _WORTH_FOLLOWING * np.median(abs(line - best)) ** 2:
                 best = tone
-    return best * np.minimum(most / (abs(best) + 1e-30), 1)
+    allowed_gain = most / (abs(best) + 1e-30)
+    return best * np.minimum(allowed_gain, 1)
 
 
 def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
@@ -97,21 +103,23 @@ def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
     taken = np.zeros_like(spectrum)
     for hz, level_db in tones[np.argsort(-tones[:, 1])]:
         centre = round(hz * size / rate)
-        reach = min(round((_REACH_HZ + _WOBBLE * hz) * size / rate), centre, len(spectrum) - centre)
+        reach_cycles = (_REACH_HZ + _WOBBLE * hz) * size
+        reach = min(round(reach_cycles / rate), centre, len(spectrum) - centre)
         band = slice(centre - reach, centre + reach)
         cell_seconds = size / rate / (2 * max(reach, 1))
         count = int(len(samples) / rate / cell_seconds)
         if count < 8:
             continue
-        taper = np.minimum(2 - abs(np.linspace(-2, 2, 2 * reach, endpoint=False)), 1)[:, None]
+        from_centre = abs(np.linspace(-2, 2, 2 * reach, endpoint=False))
+        taper = np.minimum(2 - from_centre, 1)[:, None]
         to_amplitude = 4 * reach / size
-        line = (
-            scipy.fft.ifft(np.fft.ifftshift((spectrum[band] - taken[band]) * taper, 0), axis=0) * to_amplitude
-        )
+        band_spectrum = np.fft.ifftshift((spectrum[band] - taken[band]) * taper, 0)
+        line = scipy.fft.ifft(band_spectrum, axis=0) * to_amplitude
         # Cells in the padding count from the nearer end, where the tone is carried on and fades.
         cells = np.arange(2 * reach)
         cells[cells > (count + 2 * reach) // 2] -= 2 * reach
-        turning = np.exp(1j * _mean_turn(line[:count], cell_seconds, DRIFT * hz + _SLACK_HZ) * cells)[:, None]
+        turn_per_cell = _mean_turn(line[:count], cell_seconds, DRIFT * hz + _SLACK_HZ)
+        turning = np.exp(1j * turn_per_cell * cells)[:, None]
         most = np.sqrt(2 * samples.shape[1]) * 10 ** ((level_db + _HEADROOM_DB) / 20)
         tone = _followed((line / turning)[2 : count - 1] / most, cell_seconds, 1.0) * most
         inside = cells.clip(2, count - 2)
@@ -119,10 +127,8 @@ def tones_in(samples: Samples, rate: int, tones: Array) -> Samples:
             np.cos(np.pi / 2 * (abs(cells - inside) * cell_seconds / _PADDING_SECONDS * 2 - 1).clip(0, 1))
             ** 2
         )
-        taken[band] += (
-            np.fft.fftshift(scipy.fft.fft(tone[inside - 2] * turning * fade[:, None], axis=0), 0)
-            / to_amplitude
-        )
+        faded_tone = tone[inside - 2] * turning * fade[:, None]
+        taken[band] += np.fft.fftshift(scipy.fft.fft(faded_tone, axis=0), 0) / to_amplitude
     return scipy.fft.irfft(taken, size, axis=0)[: len(samples)]
 
 

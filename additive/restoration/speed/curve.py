@@ -22,17 +22,18 @@ _DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 def windows_over(steps: int) -> list[slice]:
     """They overlap by half at least."""
     length = min(_WINDOW_STEPS, steps)
-    count = 1 + int(np.ceil(2 * (steps - length) / length))
-    return [
-        slice(start, start + length) for start in np.linspace(0, steps - length, count).astype(int).tolist()
-    ]
+    half_windows = 2 * (steps - length) / length
+    count = 1 + int(np.ceil(half_windows))
+    starts = np.linspace(0, steps - length, count).astype(int)
+    return [slice(start, start + length) for start in starts.tolist()]
 
 
 def overlapped(windows: list[tuple[slice, Found]], steps: int) -> Array:
     total, weight = np.zeros((2, steps))
     for span, found in windows:
         length = len(found.log_speed)
-        taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+        angles = np.pi * (np.arange(length) + 0.5)
+        taper = np.sin(angles / length) ** 2
         share = taper if found.log_speed.any() else _NOTHING_FOUND * taper
         total[span] += share * found.log_speed
         weight[span] += share

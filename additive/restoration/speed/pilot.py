@@ -82,7 +82,8 @@ def _hum_power(samples: Planar, centres: Array, rate: int) -> Power:
 def _tone_power(samples: Planar, centres: Array, rate: int) -> Power:
     """The mean of five short frames around each centre, in the columns of `_tone_grid`."""
     size = stft.even_fast_size(rate * _TONE_SECONDS)
-    edges = np.rint(_tone_grid(rate) * size / rate).astype(int)
+    edge_bins = _tone_grid(rate) * size / rate
+    edges = np.rint(edge_bins).astype(int)
     around = centres[:, None] + size * np.arange(-2, 3)
     power = stft.spectrogram(samples, around.ravel(), stft.unit_hann(size), size)
     means = power.reshape(*around.shape, -1).mean(axis=1)
@@ -94,17 +95,18 @@ def _levels(source: Source, hops: Seconds) -> list[_Levels]:
 
     def block(times: Seconds) -> tuple[Power, Power]:
         start = round((times[0] - 1) * source.rate)
-        samples = stft.planar(source.read(start, round((times[-1] + 1) * source.rate)))
+        stop = round((times[-1] + 1) * source.rate)
+        samples = stft.planar(source.read(start, stop))
         centres = times * source.rate - start
         return _hum_power(samples, centres, source.rate), _tone_power(samples, centres, source.rate)
 
-    blocks = in_order(block, np.array_split(hops, 1 + int(hops[-1] / _BLOCK_SECONDS)))
+    block_count = 1 + int(hops[-1] / _BLOCK_SECONDS)
+    blocks = in_order(block, np.array_split(hops, block_count))
     found = []
     for powers, floor_bins in zip(zip(*blocks), (_PADDING * _FLOOR_BINS[0], _FLOOR_BINS[1])):
         level_db = 10 * np.log10(np.concatenate(powers) + np.float32(1e-18))
-        found.append(
-            _Levels(level_db, level_db - blur(level_db, 1, floor_bins) if level_db.size else level_db)
-        )
+        prominence_db = level_db - blur(level_db, 1, floor_bins) if level_db.size else level_db
+        found.append(_Levels(level_db, prominence_db))
     return found
 
 
@@ -126,7 +128,8 @@ def _track(levels: _Levels, places: Indices) -> tuple[Indices, Indices]:
 
 def _lines(source: Source, time: Seconds, hz: Hz, numbers: Indices) -> Array:
     """Shaped (steps, lines): the multiples of a frequency that is given at each step, shifted to 0 Hz."""
-    factor = max(int(source.rate / (3 * hz.max() * numbers.max())), 1)
+    least_rate = 3 * hz.max() * numbers.max()
+    factor = max(int(source.rate / (least_rate)), 1)
     cycles = np.r_[0, np.cumsum(hz[1:] + hz[:-1]) * STEP_SECONDS / 2]
     substep_frames = STEP_SECONDS * source.rate / factor / _SUBSTEPS
     middle = source.read(source.frames // 2, source.frames // 2 + source.rate)
@@ -145,7 +148,8 @@ def _lines(source: Source, time: Seconds, hz: Hz, numbers: Indices) -> Array:
         sums = []
         for number in numbers:
             carrier = np.exp(-2j * np.pi * (number * phase % 1))
-            sums.append(np.diff(np.interp(edges, frames + 0.5, np.cumsum(narrow * carrier))))
+            running_sums = np.interp(edges, frames + 0.5, np.cumsum(narrow * carrier))
+            sums.append(np.diff(running_sums))
         return smooth_complex(np.stack(sums, axis=1), 4 * _SUBSTEPS)[2 * _SUBSTEPS :: _SUBSTEPS][: len(steps)]
 
     runs = np.array_split(np.arange(len(time)), 1 + int(time[-1] / _BLOCK_SECONDS))
@@ -157,12 +161,15 @@ def _followed(lines: Array, numbers: Indices) -> tuple[Array, float]:
     phase = np.zeros(len(lines))
     briefest = _HELD_SECONDS[0]
     for seconds in _HELD_SECONDS:
-        turned = lines * np.exp(-1j * np.outer(phase, numbers)).astype(np.complex64)
+        unwinding = np.exp(-1j * np.outer(phase, numbers))
+        turned = lines * unwinding.astype(np.complex64)
         held, usual = (smooth_complex(turned, width * seconds / STEP_SECONDS) for width in (1, 6))
         level = np.log(abs(held) + 1e-20)
         # A note that lies on a line may be as steady, but it cancels over the longer time.
-        own = np.median(np.log(abs(usual) + 1e-20) if seconds < 1 else level, axis=0)
-        scatter = smooth_widely((level - own) ** 2, max(3 * seconds, 0.5) / STEP_SECONDS) + 1e-6
+        log_level = np.log(abs(usual) + 1e-20) if seconds < 1 else level
+        own = np.median(log_level, axis=0)
+        scatter_steps = max(3 * seconds, 0.5) / STEP_SECONDS
+        scatter = smooth_widely((level - own) ** 2, scatter_steps) + 1e-6
         weight = numbers**2 / scatter
         weight = np.minimum(weight, 2 * np.sort(weight, axis=1)[:, -2:-1])  # no line is believed alone
         turn = np.angle(held * usual.conj()) / numbers
@@ -216,7 +223,8 @@ def find_pilot(source: Source, time: Seconds) -> Pilot | None:
         hz = _course(_tone_grid(source.rate)[columns] * np.exp(_TONE_STEP / 2), hops, time)
         return None if hz is None else _pilot("tone", hz, _HELD_SECONDS[0])
     lines_hz = np.outer(_HUM_GRID, np.arange(1, _HUM_LINES + 1))
-    columns, steady = _track(low, np.rint(lines_hz / _hum_transform(source.rate)[2]).astype(int))
+    line_bins = np.rint(lines_hz / _hum_transform(source.rate)[2])
+    columns, steady = _track(low, line_bins.astype(int))
     numbers = steady + 1
     if len(numbers) < 2 or numbers.min() > 3 or (hz := _course(_HUM_GRID[columns], hops, time)) is None:
         return None

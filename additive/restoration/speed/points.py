@@ -96,7 +96,8 @@ def _of_the_lead(step: Indices, log_hz: Array, level: Array) -> Mask:
     numbers = np.arange(1, _LEAD_HARMONICS + 1)[:, None]
     ratios = numbers * np.exp(log_hz - loudest[step])
     tolerance = np.minimum(_OFF_HARMONIC + _OFF_PER_HARMONIC * ratios, 0.25)
-    is_harmonic = abs(ratios - np.rint(ratios).clip(1)) < tolerance
+    off_harmonic = ratios - np.rint(ratios).clip(1)
+    is_harmonic = abs(off_harmonic) < tolerance
     loudness = np.exp(level / 2)
     explained = np.array([np.bincount(step, loudness * each, len(loudest)) for each in is_harmonic])
     best = np.argmax(explained * _SUBHARMONIC_DISCOUNT**numbers, axis=0)
@@ -110,13 +111,15 @@ def _vibrato_power(partials: Partials, log_hz: Array, segment: Indices) -> Array
     behind = np.maximum(points - _VIBRATO_STEPS, partials.first[partials.owner])
     reach = np.minimum(ahead - points, points - behind) / _VIBRATO_STEPS
     bend = log_hz[ahead] + log_hz[behind] - 2 * log_hz
-    return np.bincount(segment, reach * bend**2) / (16 * np.bincount(segment, reach**5) + 1e-9)
+    total_gain = 16 * np.bincount(segment, reach**5)
+    return np.bincount(segment, reach * bend**2) / (total_gain + 1e-9)
 
 
 def points_of(partials: Partials, times: Seconds, drift: Array) -> Points:
     """`drift` is the log speed at each time, as far as it is known."""
     read, step = _on_grid(partials, times)
-    level = np.log(read.power / (read.power.max(initial=0) + 1e-300) + 1e-12) / 2
+    relative_power = read.power / (read.power.max(initial=0) + 1e-300)
+    level = np.log(relative_power + 1e-12) / 2
     log_hz = np.log(read.frequency + 1e-9) - drift[step]
     segment = _segments(read)
     is_tone = _are_tones(read, level)[read.owner]

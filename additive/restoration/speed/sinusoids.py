@@ -50,7 +50,8 @@ class Sinusoids:
 
     def _transform(self, values: Array) -> Array:
         """At each rate: the sum against its cosine, plus i times that against its sine."""
-        shift = np.exp(-2j * np.pi * self.hz[0] * STEP_SECONDS * np.arange(len(values)))
+        exponent_per_step = -2j * np.pi * self.hz[0] * STEP_SECONDS
+        shift = np.exp(exponent_per_step * np.arange(len(values)))
         return np.fft.fft(values * shift, self._size)[: len(self.hz)].conj()
 
     def _waves(self, rate: int) -> tuple[Array, Array]:
@@ -84,7 +85,8 @@ class Sinusoids:
         for _ in range(count):
             rates.append(int(self.scores(rates).argmax()))
             for i in range(len(rates) - 1):  # each may have been pulled by those that came later
-                rates[i] = int(self.scores(rates[:i] + rates[i + 1 :]).argmax())
+                other_scores = self.scores(rates[:i] + rates[i + 1 :])
+                rates[i] = int(other_scores.argmax())
         return rates
 
     def significant(self, rates: list[int]) -> list[int]:

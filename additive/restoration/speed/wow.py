@@ -125,7 +125,8 @@ def _irregular(witnesses: Points, periodic: Array) -> Array:
     curves, weights = zip(*(_free_curve(witnesses.take(half), periodic) for half in (is_high, ~is_high)))
     is_heard = np.min(weights, axis=0) > 100 * RESTRAINT
     high, low = (np.gradient(smooth(each / CENT, 5), axis=0) * is_heard for each in curves)
-    agreement = 2 * np.sum(high * low) / (np.sum(high**2 + low**2) + 1e-9)
+    both_energies = np.sum(high**2 + low**2)
+    agreement = 2 * np.sum(high * low) / (both_energies + 1e-9)
     if is_heard.mean() <= 0.5 or agreement <= _AGREEMENT[0]:
         return none
     extra, _ = _free_curve(witnesses, periodic)
@@ -139,12 +140,15 @@ def _votes(points: Points, curve: Array) -> float:
         squares = _residuals(points, about, np.ones(len(points.step))) ** 2
         return np.bincount(points.segment, squares + _LEAST_SCATTER**2) + 1e-30
 
-    votes = np.log(scatter(0 * curve) / scatter(curve)) * np.bincount(points.segment, points.weight)
-    return float(votes.clip(0).sum() / (abs(votes).sum() + 1e-30))
+    improvement = scatter(0 * curve) / scatter(curve)
+    votes = np.log(improvement) * np.bincount(points.segment, points.weight)
+    all_votes = abs(votes).sum() + 1e-30
+    return float(votes.clip(0).sum() / (all_votes))
 
 
 def _is_tremulant(curve: Array, struck: Points) -> bool:
-    power = abs(np.fft.rfft(curve * np.hanning(len(curve)))) ** 2
+    tapered = curve * np.hanning(len(curve))
+    power = abs(np.fft.rfft(tapered)) ** 2
     is_fast = np.fft.rfftfreq(len(curve), STEP_SECONDS) > _TREMULANT_HZ
     if power[is_fast].sum() <= _NEARLY_ALL * power.sum():
         return False
@@ -189,5 +193,6 @@ def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
         curve = _curve_of(judged, count)
         if curve.std() > LEAST_DEPTH and _is_borne_out(curve, points):
             weight = _weights(points, curve)
-            return Found(curve, by_tone=bool(weight[points.tone].sum() > weight.sum() / 2))
+            is_by_tone = weight[points.tone].sum() > weight.sum() / 2
+            return Found(curve, by_tone=bool(is_by_tone))
     return Found(np.zeros(count), by_tone=False)

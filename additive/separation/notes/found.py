@@ -39,7 +39,8 @@ def _cues(notes: Notes, heard: Salience, sound: Narrow) -> Array:
     steps, columns = cells_of(curves, heard, sound.origin)
     key = columns // PER_KEY
     semitones = 12 * np.log2(curves.frequency / notes.pitch[curves.owner])
-    whole = 2 * np.square(sound.samples).sum(axis=0).mean() * sound.scale**2
+    mean_square = np.square(sound.samples).sum(axis=0).mean()
+    whole = 2 * mean_square * sound.scale**2
     level = np.log10(curves.power / (whole + 1e-70) + 1e-6)
     into_note = np.arange(len(level)) - curves.first[curves.owner] + 0.5
     from_middle = into_note / curves.lengths[curves.owner] - 0.5

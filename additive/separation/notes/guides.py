@@ -34,7 +34,8 @@ def followed(written: Partials, heard: Salience, origin: float) -> Partials:
     offsets = np.arange(-_REACH_COLUMNS, _REACH_COLUMNS + 1)
     near = (columns[:, None] + offsets).clip(0, heard.odds.shape[1] - 1)
     odds = heard.odds[steps[:, None], near].clip(_HEARD_ODDS, 3)
-    gain = (odds - _STRAY_PRICE * offsets**2 + _NEVER_RESTS).astype(np.float32)
+    penalized_odds = odds - _STRAY_PRICE * offsets**2
+    gain = (penalized_odds + _NEVER_RESTS).astype(np.float32)
     for a, b in pairwise(written.offsets):
         path = near[np.arange(a, b), best_path(gain[a:b], _GLIDE_PRICE, 3.0 * _NEVER_RESTS)]
         is_shown = heard.odds[steps[a:b], path] > _HEARD_ODDS
@@ -51,8 +52,10 @@ def _moved(curves: Partials, cents: float) -> Partials:
 
 
 def _retuned(curves: Partials, heard: Salience, origin: float) -> Partials:
-    support = np.array([support_of(_moved(curves, cents), heard, origin).sum() for cents in _TUNINGS_CENTS])
-    top = np.maximum(support - _NEARLY_BEST * support.max(), 0) + 1e-30
+    supports = [support_of(_moved(curves, cents), heard, origin).sum() for cents in _TUNINGS_CENTS]
+    support = np.array(supports)
+    over_nearly_best = support - _NEARLY_BEST * support.max()
+    top = np.maximum(over_nearly_best, 0) + 1e-30
     cents = np.average(_TUNINGS_CENTS, weights=top)
     return _moved(curves, cents) if abs(cents) > _TRUSTED_CENTS else curves
 

@@ -53,9 +53,11 @@ def centres_of(samples: Planar, stride: int = 1) -> Array:
 @cache
 def _weights(size: int, lowest_hz: float, columns: int) -> Array:
     """Triangular filters shaped (columns, bins). Past Nyquist they are empty."""
-    centres = lowest_hz * 2 ** (np.arange(columns) / COLUMNS_PER_OCTAVE) * size / RATE
+    ratios = 2 ** (np.arange(columns) / COLUMNS_PER_OCTAVE)
+    centres = lowest_hz * ratios * size / RATE
     widths = np.maximum(centres * np.log(2) / COLUMNS_PER_OCTAVE, 1)
-    distance = abs(np.arange(size // 2 + 1) - centres[:, None])
+    bins = np.arange(size // 2 + 1)
+    distance = abs(bins - centres[:, None])
     hats = np.maximum(1 - distance / widths[:, None], 0)
     return (hats / (hats.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32)
 

@@ -30,4 +30,5 @@ def lying_on(points: Partials, curves: Partials, semitones: float = SAME_SEMITON
 
 def share_on(points: Partials, curves: Partials) -> Array:
     """Of each of the first curves: the share of its points that lie on one of the second."""
-    return points.sum((lying_on(points, curves) >= 0).astype(float)) / points.lengths
+    is_on = (lying_on(points, curves) >= 0).astype(float)
+    return points.sum(is_on) / points.lengths

@@ -72,7 +72,8 @@ def _stereo_field(samples: Planar, floor: np.float32) -> list[Array]:
 
 def loud_power(power: Power) -> np.float32:
     """Of the loud cells of a spectrogram, by which its levels are measured."""
-    return np.float32(np.percentile(power.max(axis=1), 90) + 1e-6 * power.max() + 1e-30)
+    loud = np.percentile(power.max(axis=1), 90) + 1e-6 * power.max()
+    return np.float32(loud + 1e-30)
 
 
 def maps_of(samples: Planar) -> Array:

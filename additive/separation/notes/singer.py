@@ -37,13 +37,15 @@ def _range_prior(odds: Array) -> Array:
 
 def _path(odds: Array) -> Indices:
     odds = odds + _range_prior(odds)
-    gain = np.minimum(odds, _SURE_ODDS) + _SURE_SLOPE * np.maximum(odds - _SURE_ODDS, 0) - _LEAST_ODDS
+    surplus = _SURE_SLOPE * np.maximum(odds - _SURE_ODDS, 0)
+    gain = np.minimum(odds, _SURE_ODDS) + surplus - _LEAST_ODDS
     return best_path(gain.astype(np.float32), _GLIDE_PRICE, _ENTRY_PRICE)
 
 
 def chance_sung(curves: Partials, odds: Array, origin: float) -> Array:
     """Of each note."""
-    steps = np.rint((curves.time - origin) / logspectrum.STEP_SECONDS).astype(int).clip(0, len(odds) - 1)
+    nearest_steps = np.rint((curves.time - origin) / logspectrum.STEP_SECONDS)
+    steps = nearest_steps.astype(int).clip(0, len(odds) - 1)
     columns = np.rint(singing.column_of(curves.frequency)).astype(int)[:, None] + np.arange(-1, 2)
     inside = (columns >= 0) & (columns < singing.PITCHES)
     chances = chance_of(odds[steps[:, None], columns * inside]) * inside
@@ -65,9 +67,8 @@ def sung_notes(sound: Narrow, odds: Array) -> Notes:
     lengths = []
     for a, b in pairwise(curves.offsets):
         padded = np.pad(level[a:b], (3, 2), "edge")
-        lengths += np.diff(
-            boundaries(curves.frequency[a:b], (padded[5:] - padded[:-5]) / _RESTRUCK_NEPERS)
-        ).tolist()
+        note_edges = boundaries(curves.frequency[a:b], (padded[5:] - padded[:-5]) / _RESTRUCK_NEPERS)
+        lengths += np.diff(note_edges).tolist()
     curves = curves._replace(offsets=offsets_of(np.array(lengths))).scaled(np.full(len(level), sound.scale))
     sung = chance_sung(curves, odds, sound.origin)
     return notes_along(curves, voice=np.int64(1), confidence=sung, sung=sung, kind="singer")

@@ -35,14 +35,16 @@ def maps_of(samples: Planar) -> Array:
     side = _power((samples[:1] - samples[1:]) / 2, _SHORT, 2 * _SHORT) if len(samples) == 2 else 0
     short = _power(middle, _SHORT, 2 * _SHORT)
     long = _power(middle, _LONG, _LONG, stride=2)
-    loud = np.float32(np.percentile((short + side).max(axis=1), 90) + 1e-30)
+    loud_level = np.percentile((short + side).max(axis=1), 90)
+    loud = np.float32(loud_level + 1e-30)
     short_level, long_level = (np.log10(each / loud + np.float32(_FLOOR)) for each in (short, long))
+    side_share = side / (short + side + _FLOOR * loud)
     maps = {
         "level": short_level / 2 + 1.5,
         "peak under the short window": short_level - blur(short_level, 1, _BACKGROUND_COLUMNS),
         "peak under the long window": long_level - blur(long_level, 1, _BACKGROUND_COLUMNS),
         "over what is held": short_level - smooth(short_level, _HELD_STEPS),
-        "to the side": 2 * np.sqrt(side / (short + side + _FLOOR * loud)),
+        "to the side": 2 * np.sqrt(side_share),
     }
     return np.stack(list(maps.values()), axis=-1)
 

@@ -28,7 +28,8 @@ def strokes_in(sound: Narrow, heard: Salience) -> Notes:
         for each in sound.samples
     ]
     amplitude = heard.drum_level[:, None] * np.sqrt(2 * np.array(power).T)
-    level = np.linalg.norm(amplitude, axis=1) / np.sqrt(2 * np.sum(power, axis=0).mean() + 1e-30)
+    total_power = 2 * np.sum(power, axis=0).mean()
+    level = np.linalg.norm(amplitude, axis=1) / np.sqrt(total_power + 1e-30)
     rise = level - np.r_[0, 0, level][:count]
     around = np.lib.stride_tricks.sliding_window_view(np.pad(rise, _APART_STEPS), 2 * _APART_STEPS + 1)
     drumming = chance_of(heard.drumming)
@@ -38,7 +39,8 @@ def strokes_in(sound: Narrow, heard: Salience) -> Notes:
     first = round(sound.origin / STEP_SECONDS)
     times = [(first + np.arange(2 * start, 2 * stop)) * STEP_SECONDS for start, stop in zip(starts, stops)]
     curves = curves_of([(time, np.full(len(time), STROKE_HZ)) for time in times])
-    steps = (np.rint(curves.time / STEP_SECONDS).astype(np.int64) - first) // 2
+    note_steps = np.rint(curves.time / STEP_SECONDS).astype(np.int64)
+    steps = (note_steps - first) // 2
     own = (amplitude[steps] * sound.scale).astype(np.float32)
     confidence = means_of(curves, drumming[steps])
     return notes_along(curves._replace(amplitude=own, phase=0 * own), kind=DRUMS, confidence=confidence)

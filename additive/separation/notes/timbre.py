@@ -47,16 +47,16 @@ def _levels(samples: Planar, length: int) -> Power:
 
 
 def _bins_of(hz: Hz) -> Indices:
-    return np.minimum(hz * (1 / _BIN_HZ) + 0.5, _SIZE // 2).astype(np.int64)
+    rounded_up = hz * (1 / _BIN_HZ) + 0.5
+    return np.minimum(rounded_up, _SIZE // 2).astype(np.int64)
 
 
 def _rivalry(notes: Notes, origin: float, step_count: int) -> Array:
     """Shaped (steps, bins): the sum over the notes' harmonics there, each of which counts as 1 over its number."""
     curves = notes.curves
     numbers = np.arange(1, HARMONICS + 1)
-    steps = (
-        np.rint((curves.time - origin) / logspectrum.STEP_SECONDS).astype(np.int64).clip(0, step_count - 1)
-    )
+    nearest_steps = np.rint((curves.time - origin) / logspectrum.STEP_SECONDS)
+    steps = nearest_steps.astype(np.int64).clip(0, step_count - 1)
     bins = _bins_of(curves.frequency[:, None] * overtones(notes.stiffness[curves.owner, None], numbers))
     width = _SIZE // 2 + 1
     per_point = np.broadcast_to(STEP_SECONDS / logspectrum.STEP_SECONDS / numbers, bins.shape)
@@ -82,7 +82,8 @@ def passages_of(sound: Narrow, heard: Salience, notes: Notes) -> Passages:
     curves = notes.curves
     stride = PASSAGE - _LEAD_IN
     first_step = np.rint((notes.start - sound.origin) / logspectrum.STEP_SECONDS).astype(np.int64)
-    counts = np.rint(curves.lengths / 2 / stride).astype(np.int64).clip(1, _MOST_PASSAGES)
+    passages = np.rint(curves.lengths / 2 / stride)
+    counts = passages.astype(np.int64).clip(1, _MOST_PASSAGES)
     note = np.repeat(np.arange(curves.size), counts)
     number = np.arange(len(note)) - (np.cumsum(counts) - counts)[note]
     since = stride * number[:, None] + np.arange(PASSAGE) - _LEAD_IN

@@ -64,7 +64,8 @@ def exact_columns(odds: Array, steps: Indices, columns: Indices) -> Array:
 
 def points_between(start: float, stop: float) -> Seconds:
     """The times of a note's points, on one grid for the whole recording."""
-    return np.arange(np.ceil(start / STEP_SECONDS - 1e-6), stop / STEP_SECONDS - 1e-6) * STEP_SECONDS
+    first_step = np.ceil(start / STEP_SECONDS - 1e-6)
+    return np.arange(first_step, stop / STEP_SECONDS - 1e-6) * STEP_SECONDS
 
 
 def _pitch_steps(hz: Hz) -> Array:

@@ -41,7 +41,8 @@ def _fits(magnitude: Array, steps: Indices, bins: Array, multiples: Array, ratio
             for j in range(len(ratios)):
                 below = np.uint32(harmonic * ratios[j])
                 share = np.float32(harmonic * ratios[j] - below)
-                own[j] += row[below] + share * (row[below + np.uint32(1)] - row[below])
+                rise = row[below + np.uint32(1)] - row[below]
+                own[j] += row[below] + share * (rise)
     return fits
 
 
@@ -56,10 +57,12 @@ def _steadied(values: Array, owner: Indices) -> Array:
 
 def _best_cents(fits: Array) -> Array:
     """The top of a parabola through each row's best fit."""
-    fits = fits / (1 + (_CENTS / _TRUST_CENTS) ** 2) + 1e-12 * (_CENTS == 0)
+    distrust = 1 + (_CENTS / _TRUST_CENTS) ** 2
+    fits = fits / (distrust) + 1e-12 * (_CENTS == 0)
     best = fits.argmax(axis=1).clip(1, len(_CENTS) - 2)
     before, at, after = (fits[np.arange(len(fits)), best + side] for side in (-1, 0, 1))
-    offset = ((after - before) / (2 * abs(2 * at - before - after) + 1e-30)).clip(-1, 1)
+    curvature = abs(2 * at - before - after)
+    offset = ((after - before) / (2 * curvature + 1e-30)).clip(-1, 1)
     return _CENTS[best] + offset * (_CENTS[1] - _CENTS[0])
 
 
@@ -89,11 +92,11 @@ def tuned(
     Only a `struck` note may be a stiff string. With `fixed`, the curves are only measured.
     """
     first = np.floor(origin / STEP_SECONDS)
-    steps = np.rint(rough.time / STEP_SECONDS - first).astype(np.int64).clip(0)
+    nearest_steps = np.rint(rough.time / STEP_SECONDS - first)
+    steps = nearest_steps.astype(np.int64).clip(0)
     owner = rough.owner
-    centres = np.rint(
-        ((first + np.arange(steps.max(initial=0) + 1)) * STEP_SECONDS - origin) * logspectrum.RATE
-    )
+    step_numbers = first + np.arange(steps.max(initial=0) + 1)
+    centres = np.rint(((step_numbers) * STEP_SECONDS - origin) * logspectrum.RATE)
     taper = 4 * logspectrum.taper(window)  # so that a sinusoid reads its amplitude
     powers = np.stack([stft.spectrogram(channel[None], centres, taper, _SIZE) for channel in samples])
     magnitude = np.sqrt(np.sqrt(powers.sum(axis=0)))
@@ -110,7 +113,8 @@ def tuned(
     ]
     choice = np.argmax(totals, axis=0)
     fits = fits_of(np.arange(len(steps)), choice[owner])
-    hz = rough.frequency * 2 ** ((not fixed) * _best_cents(_steadied(_steadied(fits, owner), owner)) / 1200)
+    cents = _best_cents(_steadied(_steadied(fits, owner), owner))
+    hz = rough.frequency * 2 ** ((not fixed) * cents / 1200)
     each = _harmonic_powers(powers, steps, hz[:, None] * multiples[choice[owner]])
     amplitude = np.sqrt(each.sum(axis=2)).T
     curves = make_partials(rough.offsets, rough.time, hz, amplitude, 0 * amplitude)

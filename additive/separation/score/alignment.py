@@ -58,14 +58,16 @@ def chords_of(notes: Array) -> Array:
     chords = np.full((last.max() + 1, _MOST_KEYS), -1, np.int16)
     counts = np.zeros(last.max() + 1, int)
     for a, b, column in zip(first, last, column_of_key(notes[:, 2]).clip(0)):
-        steps = a + np.flatnonzero((counts[a:b] < _MOST_KEYS) & (chords[a:b] != column).all(axis=1))
+        has_room = (counts[a:b] < _MOST_KEYS) & (chords[a:b] != column).all(axis=1)
+        steps = a + np.flatnonzero(has_room)
         chords[steps, counts[steps]] = column
         counts[steps] += 1
     return chords
 
 
 def column_of_key(key: Array) -> Indices:
-    return np.rint((key - LOWEST_KEY) * PER_KEY + 1).astype(np.int64)
+    column = (key - LOWEST_KEY) * PER_KEY + 1
+    return np.rint(column).astype(np.int64)
 
 
 def _tolerant(chances: Array) -> Array:
@@ -73,7 +75,8 @@ def _tolerant(chances: Array) -> Array:
 
     A vibrato or a section spreads one pitch over several columns, so those are summed.
     """
-    wide = np.pad(chances, ((0, 0), (_MOST_SHIFT, _MOST_SHIFT + (128 - LOWEST_KEY - KEYS) * PER_KEY + 2)))
+    above_highest = (128 - LOWEST_KEY - KEYS) * PER_KEY
+    wide = np.pad(chances, ((0, 0), (_MOST_SHIFT, _MOST_SHIFT + above_highest + 2)))
     total = wide.copy()
     for reach, weight in enumerate(_NEIGHBOURS, 1):
         total[:, reach:] += weight * wide[:, :-reach]
@@ -185,7 +188,8 @@ def path_through(chances: Array, notes: Array) -> Path:
         return np.where(sizes > 0, found.sum(axis=1) / sizes.clip(1), np.nan)
 
     moves = np.diff(moment, prepend=-1)
-    passed = np.array([match_at(np.where(back < moves, moment - back, -1)) for back in range(MOST_MOVE)])
+    passed_matches = [match_at(np.where(back < moves, moment - back, -1)) for back in range(MOST_MOVE)]
+    passed = np.array(passed_matches)
     passed[1:, moves > MOST_MOVE] = np.nan
     sizes = (chords[moment] >= 0).sum(axis=1)
     crowd = chances.sum(axis=1) / _ONE_PITCH / np.where(sizes > 0, sizes, np.nan)

@@ -65,7 +65,8 @@ def _is_no_chance(path: Path, steps: Indices, needed_steps: float, score_steps: 
         1 - count / score_steps / 2
     )  # the more of the score it holds, the fewer places it had to choose from
     luck = _LUCK * freedom * np.sqrt(np.clip(np.nanmean(path.crowd[steps]), 1, _MOST_CROWD))
-    return bool(path.passed[steps].sum() / count > _GOOD_MATCH + luck / np.sqrt(count))
+    beats_chance = path.passed[steps].sum() / count > _GOOD_MATCH + luck / np.sqrt(count)
+    return bool(beats_chance)
 
 
 def _passages(path: Path, needed_steps: float, score_steps: int) -> list[Indices]:
@@ -75,7 +76,8 @@ def _passages(path: Path, needed_steps: float, score_steps: int) -> list[Indices
     passages = []
     for run in runs_of((path.moment >= 0) & ~(known & (usual < _LOST_MATCH))):
         moves = np.diff(path.moment[run])
-        passages += np.split(run, np.flatnonzero((moves < 0) | (moves > alignment.MOST_MOVE)) + 1)
+        jumps = np.flatnonzero((moves < 0) | (moves > alignment.MOST_MOVE))
+        passages += np.split(run, jumps + 1)
     return [steps for steps in passages if _is_no_chance(path, steps, needed_steps, score_steps)]
 
 
@@ -136,7 +138,8 @@ def _moved(
     time = np.arange(first, last + 1) * FINE_SECONDS
     fits = np.r_[0, np.cumsum(before - after)] - np.hypot(1, (time - at) / _USUAL_SECONDS)
     if beginning is not None:
-        key = int(np.clip(column_of_key(np.array(beginning)) // PER_KEY, 0, KEYS - 1))
+        first_key = column_of_key(np.array(beginning)) // PER_KEY
+        key = int(np.clip(first_key, 0, KEYS - 1))
         fits += (
             _ONSET_WEIGHT
             / 255
@@ -187,7 +190,8 @@ def follow(score: Score, chances: Chances) -> Followed:
     sounds = pooled.max(axis=1, initial=0) > 0.5
     written_steps = np.ptp(written[:, :2]) / STEP_SECONDS
     needed = min(_LEAST_PASSAGE_SECONDS / STEP_SECONDS, sounds.sum() / 2, written_steps / 3)
-    passages = _passages(path, needed, int(written[:, 1].max() / STEP_SECONDS) + 1)
+    last_step = int(written[:, 1].max() / STEP_SECONDS)
+    passages = _passages(path, needed, last_step + 1)
     matched = np.zeros(len(pooled), bool)
     if not passages:
         return Followed(np.zeros((0, 5)), 0.0, 0.0, 0.0, _gaps(sounds, matched), np.zeros((0, 3)))
@@ -197,9 +201,10 @@ def follow(score: Score, chances: Chances) -> Followed:
     notes = np.concatenate([refined(_in_its_octave(part, chances), chances) for part in parts])
     written_bars = np.roll(np.reshape(score._bars, (-1, 3)), -1, axis=1)
     bars = np.concatenate([_in_time(written_bars, steps, path) for steps in passages])
+    matched_share = np.sum(matched & sounds) / max(sounds.sum(), 1)
     return Followed(
         notes=notes[np.argsort(notes[:, 0], kind="stable")],
-        matched=float(np.sum(matched & sounds) / max(sounds.sum(), 1)),
+        matched=float(matched_share),
         match=float(np.nanmean(path.match[matched])),
         semitones=float(path.shift[matched].mean() / PER_KEY),
         unmatched=_gaps(sounds, matched),

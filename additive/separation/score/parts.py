@@ -68,7 +68,8 @@ def _doubles(notes: Notes, own: Mask) -> bool:
 
 def _energies(source: Source, notes: Notes, own: Mask) -> Array:
     """Of each voice from 1, in a few stretches where these notes sound."""
-    starts = np.percentile(notes.start[own], 100 * (np.arange(_PROBES) + 0.5) / (_PROBES + 1))
+    percents = 100 * (np.arange(_PROBES) + 0.5)
+    starts = np.percentile(notes.start[own], percents / (_PROBES + 1))
     energies = np.zeros(notes.voice.max())
     for start in np.unique(starts // _PROBE_SECONDS * _PROBE_SECONDS * source.rate).astype(int).tolist():
         stop = min(start + round(_PROBE_SECONDS * source.rate), source.frames)
@@ -83,7 +84,8 @@ def _is_played(source: Source, notes: Notes, number: int) -> bool:
         return True
     energies = _energies(source, notes, own)
     others = energies[np.unique(notes.voice[~own]) - 1].mean()
-    return bool(energies[number - 1] > others * 10 ** (_LEAST_SHARE_DB / 10))
+    is_loud_enough = energies[number - 1] > others * 10 ** (_LEAST_SHARE_DB / 10)
+    return bool(is_loud_enough)
 
 
 def cast_of(source: Source, score: Score, written: Found, found: Found, strokes: Notes) -> Cast:
@@ -91,11 +93,13 @@ def cast_of(source: Source, score: Score, written: Found, found: Found, strokes:
     part = written.notes.voice
     lengths = written.notes.curves.lengths
     support = np.bincount(part, chance_of(written.salience) * lengths) / np.bincount(part, lengths).clip(1)
-    notes = _written_voices(written.take(support[part] >= min(_LEAST_HEARD, support.max())), score)
+    is_heard = support[part] >= min(_LEAST_HEARD, support.max())
+    notes = _written_voices(written.take(is_heard), score)
     played = [number for number in np.unique(notes.voice).tolist() if _is_played(source, notes, number)]
     notes = notes.take(np.isin(notes.voice, played))
     others = _unwritten_voices(found, notes, len(score.names) + 1)
     if are_drums(strokes):
-        others.append(as_drums(strokes, len(score.names) + len(others) + 1))
+        drums_number = len(score.names) + len(others) + 1
+        others.append(as_drums(strokes, drums_number))
     silent = [number for number in np.unique(part).tolist() if number not in played]
     return Cast(joined_notes([notes, *others]).in_order(), silent)

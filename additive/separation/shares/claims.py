@@ -86,7 +86,8 @@ def rows_of(mix: Spectrogram, notes: Notes) -> tuple[Rows, Indices]:
     glide = abs(later - earlier) / mix.bin_hz
     stiffness = notes.stiffness[note]
     places = pitch[:, None] * overtones(stiffness[:, None], FIRST_HARMONICS[:-1])
-    columns = np.sum(places < mix.bins_under(HEARD_HZ) - 2, axis=1).clip(1)
+    is_heard = places < mix.bins_under(HEARD_HZ) - 2
+    columns = np.sum(is_heard, axis=1).clip(1)
     return Rows(frame, pitch, glide, stiffness, columns), note
 
 

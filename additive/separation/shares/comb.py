@@ -74,7 +74,8 @@ class _Comb:
         period = stft.even_fast_size(rate / hz.min())
         self.clock = (np.cumsum(hz) - hz / 2 - hz[0] / 2) * (period / rate)
         self.places = inverse_of(self.clock)
-        self.cycles = 2 * max(stft.even_fast_size(seconds * self.typical * _SHORTENING) // 2, 3)
+        periods = stft.even_fast_size(seconds * self.typical * _SHORTENING)
+        self.cycles = 2 * max(periods // 2, 3)
         self.frames = stft.Frames(len(self.places), self.cycles * period, 1)
         self.spectra = self.frames.forward(read_at(samples, self.places))
         self.spacing = self.frames.size / period  # bins between harmonics
@@ -106,7 +107,8 @@ def harmonics_of(samples: Planar, hz: Hz, rate: float, stiffness: float, seconds
     beside = np.maximum(np.c_[voice[:, :1], voice[:, :-1]], np.c_[voice[:, 1:], voice[:, -1:]])
     own = np.minimum(voice, _MOST_OVER_NEIGHBOURS * beside + 1e-20)
     own[:, :2] = voice[:, :2]
-    bins = np.arange(min(comb.bins[-1] + round(comb.spacing / 2), power.shape[1]))
+    top_bin = comb.bins[-1] + round(comb.spacing / 2)
+    bins = np.arange(min(top_bin, power.shape[1]))
     k = np.searchsorted((comb.bins[1:] + comb.bins[:-1]) / 2, bins)
     offset = bins - comb.numbers[k] * comb.spacing
     # Jitter that the curve does not hold widens each harmonic, the higher ones most.
@@ -138,12 +140,12 @@ def along(
             continue
         time = np.arange(low, high) / rate
         hz = np.interp(time + origin, phrase.time, phrase.hz)
-        gate = ((np.minimum(time - begin, end - time) / _EDGE_SECONDS + 1) / _FADE_EDGES).clip(0, 1)
+        edges_inside = np.minimum(time - begin, end - time) / _EDGE_SECONDS
+        gate = ((edges_inside + 1) / _FADE_EDGES).clip(0, 1)
         drawn = sum(
             harmonics_of(samples[:, low:high], hz, rate, phrase.stiffness, seconds) for seconds in windows
         )
-        voice[:, low:high] += (
-            gate * np.interp(time + origin, phrase.time, phrase.weight) * drawn / len(windows)
-        )
+        wanted = gate * np.interp(time + origin, phrase.time, phrase.weight)
+        voice[:, low:high] += wanted * drawn / len(windows)
         cover[low:high] += gate
     return voice / np.maximum(cover, 1)

@@ -42,7 +42,8 @@ def _overhangs(notes: Notes, is_free: Mask) -> Notes:
     """Each long run of these notes' points under a mask, as a note of its own."""
     points = np.flatnonzero(is_free)
     owner = notes.curves.owner[points]
-    run = np.cumsum((np.diff(points, prepend=-2) > 1) | (np.diff(owner, prepend=-1) > 0)) - 1
+    begins_run = (np.diff(points, prepend=-2) > 1) | (np.diff(owner, prepend=-1) > 0)
+    run = np.cumsum(begins_run) - 1
     lengths = np.bincount(run)
     is_long = lengths >= _LEAST_OVERHANG
     curves = notes.curves.rows(points[is_long[run]], offsets_of(lengths[is_long]))

@@ -41,12 +41,14 @@ def no_rows() -> Rows:
 
 @inline
 def harmonic_bin(rows: Rows, r: int, k: float) -> float:
-    return rows.pitch[r] * k * math.sqrt((1 + rows.stiffness[r] * k * k) / (1 + rows.stiffness[r]))
+    stretch = 1 + rows.stiffness[r] * k * k
+    return rows.pitch[r] * k * math.sqrt((stretch) / (1 + rows.stiffness[r]))
 
 
 @inline
 def lobe_bins(rows: Rows, r: int, k: int) -> float:
-    return math.sqrt(_LOBE_BINS**2 + (k * rows.glide[r]) ** 2 + (_JITTER * k * rows.pitch[r]) ** 2)
+    squared_width = _LOBE_BINS**2 + (k * rows.glide[r]) ** 2 + (_JITTER * k * rows.pitch[r]) ** 2
+    return math.sqrt(squared_width)
 
 
 @kernel
@@ -59,11 +61,13 @@ def add_claims(out: Array, rows: Rows, claims: Array, which: Indices) -> None:
             column += k >= FIRST_HARMONICS[column + 1] and column + 1 < rows.columns[r]
             claim = claims[r, column]
             usual = lobe_bins(rows, r, k)
-            high = min(int(harmonic_bin(rows, r, k + 0.5)) + 1, len(left))
+            border_bin = int(harmonic_bin(rows, r, k + 0.5))
+            high = min(border_bin + 1, len(left))
             centre = np.float32(harmonic_bin(rows, r, k) + claim[SHIFT] * usual)
             sharpness = np.float32(1 / (usual * claim[WIDTH]) ** 2)
             for b in range(low, high):
-                spread = np.float32(1) + sharpness * (np.float32(b) - centre) ** 2
+                squared_distance = (np.float32(b) - centre) ** 2
+                spread = np.float32(1) + sharpness * squared_distance
                 weight = claim[PEAK] / (spread * spread) + claim[FLOOR]
                 if len(out) == 1:
                     left[b] += weight
@@ -91,9 +95,8 @@ def sampled(maps: Array, rows: Rows, lobes: float, spacings: float) -> Array:
                 place = min(max(place, 0), len(frame) - 1.001)
                 b = int(place)
                 for v in range(maps.shape[2]):
-                    out[r, column, v] += (frame[b, v] + (place - b) * (frame[b + 1, v] - frame[b, v])) / (
-                        stop - first
-                    )
+                    between = (place - b) * (frame[b + 1, v] - frame[b, v])
+                    out[r, column, v] += (frame[b, v] + between) / (stop - first)
     return out
 
 
@@ -111,6 +114,8 @@ def at_own_harmonics(rows: Rows, claims: Array) -> Array:
                 place = harmonic_bin(rows, r, k)
                 above = place - int(place)
                 for offset, weight in ((-above, 1 - above), (1 - above, above)):
-                    spread = 1 + ((offset / usual - claim[SHIFT]) / claim[WIDTH]) ** 2
-                    out[r, column] += weight * (claim[PEAK] / spread**2 + claim[FLOOR]) / (stop - first)
+                    distance = (offset / usual - claim[SHIFT]) / claim[WIDTH]
+                    spread = 1 + (distance) ** 2
+                    claimed = claim[PEAK] / spread**2 + claim[FLOOR]
+                    out[r, column] += weight * (claimed) / (stop - first)
     return out

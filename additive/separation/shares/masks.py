@@ -94,7 +94,8 @@ def _short_levels(mix: Spectrogram) -> list[Power]:
     for side in (-1, 1):
         centres = mix.frames.centres + side * (mix.frames.hop // 4)
         power = stft.spectrogram(mix.samples, centres, stft.unit_hann(size), size)
-        levels.append(bels(_in_bands(power, mix.rate / size) / mix.loud))
+        relative_power = _in_bands(power, mix.rate / size) / mix.loud
+        levels.append(bels(relative_power))
     return levels
 
 

@@ -55,7 +55,8 @@ def overtones_of(stem: Source, phrase: Phrase, notes: Notes) -> tuple[Partials, 
     kept = [np.zeros(0, np.int64)]
     if harmonics.size:
         knots = (start + harmonics.time[1 : harmonics.offsets[1] - 1]) / rate
-        note = (np.searchsorted(notes.start, knots.clip(phrase.time[0], phrase.time[-1]) + 1e-6) - 1).clip(0)
+        notes_begun = np.searchsorted(notes.start, knots.clip(phrase.time[0], phrase.time[-1]) + 1e-6)
+        note = (notes_begun - 1).clip(0)
         for first, last in pairwise(np.flatnonzero(np.diff(note, prepend=-1, append=-1)).tolist()):
             thin, left = _thinned(_of_note(harmonics, first + 1, last + 1), rate)
             parts.append(in_seconds(BlockPartials(thin), rate, start, scale))

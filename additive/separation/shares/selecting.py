@@ -57,7 +57,8 @@ class _Block:
 
     def treatment(self, place: Place) -> bytes:
         place = place._replace(time=self.time[::4], frequency=self.hz[::8])
-        return b"".join(part._weight(place).round(1).tobytes() for part in self.parts)
+        weights = (part._weight(place).round(1).tobytes() for part in self.parts)
+        return b"".join(weights)
 
     def boldness(self, place: Place) -> float:
         place = place._replace(time=place.time[:, None], frequency=self.hz[::8])
@@ -69,7 +70,8 @@ class _Block:
             return False
         place = place._replace(time=place.time[:, None], frequency=self.hz[::4])
         unowned = Place(place.time, place.frequency, place.pan, called=place.called)
-        return any(np.any(part._weight(place) != part._weight(unowned)) for part in self.parts)
+        differences = (np.any(part._weight(place) != part._weight(unowned)) for part in self.parts)
+        return any(differences)
 
 
 def places_of(notes: Notes, hz: Hz, indices: Indices) -> list[Place]:
@@ -92,17 +94,15 @@ def places_of(notes: Notes, hz: Hz, indices: Indices) -> list[Place]:
 def context_of(source: Source, start: int, stop: int) -> tuple[int, int]:
     """The frames that are heard in order to divide these."""
     margin = round(_MARGIN_SECONDS * source.rate)
-    reach = max(margin, (round(_LEAST_HEARD_SECONDS * source.rate) - (stop - start)) // 2)
+    lacking = round(_LEAST_HEARD_SECONDS * source.rate) - (stop - start)
+    reach = max(margin, (lacking) // 2)
     return max(start - reach, -margin // 4), min(stop + reach, source.frames + margin // 4)
 
 
 def sounding(notes: Notes, source: Source, start: int, stop: int) -> Array:
     """A mask of the notes that have a part in these frames."""
-    return (
-        (notes.end > start / source.rate - RINGING_SECONDS)
-        & (notes.start < stop / source.rate)
-        & (notes.voice > 0)
-    )
+    still_rings = notes.end > start / source.rate - RINGING_SECONDS
+    return (still_rings) & (notes.start < stop / source.rate) & (notes.voice > 0)
 
 
 def selected(source: Source, start: int, stop: int, selections: list[Selection], notes: Notes) -> Array:

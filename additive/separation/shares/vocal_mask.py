@@ -96,7 +96,8 @@ class Estimates:
     """Of a voice in float32 samples shaped (channels, frames), with a peak near 1, that begin at `origin` seconds."""
 
     def __init__(self, samples: Planar, rate: int, origin: float, phrases: list[Phrase]) -> None:
-        factor = 2 ** max(round(np.log2(rate / _COMB_RATE)), 0)
+        halvings = round(np.log2(rate / _COMB_RATE))
+        factor = 2 ** max(halvings, 0)
         narrow = decimated(samples, factor, _COMB_BAND) if factor > 1 else samples
         low = stft.Frames(narrow.shape[1], _OVERLAP * _HOP_SECONDS * rate / factor, 1, _OVERLAP)
         self.frames = stft.Frames(narrow.shape[1] * factor, low.size * factor, 1, _OVERLAP)
@@ -117,7 +118,8 @@ class Estimates:
         """The mix projected on the direction from which most of the comb's cells come."""
         left, right, both = (_products(comb[[a]], comb[[b]]) for a, b in ((0, 0), (1, 1), (0, 1)))
         weight = 1 / np.sqrt(left + right + np.float32(1e-12))
-        angle = np.arctan2(2 * (weight * both).sum(), (weight * (left - right)).sum()) / 2
+        double_angle = np.arctan2(2 * (weight * both).sum(), (weight * (left - right)).sum())
+        angle = double_angle / 2
         direction = np.array([np.cos(angle), np.sin(angle)], np.float32)[:, None, None]
         pairs = mix.view(np.float32)  # a real factor on a complex array would be made complex first
         return (direction * (direction[0] * pairs[0] + direction[1] * pairs[1])).view(np.complex64)
@@ -138,12 +140,15 @@ class Estimates:
         mix += np.float32(_FLOOR) * loud
         level = np.log10(mix / loud)
         hz, sung = (each[:, None].astype(np.float32) for each in self.pitch())
-        band_hz = ((BAND_EDGES[1:] + BAND_EDGES[:-1] - 1) / 2 * self._bin_hz + 1).astype(np.float32)
-        resolved = np.exp(-((band_hz * np.float32(_BAND_GROWTH - 1) / hz) ** 2) * 4)
-        rest = np.log10(
-            np.maximum(mix - 2 * shared(self.spectra[0], self.spectra[1]) + short, 0.01 * mix) / loud
-        )
+        centre_bins = (BAND_EDGES[1:] + BAND_EDGES[:-1] - 1) / 2
+        band_hz = (centre_bins * self._bin_hz + 1).astype(np.float32)
+        band_width_hz = band_hz * np.float32(_BAND_GROWTH - 1)
+        resolved = np.exp(-((band_width_hz / hz) ** 2) * 4)
+        less_the_comb = mix - 2 * shared(self.spectra[0], self.spectra[1])
+        rest = np.log10(np.maximum(less_the_comb + short, 0.01 * mix) / loud)
         beside = 1 - shared(self.spectra[3], self.spectra[3]) / mix if len(self.spectra) > 3 else 0 * mix
+        nearby_share = blur(short, 4, 2 * _STRUCK_BANDS) / blur(mix, 4, 2 * _STRUCK_BANDS)
+        band_radians = np.float32(2 * np.pi) * band_hz
         cues = {
             "level": level / 2 + 1.5,
             "over the band's usual level": level - level.mean(axis=0),
@@ -156,13 +161,11 @@ class Estimates:
             "long comb": np.sqrt(long / mix).clip(0, 2),
             "short comb in phase": (shared(self.spectra[0], self.spectra[1]) / mix).clip(-1, 2),
             "combs agree": shared(self.spectra[1], self.spectra[2]) / (short + long + np.float32(0.02) * mix),
-            "comb nearby": np.sqrt(blur(short, 4, 2 * _STRUCK_BANDS) / blur(mix, 4, 2 * _STRUCK_BANDS)).clip(
-                0, 2
-            ),
+            "comb nearby": np.sqrt(nearby_share).clip(0, 2),
             "comb's tail": np.sqrt(_ringing(short) / mix).clip(0, 2),
             "beside the voice": 2 * np.sqrt(beside.clip(0, 1)) * (level > np.log10(_FLOOR) + 1),
             "stereo": np.float32(len(self.spectra) > 3),
-            "on a harmonic": np.cos(np.float32(2 * np.pi) * band_hz / hz) * resolved * (sung > 0),
+            "on a harmonic": np.cos(band_radians / hz) * resolved * (sung > 0),
             "octaves over the pitch": np.log2(band_hz / hz).clip(-2, 4) / 2,
             "frequency": np.log2(band_hz / 1000 + np.float32(0.03)) / 2,
             "sung": sung,
@@ -199,9 +202,8 @@ def vocal_in(
     for phrase in phrases:
         before = phrase.time[0] - estimates.time
         after = estimates.time - phrase.time[-1]
-        near = np.maximum(
-            near, (2 - 2 * np.maximum(before / REACH_SECONDS[0], after / REACH_SECONDS[1])).clip(0, 1)
-        )
+        distance = 2 * np.maximum(before / REACH_SECONDS[0], after / REACH_SECONDS[1])
+        near = np.maximum(near, (2 - distance).clip(0, 1))
     shrinkage = _GUIDED_SHRINKAGE if guided else _SHRINKAGE
     weights = network("vocal_mask")(estimates.cues()) * ((1 - shrinkage) * near[:, None, None]).astype(
         np.float32

@@ -66,7 +66,8 @@ def _owners(loose: Partials, notes: Notes, lines: list[Indices]) -> Indices:
     seconds_off = np.maximum(notes.start[nearest] - middle, middle - notes.end[nearest]).clip(0)
     ratio = loose.mean_frequency / notes.pitch[nearest] + 1e-9
     octaves_off = np.log2(ratio / np.rint(ratio).clip(1))
-    cost = seconds_off + _OFF_HARMONIC_SECONDS * (12 * abs(octaves_off) > _OWN_SEMITONES)
+    is_off = 12 * abs(octaves_off) > _OWN_SEMITONES
+    cost = seconds_off + _OFF_HARMONIC_SECONDS * (is_off)
     return nearest[cost.argmin(axis=0), np.arange(loose.size)]
 
 

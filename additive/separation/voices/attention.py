@@ -100,7 +100,8 @@ def gaps_between(a: Outline, b: Outline) -> Array:
 def _distances(ours: Array, theirs: Array) -> Array:
     """Between each of two sets of rows."""
     squares = np.add.outer(np.square(ours).sum(axis=1), np.square(theirs).sum(axis=1))
-    return np.sqrt(np.maximum(squares - 2 * product(ours, theirs.T), 0))
+    squared_distances = squares - 2 * product(ours, theirs.T)
+    return np.sqrt(np.maximum(squared_distances, 0))
 
 
 def relations(a: Outline, b: Outline) -> Array:
@@ -114,6 +115,7 @@ def relations(a: Outline, b: Outline) -> Array:
     touching, near, around = (np.exp(-gap.clip(0) / seconds) for seconds in _GAPS_SECONDS)
     leap = np.where(later > 0, _differences(a.first_key, b.last_key), _differences(a.last_key, b.first_key))
     off_harmonic = np.minimum.reduce([abs(size - semitones) for semitones in (12, 19, 24)])
+    nearness = np.exp(-abs(leap) / 2)
     cues = {
         "overlap": overlap,
         "touching": touching,
@@ -123,7 +125,7 @@ def relations(a: Outline, b: Outline) -> Array:
         "end together": np.exp(-abs(_differences(a.end, b.end)) / _TOGETHER_SECONDS),
         "interval": size.clip(0, 30) / 12,
         "a step": np.exp(-size / 2),
-        "goes on": 2 * np.exp(-abs(leap) / 2) * np.sqrt(touching) * (1 - overlap),
+        "goes on": 2 * nearness * np.sqrt(touching) * (1 - overlap),
         "on a harmonic": overlap * (off_harmonic < _ON_HARMONIC_SEMITONES),
         "apart": 2 * abs(_differences(a.pan, b.pan)),
         "unlike": _distances(a.timbre, b.timbre) / 2,
@@ -135,7 +137,8 @@ def relations(a: Outline, b: Outline) -> Array:
 
 
 def _normed(state: Array) -> Array:
-    return state / np.sqrt(np.square(state).mean(axis=1, keepdims=True) + np.float32(1e-6))
+    mean_square = np.square(state).mean(axis=1, keepdims=True) + np.float32(1e-6)
+    return state / np.sqrt(mean_square)
 
 
 def _attended(state: Array, layer: int, biases: Array) -> Array:
@@ -145,7 +148,8 @@ def _attended(state: Array, layer: int, biases: Array) -> Array:
     answers = []
     for head in range(HEADS):
         odds = product(queries[head], keys[head].T) / np.float32(size**0.5)
-        answers.append(product(softmax(odds + biases[..., layer * HEADS + head]), values[head]))
+        biased_odds = odds + biases[..., layer * HEADS + head]
+        answers.append(product(softmax(biased_odds), values[head]))
     return dense_layers("voices", f"layers.{layer}.answer", np.hstack(answers))
 
 

@@ -57,9 +57,10 @@ def player_of(notes: Notes, heard: Described, weight: Array, name: str = "") -> 
         chances /= chances.sum()
     kind = KINDS[chances.argmax()] if chances.max() >= _LEAST_KIND else "other"
     sounding_steps = len(np.unique(np.rint(notes.curves.time / STEP_SECONDS)))
+    kind_confidence = float(chances.max()) if kind != "other" else 1 - float(chances.max())
     return Player(
         kind,
-        float(chances.max()) if kind != "other" else 1 - float(chances.max()),
+        kind_confidence,
         is_soloist=bool(kind == "singer" and np.average(heard.lead, weights=weight) > 0.5),
         is_chordal=bool(notes.curves.lengths @ heard.real > _CHORDAL * sounding_steps),
         hz=float(np.percentile(notes.pitch, 50, weights=weight, method="inverted_cdf")),

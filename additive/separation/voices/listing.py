@@ -70,7 +70,8 @@ def _with_rests(rows: Array) -> Array:
 
 
 def _spans(time: Array) -> tuple[tuple[float, float], ...]:
-    phrases = np.split(time.round(2), np.flatnonzero(np.diff(time) > _REST_SECONDS) + 1)
+    rests = np.flatnonzero(np.diff(time) > _REST_SECONDS)
+    phrases = np.split(time.round(2), rests + 1)
     return tuple((float(phrase[0]), float(phrase[-1])) for phrase in phrases)
 
 
@@ -81,6 +82,8 @@ def _described(number: int, own: Notes) -> VoiceInfo:
     rows = _pitch_rows(own)
     power = own.power.mean(axis=1) @ own.curves.lengths / len(rows)
     level_db = 10 * np.log10(power + 1e-60)
+    pan = round(float(np.average(own.pan, weights=weights)), 2)
+    confidence = np.average(own.confidence, weights=weights_of(own) + 1e-9)
     return VoiceInfo(
         number=number,
         start=round(float(own.start.min()), 3),
@@ -88,11 +91,11 @@ def _described(number: int, own: Notes) -> VoiceInfo:
         lowest=note_name(low),
         highest=note_name(high),
         level_db=round(float(level_db), 1),
-        pan=round(float(np.average(own.pan, weights=weights)), 2) + 0.0,
+        pan=pan + 0.0,
         notes=np.c_[own.start, own.start + seconds, own.pitch],
         pitch=_with_rests(rows),
         kind=str(own.kind[0]),
-        confidence=round(float(np.average(own.confidence, weights=weights_of(own) + 1e-9)), 2),
+        confidence=round(float(confidence), 2),
         spans=_spans(rows[:, 0]),
         name=str(own.name[0]),
         kind_confidence=round(float(own.kind_confidence[0]), 2),

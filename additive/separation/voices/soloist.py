@@ -43,7 +43,8 @@ def _has_unrecognised_singer(notes: Notes, sung: Notes, is_on_line: Mask) -> boo
     sure_steps = sung.curves.lengths @ sung.sung**2
     on_line = notes.take(is_on_line)
     mistaken = on_line.curves.lengths @ np.isin(on_line.kind, _LIKE_A_SINGER)
-    return bool(sure_steps > _PLAINLY_SUNG * len(_steps(notes)) and mistaken <= len(on_line.curves.time) / 2)
+    is_plainly_sung = sure_steps > _PLAINLY_SUNG * len(_steps(notes))
+    return bool(is_plainly_sung and mistaken <= len(on_line.curves.time) / 2)
 
 
 def _by_phrase(sung: Notes, singers: Notes) -> Array:

@@ -103,7 +103,8 @@ def _settled(same: Array, share: Array, cluster: Indices, fit: Array) -> tuple[A
         cluster = np.argmax(2 * likeness - tightness + _FIT_WEIGHT * fit, axis=1)
         if np.array_equal(cluster, before):
             break
-    return members, float(np.sum(members * (likeness + _FIT_WEIGHT * fit)))
+    merits = members * (likeness + _FIT_WEIGHT * fit)
+    return members, float(np.sum(merits))
 
 
 def _clustered(same: Array, share: Array, fit: Array) -> Array:
@@ -178,7 +179,8 @@ def streams_of(notes: Described, weight: Array, fit: Array | None = None) -> Str
         belief[run] = (belief[run] + updated) / 2
     voice = belief.argmax(axis=1)
     own = likeness[np.arange(len(voice)), voice]
-    return Streams(voice, own / np.sqrt(likeness.sum(axis=1) + _TINY).clip(own**0.5))
+    root_of_all = np.sqrt(likeness.sum(axis=1) + _TINY)
+    return Streams(voice, own / root_of_all.clip(own**0.5))
 
 
 def sorted_again(notes: Described, weight: Array, voice: Indices, is_held: Mask) -> Indices:
