@@ -7,7 +7,7 @@ import numpy as np
 import soundfile as sf
 import soxr
 import torch
-from scipy.signal import butter, lfilter
+from scipy.signal import butter, firwin, lfilter
 from torch import Tensor
 
 from additive.machine.network import network as shipped
@@ -70,7 +70,14 @@ def _pops(rng: Generator, frames: int, rate: int) -> Array:
     """A scratch's: loud, round or ringing, and perhaps with a thump."""
     out = np.zeros(frames)
     time = np.arange(int(0.2 * rate)) / rate
-    for at in rng.integers(frames - len(time), size=rng.choice([1, 1, 2, 3, 5, 12])):
+    places = rng.integers(frames - len(time), size=rng.choice([1, 1, 2, 3, 5, 12]))
+    recurs = rng.random() < 0.3  # as a scratch does, with each turn
+    if recurs:
+        period = int(rate * 10 ** rng.uniform(-0.9, 0.25))
+        places = np.arange(places[0] % period, frames - len(time), period)
+    seed = rng.integers(1 << 32)
+    for at in places:
+        rng = np.random.default_rng(seed) if recurs else rng
         width = 10 ** rng.uniform(-3.8, -2.8)
         ring = np.exp(-time / 10 ** rng.uniform(-3.5, -2.5))
         waves = (
@@ -86,6 +93,12 @@ def _pops(rng: Generator, frames: int, rate: int) -> Array:
         size = rng.choice([-1, 1]) * rng.uniform(2.5, 12)
         out[at : at + len(time)] += size * (pick(rng, waves) + thump)
     return out
+
+
+def _band_limited(samples: Array, share: float) -> Array:
+    """To this share of its band, by a steep filter that rings."""
+    taps = firwin(127, share)
+    return np.convolve(samples, taps, "same")
 
 
 def _excerpt(rng: Generator, recordings: list[Recording], rate: int, frames: int) -> Array:
@@ -154,6 +167,8 @@ def case(seed: int, recordings: dict[str, list[Recording]]) -> Case | None:
         added += clicks_of(rng, len(music), rate)
     if rng.random() < 0.27:
         added += _pops(rng, len(music), rate)
+    if rng.random() < 0.35:  # as after a converter's filter, a resampler or an encoder
+        added = _band_limited(added, rng.uniform(0.6, 0.98))
     scale = abs(music + added).max()
     samples = (music + added) / scale
     found = candidates_in(samples, music / scale if rng.random() < 0.4 else samples, rate)

@@ -109,4 +109,4 @@ def write_pitch(path: Path, rows: Array) -> None:
 
 
 def write_speed(path: Path, time: Seconds, speed: Array) -> None:
-    write_lines(path, ["time,speed", *(f"{at:.3f},{value:.8f}" for at, value in zip(time, speed))])
+    write_lines(path, ["time,speed", *(f"{at:.6f},{value:.8f}" for at, value in zip(time, speed))])

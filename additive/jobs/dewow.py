@@ -66,7 +66,7 @@ def find_speed(whole: Source, report: Report) -> Curve:
     wow = curve.overlapped(windows, len(time))
     _tell(report, pilot, drift, wow, [found for _, found in windows])
     speed = keeping_length(Curve(time, np.exp(drift + wow)), source)
-    return curve.within_silence(speed, first_frame / source.rate, source.frames < whole.frames)
+    return curve.within_silence(speed, source, first_frame, whole.frames)
 
 
 def speed_of(rows: ArrayLike) -> Curve:

@@ -115,7 +115,7 @@ def _wow(state: Restoration) -> None:
     if state.find("wow", text, none=f"no wow ({why_none})" if why_none else "", **measures):
         weakened = Curve(speed.time, speed.value ** state.options.strength("wow"))
         undone = keeping_length(weakened, sound)
-        state.speed = within_silence(undone, state.first_seconds, sound.frames < state.original.frames)
+        state.speed = within_silence(undone, sound, state.first_frame, state.original.frames)
         state.become(dewow.dewow(sound, report, speed=undone))
 
 

@@ -102,3 +102,8 @@ def exported(page, kind, path):
 
 def listed(page):
     return page.locator("#edits small").all_text_contents()
+
+
+def settled(page):
+    """Until the server has answered every change."""
+    page.wait_for_selector("body[data-pending='0']")

@@ -217,7 +217,7 @@ def test_damage_gives_a_clear_error_or_a_valid_model(tmp_path_factory, kind, len
 
 @pytest.mark.parametrize(
     ("member", "value", "cause"),
-    [("version", 4, "upgrade"), ("offsets", [0, 9, 5], "offsets"), ("time", [0.3, 0.2, 0.1, 0, 1], "backward"), ("frequency", [np.nan] * 5, "frequency"),
+    [("version", 5, "upgrade"), ("offsets", [0, 9, 5], "offsets"), ("time", [0.3, 0.2, 0.1, 0, 1], "backward"), ("frequency", [np.nan] * 5, "frequency"),
      ("duration", 1e12, "duration"), ("phase", np.array([None], object), "wrong type"), ("note_of", [0, 0], "lacks")],
 )  # fmt: skip
 def test_a_forged_model_is_refused(tmp_path, member, value, cause):
@@ -263,6 +263,12 @@ def test_a_table_is_read_by_its_headings(tmp_path, text):
 def test_phases_that_contradict_the_frequencies_are_set_free(cli):
     time = np.arange(200) * 0.005
     rows = np.c_[time, 440 + 0 * time, 0.5 + 0 * time, np.random.default_rng(0).uniform(0, 6, 200)]
-    additive.Model.from_partials([rows]).save("wrong.sdif")
-    assert "played with free phases" in cli("synth", "wrong.sdif", "-o", "out.wav").err
+    with pytest.warns(UserWarning, match="free phases"):
+        assert amplitude_at(additive.Model.from_partials([rows]).synthesize(), 440) == pytest.approx(
+            0.5, rel=0.02
+        )
+    np.savetxt(
+        "wrong.csv", np.c_[0 * time, rows], delimiter=",", header="partial,time,frequency,amplitude,phase"
+    )
+    assert "played with free phases" in cli("synth", "wrong.csv", "-o", "out.wav").err
     assert amplitude_at(sf.read("out.wav")[0], 440) == pytest.approx(0.5, rel=0.02)

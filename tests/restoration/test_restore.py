@@ -58,7 +58,7 @@ def test_peaks_past_full_scale_are_not_clipped_again(cli):
     assert "`additive declip`" in (outcome := cli("declick", "hot.wav", "-o", "a.wav", "--json")).err
     assert outcome.json["clicks"] < 3
     facts = cli("declip", "hot.wav", "-o", "out.wav", "--json").json
-    assert facts["clipped_percent"] == pytest.approx(100 * np.mean(abs(music) >= 1), rel=0.05)
+    assert facts["clipped_percent"] == pytest.approx(100 * np.mean(abs(np.trim_zeros(music)) >= 1), rel=0.05)
     assert ratio_db(music, sf.read("out.wav")[0] * 10 ** (facts["lowered_db"] / 20)) > 25
 
 
@@ -141,7 +141,7 @@ def test_the_command_reports_checks_and_is_overruled(cli):
     sf.write("box/a.wav", worn := MUSIC + HISS + 0.4 * hum(49.6, 6), RATE, "FLOAT")
     sf.write("box/b.wav", MUSIC[: 2 * RATE].clip(-0.15, 0.15), RATE, "FLOAT")
     said = cli("restore", "box/a.wav", "-o", "out.wav", "--removed", "gone.wav").out
-    assert "  no clipping\n" in said
+    assert "\n  no clipping, no dropouts, no clicks, " in said
     line = re.search(r"  hum at 49.6 Hz, (-\d+) dBFS \(so it plays (.*)% slow\): removed\n", said)
     assert [float(line[1]), float(line[2])] == [pytest.approx(-43, abs=2), pytest.approx(0.8, abs=0.21)]
     np.testing.assert_allclose(sf.read("out.wav")[0] + sf.read("gone.wav")[0], worn, atol=1e-6)

@@ -151,11 +151,17 @@ def with_thump(mended: Samples, start: int, click: Array, rate: int) -> Array:
     before = size // 4
     with_click = click + around(mended, start, len(click))
     peak = float(abs(with_click).max())
+    if not peak:
+        return click
     frame = around(mended, start - before, size) * np.minimum(2 * np.hanning(size), 1)
     spectrum = scipy.fft.rfft(np.roll(frame, -before)) + scipy.fft.rfft(click, size)
-    beyond = start + round(DECAYS_LONG * _DECAYS_SECONDS[-1] * rate)
-    power = music_spectrum(mended, (start - side, start - 3 * side // 2, beyond), np.hanning(side), size)
-    _, head, thump = _pursued(spectrum, _allowing_glides(power, rate / size), peak, rate)
+    thump = np.zeros(round(DECAYS_LONG * _DECAYS_SECONDS[-1] * rate))
+    # The music is first taken from beyond the longest thump, and then from just after the one that was found.
+    for _ in range(2):
+        power = music_spectrum(mended, (start - side, start + len(thump)), np.hanning(side), size)
+        _, head, thump = _pursued(spectrum, _allowing_glides(power, rate / size), peak, rate)
+        if not len(thump):
+            return click
     if abs(thump).max(initial=0) < _LEAST_SIZE * peak or not _is_unlike_the_music(thump, mended, start):
         return click
     if not goes_on(mended, start, len(thump), rate):

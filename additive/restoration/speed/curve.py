@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.amounts import Curve
 from ...model.arrays import Array
+from ...model.source import Source
 from ...spectrum import stft
 from ...spectrum.smoothing import smooth_widely
 from .pilot import NOTABLE_SPEED, Pilot
@@ -16,6 +17,7 @@ _WINDOW_STEPS = 600  # 12 s: several turns of a disc, in which its rate holds
 _NOTHING_FOUND = 0.1  # the weight of such a window, against a neighbour that found something
 _MAINS_WANDER = 2.5 * CENT  # the usual distance from its mean that hum may show on a steady tape
 _CROSSED = 12 * CENT  # and the RMS, when notes cross its lines here and there
+_EDGE_SECONDS = 1e-5  # in which the speed becomes 1 beside digital silence
 _DRIFT_SECONDS = 8.0  # a change of speed that takes longer is drift
 
 
@@ -49,12 +51,14 @@ def drift_by(pilot: Pilot | None, steps: int) -> Array:
     return pilot.log_speed if is_the_tapes else np.zeros(steps)
 
 
-def within_silence(speed: Curve, start: float, has_silence: bool) -> Curve:
-    """For a recording whose sound begins at `start`. Its digital silence has a speed of 1."""
-    if not has_silence:
+def within_silence(speed: Curve, sound: Source, first_frame: int, frames: int) -> Curve:
+    """For a recording of so many frames, in which the sound begins at this one. Its digital silence has a speed of 1."""
+    if sound.frames == frames or speed.equals(1):
         return speed
-    time = start + np.r_[-1e-6, speed.time, speed.time[-1] + 1e-6]
-    value = np.r_[1, speed.value, 1]
+    duration = sound.frames / sound.rate
+    own = np.append(speed.time[speed.time < duration], duration)
+    time = first_frame / sound.rate + np.r_[-_EDGE_SECONDS, own, duration + _EDGE_SECONDS]
+    value = np.r_[1, speed.at(own), 1]
     return Curve(time[time >= 0], value[time >= 0])
 
 
