@@ -49,6 +49,7 @@ def write_inputs(folder: Path) -> None:
     shutil.copy(Path(pieces.__file__).with_name("hissy-tape.flac"), folder / "tape.flac")
     shutil.copy(Path(pieces.__file__).with_name("chorale.flac"), folder / "choir.flac")
     shutil.copy(Path(pieces.__file__).with_name("chorale.mid"), folder / "choir.mid")
+    shutil.copy(folder / "choir.mid", folder / "tune.mid")
     time = np.arange(3 * len(song.samples)) / song.rate
     wavering = (time + 0.002 * np.sin(4 * time)) * song.rate
     worn = np.interp(wavering, time * song.rate, np.tile(pieces.hissy_tape().samples, 3))
@@ -62,7 +63,7 @@ def _with_inputs(words: list[str], folder: Path, worn: bool) -> list[str]:
     count = next((n for n, word in enumerate(words) if word.startswith("-")), len(words))
     known = dict.fromkeys(_WORN, "worn.wav" if worn else "tape.flac") | {"choir.wav": "choir.flac"}
     inputs = [str(folder / known.get(word, f"song{Path(word).suffix}")) for word in words[1:count]]
-    options = [str(folder / word) if word == "choir.mid" else word for word in words[count:]]
+    options = [str(folder / word) if word in ("choir.mid", "tune.mid") else word for word in words[count:]]
     return [words[0], *inputs, *options]
 
 

@@ -16,7 +16,14 @@ from . import folder
 from .folder import Work
 from .players import material, pieces
 
-FITS = ("salience", "claims", "voices", "masks", "clicks")  # each is a module with `run` and `figures`
+FITS = (
+    "salience",
+    "claims",
+    "voices",
+    "speakers",
+    "masks",
+    "clicks",
+)  # each is a module with `run` and `figures`
 _DEBIAN_FONTS = ("sf2/FluidR3_GM.sf2", "sf3/MuseScore_General_Lite.sf3", "sf2/TimGM6mb.sf2")
 _WITH_STEMS = 0.5  # of the pieces
 _HELD_OUT = 0.05  # as many again, played by those whom no fit hears

@@ -9,7 +9,7 @@ from additive.model.arrays import Array, Indices
 from additive.model.instruments import KIND_OF_FAMILY, STRUCK
 from additive.model.notes import STEP_SECONDS, Notes, no_notes, notes_along
 from additive.separation.notes import logspectrum
-from additive.separation.notes.found import Found, measured
+from additive.separation.notes.found import Found, measured, with_voiceprints
 from additive.separation.notes.salience import salience_of
 from additive.separation.notes.timbre import Passages, passages_of, timbres_of
 from additive.separation.notes.tracking import curves_of, means_of, ridges_of
@@ -119,6 +119,7 @@ def listened(path: Path) -> Listened:
 def with_timbres(path: Path) -> Found:
     found, passages, _ = listened(path)
     passages = passages._replace(cues=passages.cues * np.float32(1 / SCALE))
+    found = with_voiceprints(found, logspectrum.narrowed(load(path).mix.T, RATE))
     return found._replace(timbre=timbres_of(passages, found.notes.curves.size))
 
 

@@ -16,6 +16,7 @@ from .budget import ONCE, threshold
 # The weight of detuning: the phase cubic can hide a bend that edits and other programs would miss.
 _TUNING = 40.0
 _KNEE = 0.02  # cycles per sample, above which detuning is relative to the frequency
+_CHORD_BEND = 1.45  # of the series for a chord, fitted up to half a cycle
 
 
 @inline
@@ -36,7 +37,7 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
             t = time[k] - time[i]
             mean_rate = cubic[1] + t * (cubic[2] + t * cubic[3])
             miss = fraction(cubic[0] + t * (mean_rate) - phase[k, c] * (1 / TURN))
-            chord = TURN * miss * (1 - 1.45 * miss * miss)  # 2 sin(π miss), near enough
+            chord = TURN * miss * (1 - _CHORD_BEND * miss * miss)  # 2 sin(π miss), near enough
             a = a0 + slope * t
             detuned = (frequency[i] + glide * t - frequency[k]) * tuning
             phase_error = a * amplitude[k, c] * (chord * chord + detuned * detuned)

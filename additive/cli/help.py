@@ -5,6 +5,11 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+_RARE = {
+    "--sample-type", "--format", "--scheduler", "--json", "--plot", "--band", "--pan", "--range", "--labels", "--track",
+    "--harmonics", "--duration", "--level", "--resolution", "--max-points-per-second", "--voice-count",
+}  # fmt: skip
+
 
 def _arguments(command: TyperCommand) -> list[Any]:
     return [each for each in command.params if each.param_type_name == "argument"]
@@ -17,16 +22,25 @@ class PlainCommand(TyperCommand):
         names = [each.metavar if each.required else f"[{each.metavar}]" for each in _arguments(self)]
         return [*names, "[OPTIONS]"]
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["is_short_help"] = "-h" in args
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         arguments = _arguments(self)
+        options = [each for each in self.get_params(ctx) if each not in arguments]
+        rare = [each for each in options if ctx.meta.get("is_short_help") and _RARE.intersection(each.opts)]
         sections: dict[str, list[Any]] = {
             "Arguments": [(each.metavar, each.help or "") for each in arguments],
-            "Options": [each.get_help_record(ctx) for each in self.get_params(ctx) if each not in arguments],
+            "Options": [each.get_help_record(ctx) for each in options if each not in rare],
         }
         for title, rows in sections.items():
             if rows:
                 with formatter.section(title):
                     formatter.write_dl([row for row in rows if row])
+        if rare:
+            formatter.write_paragraph()
+            formatter.write_text(f"--help also describes {', '.join(each.opts[0] for each in rare)}.")
 
 
 def grouped_by(jobs: Mapping[str, Sequence[Callable[..., Any]]]) -> type[TyperGroup]:

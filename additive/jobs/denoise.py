@@ -37,6 +37,7 @@ _HUM_RANGE_HZ = (15, 1000)  # from a railway's mains to past an aircraft's
 _CRACKLE = 4.0  # clicks in a second
 _LITTLE_DB = 3.0  # a fall of the floor that is next to nothing
 _SAME_TONE = 0.005  # of its frequency
+_SLACK_SECONDS = 1e-3  # by which a region may pass the end
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def profile_of(source: Source, region: tuple[float, float] | None, report: Repor
     if region is None:
         return Profile(estimate_noise(source).noise)
     duration = source.frames / source.rate
-    start, stop = (check_number("the noise region", t, 0, duration + 1e-3, "s") for t in region)
+    start, stop = (check_number("the noise region", t, 0, duration + _SLACK_SECONDS, "s") for t in region)
     if stop <= start:
         raise InputError(f"the noise region {start:g}:{stop:g} ends before it starts")
     profile, warnings = measure_noise(

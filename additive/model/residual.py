@@ -10,6 +10,7 @@ from .checks import MAX_SAMPLE, MAX_SECONDS, InputError
 STROKE_GATE_SECONDS = np.array([-0.004, -0.001, 0.006, 0.014])  # around an attack: it opens, holds and closes
 STROKE_LEAD = -STROKE_GATE_SECONDS[0] / np.ptp(STROKE_GATE_SECONDS)  # the share of a stroke before its attack
 _STROKE_RATES = (1e-3, 1e12)  # however often it has been shifted
+_MOST_CORRELATION = 1.001  # with room for rounding
 
 
 class Coherence(NamedTuple):
@@ -41,7 +42,7 @@ def check_coherence(coherence: Coherence, bands: int, channels: int) -> None:
     if (
         coherence.correlation.shape != shape
         or not shape[0]
-        or not (abs(coherence.correlation) <= 1.001).all()
+        or not (abs(coherence.correlation) <= _MOST_CORRELATION).all()
     ):
         raise InputError("the model's coherence does not match its noise")
 

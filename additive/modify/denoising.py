@@ -26,6 +26,8 @@ _REGION_SECONDS, _REGION_HZ = 0.02, 100.0  # of a cell
 _REGIONS = ((3, 3), (14, 3), (3, 14))  # cells along time and frequency: near, lasting and broad
 _LEAST_GAIN = 0.05  # on average, of a partial that is kept
 _POINTS_AT_ONCE = 1 << 16
+_USUAL_REACH_SECONDS = 0.01  # that a point stands for
+_LEAST_RATIO = 0.01  # of a cue
 
 
 class Evidence(NamedTuple):
@@ -91,10 +93,10 @@ def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
         *_regional_snrs(partials, snr),
         _blurred(partials, (jitter_cycles) ** 2, _BLUR_ROUNDS),  # jitter
         partials.lengths[owner] / 10,
-        reach / 0.01,
+        reach / _USUAL_REACH_SECONDS,
         partials.frequency / 1000,
     ]
-    log_ratios = (np.log(np.clip(each, 0.01, 1e4)) / 2 for each in ratios)
+    log_ratios = (np.log(np.clip(each, _LEAST_RATIO, 1e4)) / 2 for each in ratios)
     cues = np.stack([*log_ratios, inner], axis=1, dtype=np.float32)
     return Evidence(cues, np.c_[gap, _gaps(partials, gap, steady_hz, inner)] / direction[:, None])
 

@@ -37,6 +37,7 @@ _COHERENCE_STEPS = 40
 _LEVEL_NODES = 7  # amounts at which the level of a changing morph is measured
 _MOST_GAIN_DB = 30.0
 _SILENT_DB = -200.0
+_TINY_HZ = 1e-3  # so that 0 Hz has a logarithm
 
 
 class _Side(NamedTuple):
@@ -97,7 +98,7 @@ def _curves(side: _Side, members: Array) -> tuple[Array, Array]:
         )
         amplitude[steps] += own
         moment[steps] += own.sum(axis=1) * np.log(
-            np.interp(side.time[steps], time, partials.frequency[rows]) + 1e-3
+            np.interp(side.time[steps], time, partials.frequency[rows]) + _TINY_HZ
         )
     heard = np.flatnonzero(amplitude.any(axis=1))
     if not len(heard):
@@ -110,7 +111,7 @@ def _pitch(side: _Side) -> Array:
     assert side.tracks.notes is not None
     curves = side.tracks.notes.curves.take(side.tracks.notes.voice == 1)
     order = np.argsort(curves.time)
-    return np.interp(side.time, curves.time[order], np.log(curves.frequency[order] + 1e-3))
+    return np.interp(side.time, curves.time[order], np.log(curves.frequency[order] + _TINY_HZ))
 
 
 def _assigned(a: _Side, b: _Side) -> tuple[list[tuple[Array, Array]], float]:
@@ -130,7 +131,7 @@ def _assigned(a: _Side, b: _Side) -> tuple[list[tuple[Array, Array]], float]:
         facts.append(
             (
                 strong,
-                np.log(partials.mean_frequency[strong] + 1e-3),
+                np.log(partials.mean_frequency[strong] + _TINY_HZ),
                 np.sqrt(partials.energy[strong]) + 1e-30,
                 born,
                 dies,

@@ -32,6 +32,7 @@ _GAIN_STEP_SECONDS = 0.02
 _BEND_SECONDS = 0.004  # that a step of a bend takes
 _SHORT_SEMITONES = 8.0  # by up to which a short sample must be nearer in pitch than a long one
 _MOST_SEMITONES = 48
+_RELEASE_STEP_SECONDS = 0.01  # between the points of a release
 
 
 def _nearest(samples: Sequence[Sample], key: float) -> Sample:
@@ -145,7 +146,10 @@ def _note(sample: Sample, note: PlayedNote, gain: float, keep_formants: bool, se
     duration = min(duration, path.time[-1])
     partials, origin = _along(source.partials, path)
     is_kept = partials.reaching(0, duration)
-    steps = np.append(np.arange(0, duration, _GAIN_STEP_SECONDS), held + np.arange(0, duration - held, 0.01))
+    steps = np.append(
+        np.arange(0, duration, _GAIN_STEP_SECONDS),
+        held + np.arange(0, duration - held, _RELEASE_STEP_SECONDS),
+    )
     partials = split_at(crop(partials.take(is_kept), 0.0, duration), np.unique(steps))
     played = replace(
         source,

@@ -28,6 +28,10 @@ _SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 _COLUMNS, _BANDS, _RANGE_DB = 1200, 420, 90
 _CONTEXT_SECONDS = 1.0  # analysed on each side of what is shown
 _BACKGROUND = "#0d1117"
+_LEAST_SECONDS = 1e-3  # that are shown
+_PICTURE_INCHES = (12, 5.5)
+_AXES_INCHES = (10, 4.5)
+_SPECTROGRAM_OPACITY = 0.45  # under the partials
 
 
 def _matplotlib() -> Any:
@@ -60,7 +64,7 @@ def _view(duration: float, rate: int | None, time: Range | None, band: Range | N
         raise InputError(f"the sound ends at {duration:g} s")
     low = hz.low_hz or min(shapes.LOWEST_HZ, hz.high_hz / 4)
     high = hz.high_hz if np.isfinite(hz.high_hz) else max(shapes.highest_hz(rate), 2 * low)
-    return (span.start, max(min(span.end, duration), span.start + 1e-3)), (low, high)
+    return (span.start, max(min(span.end, duration), span.start + _LEAST_SECONDS)), (low, high)
 
 
 def _frame(axes: Any, time: Range, band: Range) -> None:
@@ -81,7 +85,7 @@ def draw_partials(
     if axes is None:
         from matplotlib import pyplot
 
-        axes = pyplot.subplots(figsize=(10, 4.5), layout="constrained")[1]
+        axes = pyplot.subplots(figsize=_AXES_INCHES, layout="constrained")[1]
     lines = shapes.Drawing(tracks).lines(*time, _COLUMNS, 2500, band)
     colours = [
         library.colors.to_rgba(
@@ -156,14 +160,14 @@ def save_picture(
     ensemble: Ensemble = None,
 ) -> None:
     """A model's partials; or a recording's, by voice, over its spectrogram."""
-    figure = _matplotlib().figure.Figure((12, 5.5), layout="constrained")
+    figure = _matplotlib().figure.Figure(_PICTURE_INCHES, layout="constrained")
     axes = figure.subplots()
     if formats.format_of(path):
         tracks = formats.load(path)
         tracks = grouped(tracks, report, ensemble=ensemble) if ensemble else tracks
     else:
         with open_audio(path) as source:
-            _draw_spectrogram(source, axes, "gray", None, time, band).set_alpha(0.45)
+            _draw_spectrogram(source, axes, "gray", None, time, band).set_alpha(_SPECTROGRAM_OPACITY)
             start, stop = (
                 round(edge * source.rate) for edge in axes.get_xlim() + np.array([-1, 1]) * _CONTEXT_SECONDS
             )

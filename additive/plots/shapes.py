@@ -17,6 +17,8 @@ _WINDOW_SECONDS = 0.093
 _LOUDNESS, _VOICE_MERIT = 0.4, 3  # in choosing lines to draw: the exponent of power, and a voice's advantage
 _BEYOND = 1.3  # a partial whose mean lies this factor outside the view may still enter it
 _FADED_DB, _LEAST_OPACITY = 65, 0.1
+_WIDE_BINS = 1.5  # from which a band shows its highest bin
+_LEAST_SECONDS = 1e-3  # that a partial counts as
 
 
 def colour_of(voice: int) -> str:
@@ -50,7 +52,7 @@ def spectrogram(source: Source, start: float, stop: float, columns: int, edges_h
     low = middle.astype(int)
     between = level[:, low] + (level[:, low + 1] - level[:, low]) * (middle - low)
     highest = np.maximum.reduceat(level, np.rint(bins).astype(int).clip(0, half), axis=1)[:, :-1]
-    return np.where(np.diff(bins) < 1.5, between, highest).T
+    return np.where(np.diff(bins) < _WIDE_BINS, between, highest).T
 
 
 class Line(NamedTuple):
@@ -71,7 +73,9 @@ class Drawing:
         self._level = 10 * np.log10(relative_power + 1e-20)
         self._voice = tracks.voice_of
         self._merit = (
-            power**_LOUDNESS * (self._end - self._start + 1e-3) * np.where(self._voice > 0, _VOICE_MERIT, 1)
+            power**_LOUDNESS
+            * (self._end - self._start + _LEAST_SECONDS)
+            * np.where(self._voice > 0, _VOICE_MERIT, 1)
         )
 
     def lines(

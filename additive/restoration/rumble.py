@@ -25,6 +25,7 @@ _FLOOR_HZ = 5.0  # either side of a bin, over which the median is the noise's an
 _OVERESTIMATE = 6.0  # of the noise's power, which few of its cells pass
 _BLOCK_SECONDS = 20.0  # that are measured at once
 _MOST_BLOCKS = 30  # spread over the recording, so that time does not grow with its length
+_KEPT_BAND = 0.7  # of the low band's Nyquist frequency
 
 
 class Rumble(NamedTuple):
@@ -41,7 +42,7 @@ def _factors(rate: int) -> tuple[int, int]:
 
 def _low_band(samples: Samples, rate: int) -> tuple[Planar, stft.Frames]:
     first, second = _factors(rate)
-    low = decimated(decimated(stft.planar(samples), first, 0.5), second, 0.7)
+    low = decimated(decimated(stft.planar(samples), first, 0.5), second, _KEPT_BAND)
     frames = stft.Frames(low.shape[1], _WINDOW_SECONDS * rate / (first * second), 1)
     frames.frequencies *= rate / (first * second)
     return low, frames

@@ -11,6 +11,7 @@ from .windows import Window
 
 _LENGTH = 255
 _OFFSETS = np.linspace(0, 0.5, 33)
+_NEAR_ENOUGH = 1.0005  # the ratio at which the search for a padding ends
 
 
 def _interpolated(window: Window, padding: float) -> tuple[Array, Array, Array]:
@@ -47,7 +48,7 @@ def min_zero_padding(window: Window, seconds: float, *, bias_hz: float = 1.0) ->
         return low
     if worst_bias(window, high) > bins:
         raise InputError(f"no zero padding up to {high:g} keeps the bias below {bias_hz:g} Hz")
-    while high / low > 1.0005:
+    while high / low > _NEAR_ENOUGH:
         middle = (low * high) ** 0.5
         low, high = (low, middle) if worst_bias(window, middle) <= bins else (middle, high)
     return high

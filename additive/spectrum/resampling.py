@@ -15,6 +15,7 @@ _KAISER = 8.5  # side lobes about 85 dB down
 _NOISE_KAISER = 4.0  # 45 dB down, for a narrower edge
 _NOISE_EDGE = 1.04  # of Nyquist: the edge's upper half folds back, above what is heard
 _PHASES = 128  # the table stays in the first cache, and interpolating it errs less than its window
+_TAP_STEPS_AT_FULL_BAND = 1.6  # a narrower band needs more
 
 
 @lru_cache(64)
@@ -80,7 +81,7 @@ def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
 def read_noise_at(samples: Planar, places: Places, speed: float) -> Planar:
     """The same for noise that is read at this speed. A little aliasing does it no harm, and a dull top does."""
     cutoff = min(float(f"{_NOISE_EDGE / speed:.3g}"), 1.0)
-    tap_steps = int(np.ceil(1.6 / cutoff))
+    tap_steps = int(np.ceil(_TAP_STEPS_AT_FULL_BAND / cutoff))
     table = _table(cutoff, max(_TAP_STEP * tap_steps, _TAPS), _NOISE_KAISER)
     return _read(_padded(samples, table), places, table)
 

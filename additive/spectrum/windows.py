@@ -31,6 +31,7 @@ _SHAPED = {
     "hann-poisson": (2.0, 0.0, 10.0),
 }
 _PROBE_LENGTH, _PROBE_PADDING = 1001, 256
+_LOBE_EDGE = 0.01  # the magnitude at which a window without side lobes ends
 
 
 @cache
@@ -120,7 +121,7 @@ class Window:
     @property
     def main_lobe_bins(self) -> float:
         """K, the width between the first nulls. A transform without nulls gives its width at -40 dB."""
-        edge = self._turns[0] if self._has_lobes else np.argmax(self._transform < 0.01)
+        edge = self._turns[0] if self._has_lobes else np.argmax(self._transform < _LOBE_EDGE)
         return float(2 * edge / _PROBE_PADDING)
 
     @property

@@ -52,7 +52,7 @@ def brightness(page, seconds, hz):
 def test_click_a_voice_raise_it_and_export(page, cli):
     assert page.text_content("#name") == NAME
     page.click("#voices li:last-child .name")
-    assert page.text_content("#chosen") == "Voice 2"
+    assert page.text_content("#chosen") == "Singer 2"
     enter(page.locator("#db"), 6)
     page.wait_for_selector("#command:has-text('db=6')")
     audio = sf.read(exported(page, "wav", "page.wav"))[0]
@@ -67,7 +67,7 @@ def test_click_a_voice_raise_it_and_export(page, cli):
 
 def test_notes_boxes_keys_and_undo(page, cli):
     page.mouse.click(*place(page, 0.5, 185))
-    assert page.text_content("#chosen").startswith("Voice 2, F♯3")
+    assert page.text_content("#chosen").startswith("Singer 2, F♯3")
     page.keyboard.press("Shift+ArrowUp")
     page.keyboard.press("b")
     drag(page, (2, 2000), (3, 9000))
@@ -124,10 +124,10 @@ def test_several_notes_a_partial_and_a_move_to_another_voice(page, cli):
     assert listed(page) == ["+1 dB", "+1 dB"]
     page.keyboard.press("Control+z")
     page.mouse.click(*place(page, 0.45, 880))
-    assert page.text_content("#chosen").startswith("Voice 1, 66")
+    assert page.text_content("#chosen").startswith("Singer 1, 66")
     page.mouse.click(*place(page, 0.5, 185))
     page.select_option("#to", "1")
-    page.wait_for_selector("#chosen:has-text('Voice 1')")
+    page.wait_for_selector("#chosen:has-text('Singer 1')")
     assert listed(page) == ["to voice 1"]
     page.click("#voices li:last-child button")
     page.click("#mute")
@@ -147,7 +147,7 @@ def test_edits_outlast_the_page_and_go_to_a_file(page, address, cli):
     enter(page.locator("#reduction"), 12)
     page.wait_for_selector("#command:has-text('--reduction 12')")
     show(page, address)
-    assert (listed(page), page.input_value("#reduction")) == (["−1 dB"], "12")
+    assert (listed(page), page.input_value("#reduction")) == (["−1 dB", "down 12 dB"], "12")
     downloaded(page, "#save", "edits.json")
     assert cli("mix", SOUNDS / "duet.flac", "--edits", "edits.json", "-o", "out.wav").status == 0
     np.testing.assert_array_equal(sf.read(exported(page, "wav", "page.wav"))[0], sf.read("out.wav")[0])

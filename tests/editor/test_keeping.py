@@ -23,7 +23,7 @@ from tests.editor.driving import (
     strip,
     tab,
 )
-from tests.signals import RATE, SOUNDS, gains_db
+from tests.signals import RATE, SOUNDS, band_db, gains_db
 
 DUET = SOUNDS / "duet.flac"
 HIGH_NOTE = (0.5, 440.0)  # seconds and Hz
@@ -147,14 +147,12 @@ def test_a_muted_note_that_is_joined_mutes_no_other_voice(page, tmp_path):
 def test_a_muted_partial_stays_muted_in_another_voice_and_after_sorting(page, cli):
     page.mouse.click(*place(page, HIGH_NOTE[0], 2 * HIGH_NOTE[1]))
     press(page, "m")
-    muted = sf.read(exported(page, "wav", "muted.wav"))[0]
     page.mouse.click(*place(page, *HIGH_NOTE))
     page.select_option("#to", "2")
     settled(page)
     moved = sf.read(exported(page, "wav", "moved.wav"))[0]
     span = slice(int(0.35 * RATE), int(0.6 * RATE))
-    gone = (pieces.duet().samples - muted)[span]
-    assert np.square((moved - muted)[span]).sum() < 0.1 * np.square(gone).sum()
+    assert band_db(moved[span, 0], 840, 900) < band_db(pieces.duet().samples[span, 0], 840, 900) - 10
     page.click("#sort")
     mute(page, 2)
     sorted_again = sf.read(exported(page, "wav", "sorted.wav"))[0]

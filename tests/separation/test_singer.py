@@ -23,7 +23,10 @@ def test_a_song_lists_its_singer_and_when_that_rests(cli):
     assert np.array(found[0]["spans"]) == pytest.approx(np.array([[0.15, 3.15], [5.15, 7.65]]), abs=0.1)
     assert found[0]["notes"] == pytest.approx(11, abs=1)
     assert "the lead is a singer" in cli("boost", "song.wav", "--db", 3, "-o", "a.wav").out
-    assert "no singer was found" in cli("boost", SOUNDS / "piano-strings.flac", "--db", 3, "-o", "b.wav").out
+    assert (
+        "the lead is an instrument, chose 1 keys"
+        in cli("boost", SOUNDS / "piano-strings.flac", "--db", 3, "-o", "b.wav").out
+    )
 
 
 def test_a_solo_singer_has_no_ghost_and_a_long_note_is_one():

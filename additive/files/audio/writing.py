@@ -38,6 +38,7 @@ _RATES = {
 _MOST_CHANNELS = {"FLAC": 8, "MP3": 2, "OGG": 8}
 _MOST_RATE = {"FLAC": 655_350, "OGG": 192_000}
 _STEP = 1 << 15
+_HIGHEST_LEVEL = 0.999  # of full scale, for what had to be lowered
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class _Spool:
         step = 2.0 ** (1 - (self._bits or 24))
         if self.kind in ("FLOAT", "DOUBLE") or (self._low >= -1 and self._high <= 1 - step / 2):
             return 1.0
-        highest_level = min(0.999, 1 - 2 * step)
+        highest_level = min(_HIGHEST_LEVEL, 1 - 2 * step)
         return float(highest_level / peak)
 
     def _blocks(self, gain: float) -> Iterator[Samples]:

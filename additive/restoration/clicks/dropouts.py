@@ -34,6 +34,7 @@ _SURELY_IN_PHASE = 0.92  # from which nothing else need show that the sound went
 _PERFECT = 0.95  # and the continuations are better than whatever is left
 _EMPTIED = 0.07  # the roughness in a dropout, against that beside it
 _DEEP = (0.045, 0.01)  # and its power, where the continuations are out of phase: without hiss, and with
+_SHALLOW = 0.03  # its power from which the treble must dip too, or else bass notes are beating
 _HISS_ORDER = 3  # of the difference that leaves little but hiss, which a dropout may keep
 _OVER_HISS = 3.0  # hiss is seldom white
 _SAME_PARTIALS = 0.8  # correlation of the magnitude spectra on the two sides
@@ -48,6 +49,7 @@ _TREBLE_HZ = 2000.0
 _SEARCHES = ((False, 4), (False, 14), (True, 14))
 _SAME_CELLS = 4  # between the lengths of a line's rests, and between their spacings
 CONTEXT_SECONDS = 1.2
+_WHOLE = 0.35  # the share of the level from which it is
 
 
 class Dip(NamedTuple):
@@ -90,7 +92,7 @@ def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
                 for side in (full[first::-1], full[last:])
             )
             edges = power[first - _ABRUPT_CELLS : first].mean(), power[last : last + _ABRUPT_CELLS].mean()
-            is_abrupt = min(edges) > 0.35 * level[run].mean()
+            is_abrupt = min(edges) > _WHOLE * level[run].mean()
             dips.append(Dip(first - before, last + after, bool(is_abrupt)))
     return dips
 
@@ -160,6 +162,8 @@ def _judged(gap: Array, before: Array, after: Array, abrupt: bool) -> _Gap | Non
         return None
     # Partials that beat, or a note's release, make a dip too, but leave the treble and the room's sound in it.
     roughness = _roughness(gap)
+    if depth > _SHALLOW and roughness > min(_roughness(before), _roughness(after)) / _FILLED:
+        return None
     most = _EMPTIED * _roughness(sides)
     only_hiss = roughness < most + _OVER_HISS * _roughness(gap, _HISS_ORDER)
     is_deep = (roughness < most and depth < _DEEP[0]) or (only_hiss and depth < _DEEP[1])

@@ -39,6 +39,8 @@ _UNLIKE = 1.3  # its energy against its best match with the sound around it
 _LEAST_COMPARED = 3000  # frames of that sound, on each side
 _GLIDE = 0.15  # of a partial's frequency, by which it may move
 _GLIDE_HZ = 10.0  # and so much more
+_HIGHEST_CYCLES = 0.4  # per sample
+_APART = 0.7  # of its length, from which a match lies elsewhere
 
 
 def _allowing_glides(power: Power, bin_hz: float) -> Power:
@@ -60,7 +62,7 @@ def _best_pole(pull: Array, lags: Array, peak: float, rate: int) -> tuple[float,
         frames = np.arange(int(DECAYS_LONG * decay))
         envelope = np.exp(-frames / decay)
         size = stft.even_fast_size(4 * len(envelope))
-        highest_bin = size * min(_MOST_TURNS / decay, _HIGHEST_HZ / rate, 0.4)
+        highest_bin = size * min(_MOST_TURNS / decay, _HIGHEST_HZ / rate, _HIGHEST_CYCLES)
         bins = np.arange(1, int(highest_bin))
         pair = np.stack([pull[: len(envelope)], lags[: len(envelope)]]) * envelope
         match, one_sided = scipy.fft.rfft(pair.astype(np.float32), size)[:, bins].astype(complex)
@@ -85,7 +87,7 @@ def _is_unlike_the_music(thump: Array, samples: Samples, start: int) -> bool:
     size = stft.even_fast_size(len(near))
     matches = scipy.fft.irfft(scipy.fft.rfft(near, size) * scipy.fft.rfft(thump, size).conj())
     lags = np.arange(-reach, reach + 1)
-    is_elsewhere = abs(lags) > 0.7 * len(thump)
+    is_elsewhere = abs(lags) > _APART * len(thump)
     best_elsewhere = abs(matches[: len(lags)][is_elsewhere]).max()
     return bool(np.sum(thump**2) > _UNLIKE * best_elsewhere)
 

@@ -29,6 +29,7 @@ _MOST_DOUBT = 0.12  # and at most
 _KNEES = (0.0, 0.2, 0.35, 0.5, 0.65, 0.8)  # of the ceiling, at which a saturation may begin
 _CEILINGS = (1.0, 1.02)  # against the peak, which may not have come close
 _JUDGED_SECONDS = 0.046
+_OWN = 0.8  # the weight of a cell's own power, against its neighbours'
 
 
 @kernel
@@ -43,7 +44,7 @@ def _shrink(spectra: Spectra, thresholds: Array) -> None:
         following = spectra[min(frame + 1, len(spectra) - 1)]
         for k in range(len(row)):
             after = following[k].real ** 2 + following[k].imag ** 2
-            power = np.float32(0.8) * now[k] + _NEIGHBOUR * (before[k] + after) + np.float32(1e-20)
+            power = np.float32(_OWN) * now[k] + _NEIGHBOUR * (before[k] + after) + np.float32(1e-20)
             row[k] *= max(np.float32(1) - thresholds[k] / power, np.float32(0))
             before[k], now[k] = now[k], after
 

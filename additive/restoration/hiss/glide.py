@@ -14,12 +14,13 @@ _AGREEMENT = 0.001  # of log frequency in a step, between partials that move tog
 _READING_SECONDS = 0.02  # that one reading of a partial stands for
 _CLEAR_SNR = 3000  # at which a reading is half trusted
 _STILLNESS = 0.003  # the weight of no glide, which holds where no partial is heard
+_TINY_HZ = 1e-3  # so that 0 Hz has a logarithm
 
 
 def _steps(partials: Partials, noise: Noise, origin: float, count: int) -> tuple[Array, Array, Array]:
     """For each step that a segment spans: the step, the change of log frequency in it, and its weight."""
     time = (partials.time - origin) / _STEP_SECONDS
-    hz = partials.frequency + 1e-3
+    hz = partials.frequency + _TINY_HZ
     signal_energy = partials.amplitude.astype(float) ** 2 * _READING_SECONDS
     snr = (signal_energy / noise.density_at(partials.time, hz)).sum(axis=1)
     edges = np.ceil(time).clip(0, count).astype(int)

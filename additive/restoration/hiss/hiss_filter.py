@@ -37,6 +37,7 @@ Whitener = Callable[[Array, int, Array], Array]  # from frames' centres, bins an
 _PILOT_BLUR = (1, 2.5)  # frames and bins over which the pilot's power is smoothed
 _NEAR_BLUR = (3.8, 4)  # and a region's, for the gate
 _AROUND_BLUR = (18, 10)  # and its surroundings'
+_TINY_CYCLES = 1e-3  # that a window holds of 0 Hz
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class _View:
             centres = guide.places.take(centres, mode="clip")
             speed = guide.speed.take(centres.astype(int), mode="clip")
         self.whitening = whitener(centres, len(hz), speed)
-        unresolved = _RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + 1e-3)
+        unresolved = _RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + _TINY_CYCLES)
         weight = _WEIGHTS[:, None] / (1 + (unresolved) ** 2)
         # One row, or one for each frame.
         self.share = (weight[[window]] / weight.sum(axis=0)).astype(np.float32)

@@ -24,6 +24,10 @@ _LEAST_MUSIC = 0.1  # of the time, to judge that noise by
 _NORMAL_QUARTILE = 0.319  # of a standard normal variable's magnitude
 _EDGES_ALONE = 1e-4  # the variance between a waveform's edges, against the whole
 _FADING_STEPS = 20  # by which a texture is taken to outlast what shows of it
+_MOSTLY = 0.6  # the share of the judged steps that must be unpitched
+_NEARLY_ALL = 0.8  # of the sounding steps
+_BESIDE = 0.05  # the share of texture around a step that lies beside one
+_PROBE_SECONDS_OF_OSCILLATOR = 0.1
 
 
 def graininess(samples: Samples, rate: int, steps: int) -> Array:
@@ -47,18 +51,18 @@ def without_textures(level_db: Array, judged: Mask, tonality_db: Array, grain: A
     """
     middle = np.median(level_db[:, judged], axis=1)
     sounding = middle > middle.max() - 120
-    unpitched = smooth(tonality_db < _UNPITCHED_DB, _JUDGED_STEPS) > 0.6
+    unpitched = smooth(tonality_db < _UNPITCHED_DB, _JUDGED_STEPS) > _MOSTLY
     grainy = smooth(grain > _GRAINY, _JUDGED_STEPS) > 0.5
     music = np.flatnonzero(sounding & ~unpitched)
     if len(music) > _LEAST_MUSIC * sounding.sum():
         usual = np.median(level_db[music[middle[music] <= np.percentile(middle[music], 60)]], axis=0)
     else:
-        is_mostly_grainy = grainy[sounding].mean() > 0.8 if sounding.any() else 0
+        is_mostly_grainy = grainy[sounding].mean() > _NEARLY_ALL if sounding.any() else 0
         usual = level_db.min(axis=0) - _FAR_ABOVE_DB * (is_mostly_grainy)
     above = middle - np.median(usual[judged])
     least_above_db = np.where(grainy, _ABOVE_DB, _FAR_ABOVE_DB if len(music) else np.inf)
     texture = unpitched & (above > least_above_db)
-    near = (smooth(texture, 2 * _FADING_STEPS) > 0.05) & (above > _ABOVE_DB)
+    near = (smooth(texture, 2 * _FADING_STEPS) > _BESIDE) & (above > _ABOVE_DB)
     return np.where(near[:, None], np.minimum(level_db, usual), level_db)
 
 
@@ -87,7 +91,7 @@ def plausible_share(samples: Samples, noise: Array, grid: Grid, rate: int) -> Ar
 
 def is_oscillator(source: Source) -> bool:
     """Whether all its treble lies in edges, with nothing between them, as no medium would leave it."""
-    length = min(round(0.1 * source.rate), source.frames)
+    length = min(round(_PROBE_SECONDS_OF_OSCILLATOR * source.rate), source.frames)
     starts = np.linspace(0, source.frames - length, 15).astype(int)
     bends = [_quiet_bend(source.read(at, at + length)[:, 0], 1) for at in starts]
     quiet, whole = np.array(bends)[..., 0].T

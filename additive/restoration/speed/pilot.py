@@ -49,6 +49,7 @@ _SHOWN = 3.0  # the power of a change in phase over its error's, from which it i
 _SUBSTEPS = 10  # in which a line is summed before it is smoothed, so that its neighbours do not alias onto it
 _BLOCK_SECONDS = 20.0
 NOTABLE_SPEED = 0.003  # of an error in speed: the mains' own is less
+_HIGHEST_CYCLES = 0.47  # per sample, of a tone
 
 
 class Pilot(NamedTuple):
@@ -111,7 +112,7 @@ def _levels(source: Source, hops: Seconds) -> list[_Levels]:
 
 
 def _tone_grid(rate: int) -> Hz:
-    return np.exp(np.arange(np.log(_LOWEST_TONE_HZ), np.log(0.47 * rate), _TONE_STEP))
+    return np.exp(np.arange(np.log(_LOWEST_TONE_HZ), np.log(_HIGHEST_CYCLES * rate), _TONE_STEP))
 
 
 def _track(levels: _Levels, places: Indices) -> tuple[Indices, Indices]:

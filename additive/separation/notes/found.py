@@ -10,6 +10,7 @@ from ...model.arrays import Array, Seconds
 from ...model.instruments import FAMILIES, STRUCK
 from ...model.notes import Notes, joined_notes, notes_along
 from ...model.partials import Partials
+from . import voiceprint
 from .logspectrum import Narrow
 from .salience import FAMILY, KEYS, PER_KEY, Salience
 from .timbre import passages_of, timbres_of
@@ -17,6 +18,7 @@ from .tracking import cells_of, means_of, ridges_of, without_seams
 from .tuning import tuned
 
 _STRUCK = [FAMILIES.index(name) for name in STRUCK]
+_LEAST_SPOKEN = 0.15  # the chance from which a note gets a voiceprint
 
 
 class Found(NamedTuple):
@@ -25,6 +27,7 @@ class Found(NamedTuple):
     traits: Array  # (notes, values): the means of the salience's traits
     cues: Array  # (notes, values): its length, its level, and what sounds around it
     timbre: Array  # (notes, timbre.SIZE)
+    voiceprint: Array = np.zeros((0, 0))  # (notes, voiceprint.SIZE): 0 unless the note may be spoken
 
     def take(self, which: Array) -> "Found":
         return Found(self.notes.take(which), *(column[which] for column in self[1:]))
@@ -73,12 +76,21 @@ def measured(sound: Narrow, heard: Salience, rough: Partials, exact: bool = Fals
     curves = fine.curves.scaled(np.full(len(rough.time), sound.scale))
     notes = notes_along(curves, stiffness=fine.stiffness)
     odds = means_of(rough, heard.odds[steps, columns].clip(-3, 4))
-    return Found(notes, odds, traits, _cues(notes, heard, sound), np.zeros((rough.size, 0), np.float32))
+    unheard = np.zeros((rough.size, 0), np.float32)
+    return Found(notes, odds, traits, _cues(notes, heard, sound), unheard, unheard)
+
+
+def with_voiceprints(found: Found, sound: Narrow) -> Found:
+    is_spoken = softmax(found.traits[:, FAMILY])[:, FAMILIES.index("spoken")] > _LEAST_SPOKEN
+    prints = np.zeros((len(is_spoken), voiceprint.SIZE), np.float32)
+    if is_spoken.any():
+        prints[is_spoken] = voiceprint.voiceprints(sound, found.notes.curves.take(is_spoken))
+    return found._replace(voiceprint=prints)
 
 
 def with_timbre(found: Found, sound: Narrow, heard: Salience) -> Found:
     passages = passages_of(sound, heard, found.notes)
-    return found._replace(timbre=timbres_of(passages, found.notes.curves.size))
+    return with_voiceprints(found, sound)._replace(timbre=timbres_of(passages, found.notes.curves.size))
 
 
 def found_in(sound: Narrow, heard: Salience) -> Found:

@@ -26,6 +26,7 @@ _RANGE_PLATEAU = 3.0  # how far under its top that range is free
 _UNKNOWN_RANGE = 0.05  # sure steps that every pitch is granted
 _SURE_SUM = 1.7  # of the chances in three columns: a label's blur spreads a sure pitch over two
 _RESTRUCK_NEPERS = 1.15  # a rise in amplitude over 50 ms that begins a note
+_BEYOND_STEPS = 1.1  # so that a phrase has a point after its last step
 
 
 def _range_prior(odds: Array) -> Array:
@@ -59,7 +60,7 @@ def sung_notes(sound: Narrow, odds: Array) -> Notes:
     for run in runs_of(path >= 0):
         if len(run) >= _LEAST_STEPS:
             at = sound.origin + run * logspectrum.STEP_SECONDS
-            time = points_between(max(at[0] - STEP_SECONDS, 0), at[-1] + 1.1 * STEP_SECONDS)
+            time = points_between(max(at[0] - STEP_SECONDS, 0), at[-1] + _BEYOND_STEPS * STEP_SECONDS)
             phrases.append((time, singing.hz_of(np.interp(time, at, exact_columns(odds, run, path[run])))))
     rough = curves_of(phrases)
     curves = tuned(sound.samples, sound.origin, rough, np.zeros(rough.size, bool), window=SOLO_WINDOW).curves

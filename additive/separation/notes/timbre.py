@@ -31,6 +31,7 @@ _BIN_HZ = logspectrum.RATE / _SIZE
 _SAME_PEAK_BINS = 3  # within which two notes' harmonics are one peak
 _FLOOR = np.float32(1e-7)  # power against the loud cells'
 _DEPTH_BELS = 5  # under a note's strongest harmonic, down to which levels are told apart
+_BELS_PER_UNIT = 1.5  # of a cue
 
 
 class Passages(NamedTuple):
@@ -119,7 +120,7 @@ def passages_of(sound: Narrow, heard: Salience, notes: Notes) -> Passages:
         "salience": heard.odds[steps, columns].clip(-4, 4) / 2,
         "onset": heard.onset[steps, columns // PER_KEY].clip(-4, 4) / 2,
     }
-    cues = [levels / 1.5 + 1, np.sqrt(rivals.clip(0, 4)), np.stack(list(along.values()), axis=2)]
+    cues = [levels / _BELS_PER_UNIT + 1, np.sqrt(rivals.clip(0, 4)), np.stack(list(along.values()), axis=2)]
     return Passages(np.concatenate(cues, axis=2, dtype=np.float32), note, is_inside)
 
 

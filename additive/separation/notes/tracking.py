@@ -10,6 +10,8 @@ from ...machine.network import chance_of
 from ...model.arrays import Array, Hz, Indices, Mask, Seconds
 from ...model.notes import STEP_SECONDS, Notes
 from ...model.partials import Partials, make_partials, offsets_of
+from ...model.pitches import hz_key
+from ...spectrum.smoothing import smooth
 from . import logspectrum, salience
 from .salience import KEYS, PER_KEY, Salience
 
@@ -20,8 +22,10 @@ _LEAST_CHANCES = 1.8  # summed over the steps of a note
 _SETTLING_POINTS = 16  # about one cycle of a vibrato, which then averages out
 _SHORTEST_POINTS = 10  # between two cuts
 _NEW_SEMITONES = 0.7  # a change of pitch that begins a note
+_HELD_SEMITONES = 0.25  # and between two held pitches, which may each be out of tune towards the other
 _NEW_CHANCE = 0.4  # of an onset, that does
 _SEAM_SEMITONES = 0.6  # between the two halves of a note that a block's edge has cut
+_LAST_COLUMN = 1.001  # from the end: just inside the last pair
 
 
 @kernel
@@ -79,12 +83,26 @@ def _pitch_steps(hz: Hz) -> Array:
     return abs(after - before)
 
 
+def _between_held_keys(hz: Hz) -> Mask:
+    """The points before and after which the pitch is held steady, nearest to two different keys."""
+    keys = smooth(hz_key(hz) - hz_key(hz[0]), 2 * _SETTLING_POINTS) + hz_key(hz[0])
+    reach = 2 * _SETTLING_POINTS
+    around = np.lib.stride_tricks.sliding_window_view(
+        np.pad(keys, reach, constant_values=np.nan), 2 * reach + 1
+    )
+    before = around[:, :_SETTLING_POINTS]
+    after = around[:, -_SETTLING_POINTS:]
+    is_steady = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1)) < _HELD_SEMITONES / 3
+    return is_steady & (np.rint(before.mean(axis=1)) != np.rint(after.mean(axis=1)))
+
+
 def boundaries(hz: Hz, struck: Array) -> list[int]:
     """The points at which a curve's notes begin, and its end: where its pitch settles anew, or `struck` passes 1."""
     cuts = [0, len(hz)]
     if len(hz) < 2 * _SHORTEST_POINTS:
         return cuts
-    change = np.r_[0, np.maximum(_pitch_steps(hz) / _NEW_SEMITONES, struck[1:]), 0]
+    least = np.where(_between_held_keys(hz)[1:], _HELD_SEMITONES, _NEW_SEMITONES)
+    change = np.r_[0, np.maximum(_pitch_steps(hz) / least, struck[1:]), 0]
     is_top = (change[1:-1] > 1) & (change[1:-1] >= change[2:]) & (change[1:-1] >= change[:-2])
     tops = 1 + np.flatnonzero(is_top)
     for point in tops[np.argsort(-change[tops])].tolist():
@@ -133,7 +151,7 @@ def cells_of(curves: Partials, heard: Salience, origin: float) -> tuple[Indices,
 def support_of(curves: Partials, heard: Salience, origin: float) -> Array:
     """The chance of a pitch at each point."""
     steps, _ = cells_of(curves, heard, origin)
-    place = salience.column_of(curves.frequency).clip(0, heard.odds.shape[1] - 1.001)
+    place = salience.column_of(curves.frequency).clip(0, heard.odds.shape[1] - _LAST_COLUMN)
     below, above = (chance_of(heard.odds[steps, place.astype(int) + side]) for side in (0, 1))
     return below + place % 1 * (above - below)
 

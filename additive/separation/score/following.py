@@ -34,6 +34,7 @@ _USUAL_SECONDS = 0.09  # and usually does
 _ONSET_WEIGHT = 3.0  # of an onset's chance, against one step of a pitch's
 _TOUCHING_SECONDS = 0.06
 _SHORTEST_SECONDS = 4 * POINT_SECONDS
+_REST_EVIDENCE = 0.35  # that a rest has at each step
 
 
 class Chances(NamedTuple):
@@ -132,7 +133,7 @@ def _moved(
     if last <= first:
         return at
     before, after = (
-        np.full(last - first, 0.35) if key is None else _evidence(chances, key, first, last)
+        np.full(last - first, _REST_EVIDENCE) if key is None else _evidence(chances, key, first, last)
         for key in (ending, beginning)
     )
     time = np.arange(first, last + 1) * FINE_SECONDS

@@ -36,6 +36,8 @@ def _part_of_voice(mix: Spectrogram, notes: Notes, staked: Staked, own: Mask, ch
     """How much of a voice's sound in each cell is that of some of its notes."""
     members = np.flatnonzero(own)[np.argsort(notes.start[own], kind="stable")]
     is_nearest = chosen[members[notes.take(members).nearest(mix.time)]].astype(np.float32)[:, None]
+    if notes.is_soloist[own].all():  # who sings one note at a time
+        return is_nearest
     time = mix.time[staked.rows.frame]
     is_sounding = (time >= notes.start[staked.note]) & (time <= notes.end[staked.note])
     claims = staked.claims.copy()

@@ -23,6 +23,7 @@ PEAK, FLOOR, WIDTH, SHIFT, TILT = range(
     5
 )  # a claim's values: two weights, two factors on the lobe's width, one to the right
 CLAIM_SIZE = 5
+_LAST_BIN = 1.001  # from the end: just inside the last pair
 
 
 class Rows(NamedTuple):
@@ -92,7 +93,7 @@ def sampled(maps: Array, rows: Rows, lobes: float, spacings: float) -> Array:
             stop = FIRST_HARMONICS[column + 1]
             for k in range(first, stop):
                 place = harmonic_bin(rows, r, k + spacings) + lobes * lobe_bins(rows, r, k)
-                place = min(max(place, 0), len(frame) - 1.001)
+                place = min(max(place, 0), len(frame) - _LAST_BIN)
                 b = int(place)
                 for v in range(maps.shape[2]):
                     between = (place - b) * (frame[b + 1, v] - frame[b, v])

@@ -40,6 +40,7 @@ _NEARBY_FRAMES = 15
 _BEFORE_SECONDS = 0.6  # by which a voice's sound may precede its notes: a shout has no pitch
 RINGING_SECONDS = 1.0  # and outlast them
 _SORTS = (("singer", "speaker"), ("bass",), ("guitar",), ("keys",), ("strings", "wind", "other"))
+_TINY_RATIO = 1e-3  # where no note sounds
 
 
 def _band_edges() -> Array:
@@ -181,7 +182,7 @@ class Voices:
             )
             sounding = _seconds_outside(own, self._mix.time)[0] == 0
             onset[np.searchsorted(self._mix.time, own.start).clip(0, frames - 1)] = 2
-        octaves = np.log2(_CENTRES_HZ / lowest[:, None] + 1e-3).clip(-2, 4)
+        octaves = np.log2(_CENTRES_HZ / lowest[:, None] + _TINY_RATIO).clip(-2, 4)
         return {
             "sounding": sounding[:, None],
             "nearby": smooth(sounding, _NEARBY_FRAMES)[:, None],

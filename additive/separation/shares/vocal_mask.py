@@ -41,6 +41,8 @@ _ALONE = (0.75, 0.9)  # ramp of the comb's share of the power
 _SURE = 1.5  # times a chance of being sung, for the combs to count in full
 REACH_SECONDS = (0.6, 1.0)  # by which the voice may precede and outlast its pitch: a shout has none
 _COMB_BAND = 0.9  # of its Nyquist frequency
+_LEAST_REST = 0.01  # of the mix's power
+_FAINT_COMB = 0.02  # of the mix's power, under which two combs cannot agree
 
 
 @cache
@@ -145,7 +147,7 @@ class Estimates:
         band_width_hz = band_hz * np.float32(_BAND_GROWTH - 1)
         resolved = np.exp(-((band_width_hz / hz) ** 2) * 4)
         less_the_comb = mix - 2 * shared(self.spectra[0], self.spectra[1])
-        rest = np.log10(np.maximum(less_the_comb + short, 0.01 * mix) / loud)
+        rest = np.log10(np.maximum(less_the_comb + short, _LEAST_REST * mix) / loud)
         beside = 1 - shared(self.spectra[3], self.spectra[3]) / mix if len(self.spectra) > 3 else 0 * mix
         nearby_share = blur(short, 4, 2 * _STRUCK_BANDS) / blur(mix, 4, 2 * _STRUCK_BANDS)
         band_radians = np.float32(2 * np.pi) * band_hz
@@ -160,7 +162,8 @@ class Estimates:
             "short comb": np.sqrt(short / mix).clip(0, 2),
             "long comb": np.sqrt(long / mix).clip(0, 2),
             "short comb in phase": (shared(self.spectra[0], self.spectra[1]) / mix).clip(-1, 2),
-            "combs agree": shared(self.spectra[1], self.spectra[2]) / (short + long + np.float32(0.02) * mix),
+            "combs agree": shared(self.spectra[1], self.spectra[2])
+            / (short + long + np.float32(_FAINT_COMB) * mix),
             "comb nearby": np.sqrt(nearby_share).clip(0, 2),
             "comb's tail": np.sqrt(_ringing(short) / mix).clip(0, 2),
             "beside the voice": 2 * np.sqrt(beside.clip(0, 1)) * (level > np.log10(_FLOOR) + 1),

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.network import chance_of, dense_layers, product, softmax
-from ...model.arrays import Array, Indices, Seconds
+from ...model.arrays import Array, Indices, Mask, Seconds
 from ...model.instruments import FAMILIES, Instrument
 from ..notes.found import Found
 from ..notes.salience import FAMILY, PAN, TIMBRE
+from ..notes.voiceprint import phrase_prints
 
 LAYERS = 4  # of the transformer
 WIDTH = 64  # of each note's state
@@ -30,6 +31,11 @@ _GAPS_SECONDS = (0.06, 0.4, 2.5)  # scales on which the time between two notes i
 _TOGETHER_SECONDS = 0.05  # within which two notes begin or end together
 _ON_HARMONIC_SEMITONES = 0.4
 _CHUNK = 256  # notes that are described at once
+
+_PHRASES_SECONDS = (0.01, 0.25, 0.7)  # scales over which voiceprints are averaged
+_SPEECH_GAPS_SECONDS = (0.1, 0.5, 3.0)
+_LEAST_DISTANCE = 0.01  # squared, between two voiceprints
+_LEAST_SECONDS = 1e-3  # that a note lasts
 
 
 class Outline(NamedTuple):
@@ -53,6 +59,9 @@ class Described(NamedTuple):
     lead: Array  # that a soloist sings it, rather than a choir or an instrument
     families: Array  # (notes, FAMILIES): that each plays it
     embedding: Array
+    is_spoken: Mask
+    is_crowded: Mask  # another spoken note sounds with it
+    prints: Array  # (notes, scales, values): its own voiceprint, and its phrase's
 
     def take(self, which: Array) -> "Described":
         return Described(self.outline.take(which), *(column[which] for column in self[1:]))
@@ -111,7 +120,7 @@ def relations(a: Outline, b: Outline) -> Array:
     interval = -_differences(a.key, b.key)
     size = abs(interval)
     shorter = np.minimum.outer(a.end - a.start, b.end - b.start).astype(np.float32)
-    overlap = np.clip(-gap / (shorter + 1e-3), 0, 1)
+    overlap = np.clip(-gap / (shorter + _LEAST_SECONDS), 0, 1)
     touching, near, around = (np.exp(-gap.clip(0) / seconds) for seconds in _GAPS_SECONDS)
     leap = np.where(later > 0, _differences(a.first_key, b.last_key), _differences(a.last_key, b.first_key))
     off_harmonic = np.minimum.reduce([abs(size - semitones) for semitones in (12, 19, 24)])
@@ -164,6 +173,14 @@ def encoded(inputs: Array, outline: Outline) -> Array:
     return dense_layers("voices", "exit", _normed(state))
 
 
+def _crowded(outline: Outline, is_spoken: Mask) -> Mask:
+    """The notes in whose middle a spoken one sounds besides."""
+    middle = (outline.start + outline.end) / 2
+    begun = np.searchsorted(np.sort(outline.start[is_spoken]), middle, "right")
+    ended = np.searchsorted(np.sort(outline.end[is_spoken]), middle)
+    return begun - ended > is_spoken
+
+
 def described(found: Found, players: Sequence[Instrument] = ()) -> Described:
     """Of notes in order of time. `players` are those who play pitches, where the user has said so."""
     count = found.notes.curves.size
@@ -177,11 +194,20 @@ def described(found: Found, players: Sequence[Instrument] = ()) -> Described:
         around = np.arange(low, high)
         out[first:stop] = encoded(inputs[around], outline.take(around))[first - low : stop - low]
     real, lead = chance_of(out[:, [REAL, LEAD]]).T
-    return Described(outline, real, lead, softmax(out[:, PLAYED_BY]), out[:, EMBEDDED])
+    families = softmax(out[:, PLAYED_BY])
+    is_spoken = (families[:, FAMILIES.index("spoken")] > 0.5) & (
+        np.count_nonzero(found.voiceprint, axis=1) > 0
+    )
+    is_crowded = _crowded(outline, is_spoken & (real > 0.5))
+    prints = [
+        phrase_prints(found.voiceprint, outline.start, outline.end, reach) for reach in _PHRASES_SECONDS
+    ]
+    return Described(
+        outline, real, lead, families, out[:, EMBEDDED], is_spoken, is_crowded, np.stack(prints, axis=1)
+    )
 
 
-def same_player(notes: Described, a: Indices, b: Indices) -> Array:
-    """Log odds, shaped (a, b)."""
+def _by_context(notes: Described, a: Indices, b: Indices) -> Array:
     related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
     ours = notes.embedding[a, None]
     theirs = notes.embedding[b]
@@ -189,3 +215,31 @@ def same_player(notes: Described, a: Indices, b: Indices) -> Array:
         [np.square(ours - theirs), ours[..., :SUMMED] + theirs[:, :SUMMED], related], axis=2
     )
     return dense_layers("voices", "pair", pairs)[..., 0]
+
+
+def speaker_cues(notes: Described, a: Indices, b: Indices) -> Array:
+    """Shaped (a, b, cues), for two syllables.
+
+    The odds by context lean on pitch, and a person's wanders. So they count only where the two lie near in time,
+    or where others speak at once and blur the voiceprints.
+    """
+    related = relations(notes.outline.take(a), notes.outline.take(b))
+    gaps = gaps_between(notes.outline.take(a), notes.outline.take(b)).clip(0)
+    near = [np.exp(-gaps / seconds) for seconds in _SPEECH_GAPS_SECONDS]
+    odds = _by_context(notes, a, b)
+    crowded = np.add.outer(notes.is_crowded[a] / 2, notes.is_crowded[b] / 2)
+    cues = [odds * near[0], odds * near[1], odds * crowded, crowded, related[..., 0], *near]
+    for ours, theirs in zip(notes.prints[a].swapaxes(0, 1), notes.prints[b].swapaxes(0, 1)):
+        distances = _distances(ours[:, :-1], theirs[:, :-1])
+        cues.append(np.log(distances**2 + _LEAST_DISTANCE))
+        cues.append(np.add.outer(ours[:, -1], theirs[:, -1]) / 2)
+    return np.stack(cues, axis=2, dtype=np.float32)
+
+
+def same_player(notes: Described, a: Indices, b: Indices) -> Array:
+    """Log odds, shaped (a, b). Two spoken notes are judged by their voiceprints too (`fitting/speakers.py`)."""
+    odds = _by_context(notes, a, b)
+    are_spoken = np.outer(notes.is_spoken[a], notes.is_spoken[b])
+    if are_spoken.any():
+        odds[are_spoken] = dense_layers("speakers", "speakers", speaker_cues(notes, a, b)[are_spoken])[:, 0]
+    return odds

@@ -11,11 +11,11 @@ from ...model.notes import STEP_SECONDS, Notes, joined_notes
 from ..notes.overlap import share_on
 
 _MOST_TOGETHER = 0.3  # of the time that singers sing, in which two do
-_PLAINLY_SUNG = 0.15  # of a band's time, from which it has a singer although none was recognised
+_PLAINLY_SUNG = 0.05  # of a band's time, from which it has a singer although none was recognised
 _ON_THE_LINE = 0.5  # the share of a note that lies on the sung line, from which it is the singer's
 _ONE_SINGER_OCTAVES = 0.45  # between the usual pitches of two voices that take turns
 _PHRASE_GAP_SECONDS = 0.25
-_LIKE_A_SINGER = ("wind", "strings", "speaker")  # kinds that the pitch finder mistakes for one
+_LIKE_A_SINGER = ("wind", "strings", "other", "speaker")  # kinds that the pitch finder mistakes for one
 
 
 def _steps(notes: Notes) -> Array:

@@ -25,6 +25,8 @@ _LONGEST_SECONDS = 1.5  # past which a note weighs no more
 _LOUDNESS = 0.25  # the exponent of power in a note's weight
 _LEAST_SHARE = 0.05  # of the notes' weight, that counts as a whole voice
 _MOST_ALIKE = 0.4  # two clusters that are liker than this, against their own likeness, are one player
+_MOST_ALIKE_SPEAKERS = 0.58  # the odds of two syllables are less sure than those of two notes
+_AT_ONCE = 0.15  # the share of speech that overlaps, from which there are two speakers at least
 _STARTS = 8  # of the clustering, of which the best is kept
 _ROUNDS = 12  # from each
 _FIT_WEIGHT = 0.7  # of a note's fit to a known player, against its likeness to that player's cluster
@@ -125,13 +127,14 @@ def _closest(same: Array, members: Array) -> float:
     return float(np.max(between / np.outer(within, within)))
 
 
-def _distinct_clusters(same: Array, share: Array) -> Array:
+def _distinct_clusters(same: Array, share: Array, is_spoken: Mask, is_crowded: Mask) -> Array:
+    most_alike = _MOST_ALIKE_SPEAKERS if share[is_spoken].sum() > 0.5 else _MOST_ALIKE
+    fewest = 2 if share[is_spoken & is_crowded].sum() > _AT_ONCE else 1
     count = min(round(expected_voices(same, share)) + 1, MOST_VOICES)
     while True:
         members = _clustered(same, share, np.zeros((len(share), count)))
-        if count == 1 or (
-            _closest(same, members) <= _MOST_ALIKE and members.sum(axis=0).min() > _LEAST_SHARE / 2
-        ):
+        is_distinct = _closest(same, members) <= most_alike and members.sum(axis=0).min() > _LEAST_SHARE / 2
+        if count <= fewest or is_distinct:
             return members
         count -= 1
 
@@ -162,7 +165,10 @@ def streams_of(notes: Described, weight: Array, fit: Array | None = None) -> Str
     """
     landmarks, share = _landmarks(weight)
     same = chance_of(attention.same_player(notes, landmarks, landmarks))
-    members = _distinct_clusters(same, share) if fit is None else _clustered(same, share, fit[landmarks])
+    if fit is None:
+        members = _distinct_clusters(same, share, notes.is_spoken[landmarks], notes.is_crowded[landmarks])
+    else:
+        members = _clustered(same, share, fit[landmarks])
     if len(landmarks) < len(weight):
         runs = _runs(len(weight), _LANDMARKS)
         parts = (chance_of(attention.same_player(notes, run, landmarks)) for run in runs)
