@@ -8,13 +8,15 @@ ADDITIVE = $(BIN)/additive
 demo: .venv/base
 	$(ADDITIVE) compile
 	@$(MAKE) --no-print-directory jobs
+	$(ADDITIVE) rehearse sounds/chorale.flac --score sounds/chorale.mid --voice alto -o $(OUT)/rehearsal --force
+	$(ADDITIVE) play sounds/sung-phrase.flac --notes sounds/chorale.mid -o $(OUT)/played.wav --force
 	@echo "The results are in $(OUT)/. To go on: source .venv/bin/activate"
 
 jobs:
 	mkdir -p $(OUT)
 	$(ADDITIVE) resynth sounds/sung-phrase.flac -o $(OUT)/resynth.wav --residual $(OUT)/residual.wav --force
 	$(ADDITIVE) denoise sounds/hissy-tape.flac -o $(OUT)/clean.wav --removed $(OUT)/hiss.wav --force
-	$(ADDITIVE) boost sounds/duet.flac --db 6 -o $(OUT)/boost.wav --force
+	$(ADDITIVE) boost sounds/chorale.flac --voice alto:+6 -o $(OUT)/boost.wav --solo $(OUT)/alto.wav --force
 
 test: .venv/test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -rs

@@ -8,30 +8,30 @@ from scipy.optimize import linear_sum_assignment
 
 import additive
 
-from .boost import accuracy_db
-from .measures import mean_of, ratio_db, recordings, show
+from .measures import Array, mean_of, ratio_db, recordings, show
+
+
+def _best_matched(stems: tuple[Array, ...], parts: dict[str, Array]) -> Array:
+    """Each player's accuracy with the voice that suits it best. A boost adds a multiple of that voice."""
+    voices = [samples for name, samples in parts.items() if name != "remainder"]
+    table = np.zeros((len(stems), max(len(stems), len(voices))))
+    for column, voice in enumerate(voices):
+        table[:, column] = [ratio_db(stem, voice) for stem in stems]
+    return table[linear_sum_assignment(-table)]
 
 
 def figures(piece: Path) -> dict[str, float]:
-    """Blind, each player gets the listed voice that suits it best. A score's parts have the sounds' names."""
-    names, stems, (rate, *_) = zip(*recordings(piece))
+    """In dB, but for the number of voices that are listed."""
+    _, stems, (rate, *_) = zip(*recordings(piece))
     mix = sum(stems)
-    listed = additive.voices(mix, rate)
-    table = np.zeros((len(stems), max(len(stems), len(listed))))
-    for column, voice in enumerate(listed):
-        raised = additive.boost(mix, rate, 6, where=additive.Voice(voice.number))
-        table[:, column] = [accuracy_db(stem, mix, raised) for stem in stems]
-    blind = table[linear_sum_assignment(-table)]
-    found = {"blind": blind.mean(), "weakest": blind.min(), "listed": len(listed)}
-    found["all_turned_up"] = np.mean(
-        [ratio_db(stem, mix * np.sum(stem * mix) / np.sum(mix * mix)) for stem in stems]
-    )
+    parts = additive.split(mix, rate)
+    blind = _best_matched(stems, parts)
+    turned_up = [ratio_db(stem, mix * np.sum(stem * mix) / np.sum(mix * mix)) for stem in stems]
+    found = {"blind": blind.mean(), "weakest": blind.min(), "listed": len(parts) - 1}
+    found["all_turned_up"] = np.mean(turned_up)
     if (piece / "score.mid").exists():
         score = additive.load_score(piece / "score.mid")
-        raised_parts = (additive.boost(mix, rate, 6, where=score.part(name)) for name in names)
-        found["scored"] = np.mean(
-            [accuracy_db(stem, mix, raised) for stem, raised in zip(stems, raised_parts)]
-        )
+        found["scored"] = _best_matched(stems, additive.split(mix, rate, of=score)).mean()
     return found
 
 

@@ -10,7 +10,7 @@ import additive
 from sounds import pieces
 from tests.signals import RATE, hum, noise
 
-DUET = pieces.duet().samples
+DUET = pieces.duet().samples.mean(axis=1)
 LONG = np.tile(DUET, 3)
 WORN = (LONG + noise(len(LONG), 0.003) + 0.2 * hum(50, len(LONG) / RATE)).clip(-0.3, 0.3)
 WORN[5000::40_000] += 0.2
@@ -42,7 +42,7 @@ def test_the_output_is_the_same_at_any_thread_count(job, monkeypatch):
 def test_memory_hardly_grows_with_length(command, cli, monkeypatch):
     monkeypatch.setenv("ADDITIVE_THREADS", "1")
     rate = 11_025
-    sound = pieces.duet(rate).samples
+    sound = pieces.duet(rate).samples.mean(axis=1)
     peaks = []
     for repeats in (1, 14, 42):  # the first run loads the kernels
         long = np.tile(sound, repeats)
