@@ -39,7 +39,7 @@ def visqol(reference: Array, estimate: Array, rate: int) -> float:
 
 def recordings(folder: Path) -> Iterator[Recording]:
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() in (".wav", ".flac", ".aif", ".aiff"):
+        if path.suffix.lower() in (".wav", ".flac", ".aif", ".aiff", ".opus"):
             yield path.stem, *sf.read(path)
 
 

@@ -21,16 +21,17 @@ def _best_matched(stems: tuple[Array, ...], parts: dict[str, Array]) -> Array:
 
 
 def figures(piece: Path) -> dict[str, float]:
-    """In dB, but for the number of voices that are listed."""
-    _, stems, (rate, *_) = zip(*recordings(piece))
+    """In dB, but for the number of voices that are listed. With a score, only its parts are mixed."""
+    score = additive.load_score(piece / "score.mid") if (piece / "score.mid").exists() else None
+    players = [each for each in recordings(piece) if not score or each[0] in map(str.lower, score.names)]
+    _, stems, (rate, *_) = zip(*players)
     mix = sum(stems)
     parts = additive.split(mix, rate)
     blind = _best_matched(stems, parts)
     turned_up = [ratio_db(stem, mix * np.sum(stem * mix) / np.sum(mix * mix)) for stem in stems]
     found = {"blind": blind.mean(), "weakest": blind.min(), "listed": len(parts) - 1}
     found["all_turned_up"] = np.mean(turned_up)
-    if (piece / "score.mid").exists():
-        score = additive.load_score(piece / "score.mid")
+    if score:
         found["scored"] = _best_matched(stems, additive.split(mix, rate, of=score)).mean()
     return found
 

@@ -37,8 +37,8 @@ _RELEASE_STEP_SECONDS = 0.01  # between the points of a release
 
 def _nearest(samples: Sequence[Sample], key: float) -> Sample:
     def distance(sample: Sample) -> float:
-        shortness = max(1 - sample.tracks.duration / SHORT_SECONDS, 0)
-        return abs(sample.mean_key - key) + _SHORT_SEMITONES * shortness
+        shortness = np.interp(sample.tracks.duration, (SHORT_SECONDS / 2, SHORT_SECONDS), (1, 0))
+        return abs(sample.mean_key - key) + _SHORT_SEMITONES * float(shortness)
 
     return min(samples, key=distance)
 

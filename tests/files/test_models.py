@@ -70,6 +70,17 @@ def test_a_file_of_format_version_3_opens_whole():
     assert amplitude_at(alone, 185, 8000) < 0.1 * amplitude_at(model.synthesize(), 185, 8000)
 
 
+def test_a_file_of_format_version_4_opens_whole():
+    """The duet's first notes, with a bandwidth of a quarter on every partial."""
+    model = additive.load(Path(__file__).with_name("version-4.npz"))
+    assert [(voice.lowest, voice.kind_confidence > 0) for voice in model.voices()] == [
+        ("A4", True),
+        ("F#3", True),
+    ]
+    added = model.synthesize(sample_rate=RATE, noise=True) - model.synthesize(sample_rate=RATE)
+    assert level_db(added) - level_db(model.synthesize()) == pytest.approx(10 * np.log10(1.49 / 4), abs=1)
+
+
 @pytest.mark.parametrize(("kind", "least_db"), [("sdif", 27), ("rbep", 100), ("csv", 80)])
 def test_formats_with_phase_play_the_same(tmp_path, kind, least_db):
     played = additive.load(saved(DUET, tmp_path, kind)).synthesize()

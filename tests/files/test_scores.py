@@ -74,7 +74,7 @@ def test_a_name_matches_by_what_it_means(tmp_path, written, asked, is_found):
     if is_found:
         assert score.part(asked) == score.part(2)
     else:
-        with pytest.raises(additive.InputError, match=asked):
+        with pytest.raises(additive.InputError, match="choose one part"):
             score.part(asked)
 
 

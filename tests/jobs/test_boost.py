@@ -76,7 +76,7 @@ def test_a_pitch_curve_may_be_rough(rough):
 def test_an_inner_part_and_16_khz_mono():
     alto = CHORALE.stems[1]
     assert (
-        accuracy_db(alto.samples, CHORALE.samples, additive.boost(CHORALE.samples, RATE, 6, alto.pitch)) > 7
+        accuracy_db(alto.samples, CHORALE.samples, additive.boost(CHORALE.samples, RATE, 6, alto.pitch)) > 8
     )
     voice, mix = (
         soxr.resample(samples.mean(axis=1), RATE, 16000) for samples in (POP.stems[0].samples, POP.samples)

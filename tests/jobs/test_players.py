@@ -8,7 +8,7 @@ import soundfile as sf
 
 import additive
 from sounds import pieces
-from tests.signals import CORPUS, RATE, SOUNDS, gains_db, level_db, ratio_db
+from tests.signals import CORPUS, RATE, ROOT, SOUNDS, band_db, gains_db, level_db, ratio_db
 
 CHOIR = (SOUNDS / "chorale.flac", "--score", SOUNDS / "chorale.mid")
 
@@ -56,7 +56,7 @@ def test_a_forced_split_leaves_no_stem_of_the_run_before(cli, monkeypatch, tmp_p
 def test_a_part_gets_its_rehearsal_tracks(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     assert cli("rehearse", *CHOIR, "--voice", "alto", "-o", "tracks").status == 0
-    tracks = {path.stem.split()[-1]: sf.read(path)[0] for path in Path("tracks").iterdir()}
+    tracks = {path.stem.split("-")[-1]: sf.read(path)[0] for path in Path("tracks").iterdir()}
     assert sorted(tracks) == ["absent", "alone", "left", "louder", "mix"]
     assert np.ptp([level_db(samples) for samples in tracks.values()]) < 3
     for kind, low, high in (("louder", 5, 10), ("alone", 10, np.inf), ("absent", -np.inf, -8)):
@@ -70,8 +70,9 @@ def test_a_part_gets_its_rehearsal_tracks(cli, monkeypatch, tmp_path):
 
 def test_a_voice_is_placed(cli):
     assert cli("mix", SOUNDS / "duet.flac", "--edit", "voice=2 place=-1", "-o", "out.wav").status == 0
-    lead, low = gains_db(pieces.duet(), sf.read("out.wav")[0][:, 1])
-    assert low < -12 < -1 < lead
+    right = np.stack([stem.samples[:, 1] for stem in pieces.duet().stems], axis=1)
+    lead, low = np.linalg.lstsq(right, sf.read("out.wav")[0][:, 1], rcond=None)[0]
+    assert abs(low) < 0.25 < 0.9 < lead
 
 
 def test_a_guides_rest_is_a_rest():
@@ -80,3 +81,18 @@ def test_a_guides_rest_is_a_rest():
     change = additive.boost(held, RATE, 6, pitch=np.array([(0.5, 220), (1.5, 220), (1.51, 0)])) - held
     assert level_db(change[RATE : int(1.4 * RATE)]) > level_db(held) - 1
     assert level_db(change[int(1.65 * RATE) : 2 * RATE]) < level_db(held) - 20
+
+
+def test_edits_of_version_2_name_the_same_notes(cli):
+    assert (
+        cli("mix", SOUNDS / "duet.flac", "--edits", ROOT / "tests/files/edits-2.json", "-o", "out.wav").status
+        == 0
+    )
+    out = sf.read("out.wav")[0][:, 0]
+    duet = pieces.duet().samples[:, 0]
+    changes = []
+    for start, hz in ((0.3, 185), (0.75, 185), (0.3, 440)):
+        span = slice(round(start * RATE), round((start + 0.2) * RATE))
+        changes.append(band_db(out[span], hz - 20, hz + 20) - band_db(duet[span], hz - 20, hz + 20))
+    assert changes[0::2] == pytest.approx([0, 6], abs=1)
+    assert changes[1] < -15

@@ -92,6 +92,6 @@ def test_chords_velocity_bends_and_the_pedal(cli):
         -12, abs=0.5
     )
     assert cli("play", "voice.npz", "--notes", "voice.npz", "-o", "bad.wav").refused(
-        "neither MusicXML nor a MIDI"
+        "holds no MusicXML score"
     )
     assert not Path("bad.wav").exists()

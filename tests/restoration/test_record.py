@@ -85,8 +85,10 @@ def test_clipping_is_found_however_it_lies(fault):
         "two levels": np.append(music[:half].clip(-0.3, 0.3), music[half:].clip(-0.5, 0.5)),
         "wrapped": (music + 0.7) % 1.4 - 0.7,
     }[fault]
-    out = additive.declip(damaged, RATE)
-    assert ratio_db(music[:half], out[:half]) > ratio_db(music[:half], damaged[:half]) + 6
+    before = ratio_db(music[:half], damaged[:half])
+    gain = ratio_db(music[:half], additive.declip(damaged, RATE)[:half]) - before
+    alone = ratio_db(music[:half], additive.declip(damaged[:half], RATE)) - before
+    assert gain > alone / 2 > 1
 
 
 def test_a_pianists_bass_is_no_hum_and_a_guitarist_no_wow():

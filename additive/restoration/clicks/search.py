@@ -23,6 +23,7 @@ from .candidates import candidates_in, waveform
 from .cues import cues_of
 
 _ONE_CLICK_SECONDS = 0.001  # within which two candidates are pieces of one
+_SURE_ODDS = 1.0  # a repair that is unsure is not made
 _HIGHEST_RATE = 50_000  # Hz past which clicks are sought in a copy at the working rate
 _WORKING_RATE = 44_100  # Hz at which the network was fitted
 _MARGIN_SECONDS = 3e-4  # by which resampling widens a click
@@ -41,7 +42,7 @@ def _clicks_in(samples: Samples, rate: int, least_odds: float, thorough: bool) -
         if not len(found.start):
             break
         odds = network("clicks")(cues_of(found, samples, rate)[None])[0, :, 0]
-        chosen = odds > least_odds
+        chosen = odds > least_odds + _SURE_ODDS
         clicks = waveform(found, chosen, len(samples))
         starts = found.start[chosen]
         if not chosen.any():

@@ -38,6 +38,7 @@ _LEAST_CELLS = 3  # that do
 _MOST_LOWER = 3  # such levels that are tried on each side
 _FAINTEST = 0.05  # of the peak: lower down, quantization alone makes peaks agree
 _PLATEAU_EDGE = 0.1  # of its fullest bin, at which a plateau begins
+_OVER_THE_HIGHER = 4  # samples on a plateau, for each that lies above it
 _OVER_ARRIVALS = 1.5  # samples on a plateau, for each that arrives there
 _CREST_SECONDS = 2e-4  # either side of a crest, over which its sharpness is measured
 
@@ -93,10 +94,11 @@ def _hard_rail(tally: Array, peak: float, frames: int) -> Rail | None:
     counts, arrivals, leaps = tally[:3]
     narrow, wide = (np.convolve(counts, np.ones(width))[:_BINS] for width in (_NARROW, _WIDE))
     is_plateau = (narrow > _PLATEAU * wide) & (np.arange(_BINS) > _LEAST_RAIL * _BINS)
-    top = int(np.argmax(narrow * is_plateau))
+    from_here_up = np.append(np.cumsum(counts[::-1])[::-1], np.zeros(_NARROW))
+    is_a_ceiling = narrow >= _OVER_THE_HIGHER * from_here_up[_NARROW:]
+    top = int(np.argmax(narrow * (is_plateau & is_a_ceiling)))
     plateau = slice(max(top - _NARROW + 1, 0), top + 1)
-    above = counts[top + _NARROW :].sum()
-    if not top or narrow[top] < max(_LEAST_SAMPLES, 4 * above, _OVER_ARRIVALS * arrivals[plateau].sum()):
+    if not top or narrow[top] < max(_LEAST_SAMPLES, _OVER_ARRIVALS * arrivals[plateau].sum()):
         return None
     if leaps[plateau].sum() > arrivals[plateau].sum() / 2 or narrow[top] > _MOST_SHARE * frames:
         return NO_RAIL

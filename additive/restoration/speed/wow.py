@@ -32,7 +32,8 @@ _LEAST_BY_TONES = 2.0 * CENT  # RMS: music that crosses a line of hum bends it l
 _LEAST_FREE = 1.0  # segments at a time that are not the lead's
 _LEAST_WITNESSED = 1 / 3  # of the time, in which there are two
 _BORNE_OUT = 0.75  # the share of their votes that a curve needs
-_MOSTLY = 0.6  # and of all the votes
+_PLAINLY = 0.87  # where no bass, struck note or tone is among them, since a guitarist can bend a whole chord
+_MOSTLY = 0.6  # the share of all the votes
 _BASS_HZ = 300.0
 _TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
 _NEARLY_ALL = 0.9  # of its power
@@ -160,9 +161,11 @@ def _is_borne_out(curve: Array, points: Points) -> bool:
     not the lead's, since its fading notes pass for struck; and each register, since one player may fill the other."""
     is_bass = points.log_hz < np.log(_BASS_HZ)
     groups = ((points.free, _BORNE_OUT), (is_bass, _MOSTLY), (~is_bass, _MOSTLY))
+    may_be_one_player = np.sum(is_bass | points.struck | points.tone) < len(curve) / 2
     return (
         _votes(points, curve) > _MOSTLY
-        and _votes(points.take(points.free | points.struck), curve) > _BORNE_OUT
+        and _votes(points.take(points.free | points.struck), curve)
+        > (_PLAINLY if may_be_one_player else _BORNE_OUT)
         and all(
             group.sum() < len(curve) / 2 or _votes(points.take(group), curve) > least
             for group, least in groups

@@ -21,6 +21,7 @@ _RINGING_WEIGHT = (
     0.03  # of a note's claim while it does not sound, against another note of its voice that does
 )
 _NEAREST_WEIGHT = 1e-3  # that goes to the note nearest in time, which decides where none has a claim
+_UNDRAWN = 0.012  # the share of a soloist's weight that is still in what its own mask leaves
 _TINY = 1e-20
 
 
@@ -76,14 +77,14 @@ def _shared_out(
     total = weights[-1] + weight_of(~is_drawn)
     for group, factor in zip(groups, emphasis):
         if factor > 1:
-            total += (factor - 1) * weight_of(group)
+            total += (factor - 1) * (weight_of(group & ~is_drawn) + _UNDRAWN * weight_of(group & is_drawn))
     sounds = []
     for group, factor in zip(groups, emphasis):
         weight = factor * weight_of(group & ~is_drawn)
         spectra: Array | int = 0
         if (group & is_drawn).any():
             own = weight_of(group & is_drawn)
-            weight += (factor - 1) * own
+            weight += (factor - 1) * _UNDRAWN * own
             spectra = drawn * (own / (weight_of(is_drawn) + _TINY))
         sounds.append(
             mix.frames.inverse(spectra + left * (weight / total)) if group.any() else 0 * mix.samples

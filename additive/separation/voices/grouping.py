@@ -28,6 +28,7 @@ from .streams import streams_of, weights_of
 _LEAST_REAL = 0.25  # the chance from which a note is kept
 _NEAR_SURE_SECONDS = 1.0  # from a sure note, within which a doubtful one may be kept
 _LEAST_KIND = 0.4  # the chance under which a voice is of kind "other"
+_BASS_HZ = 110.0  # a usual pitch
 _CHORDAL = 1.4  # notes at once, on average, from which a voice plays chords
 _BACKING_SHARE = 0.5  # of what the main soloist sings, under which another is listed after all who sing more
 _OUTSIDE_SEMITONES = 1.5  # beyond an instrument's range, over which a note's fit to it falls to 1/e
@@ -79,6 +80,20 @@ def played_by(notes: Notes, player: Player, number: int) -> Notes:
     )
 
 
+def _with_a_bass(players: list[Player]) -> list[Player]:
+    """A deep line under the others is their bass, whatever plays it."""
+    lowest = min(players, key=lambda player: player.hz)
+    is_line = not (lowest.is_chordal or lowest.is_soloist or lowest.kind == "speaker")
+    if (
+        len(players) < 2
+        or not is_line
+        or lowest.hz > _BASS_HZ
+        or any(each.kind == "bass" for each in players)
+    ):
+        return players
+    return [player._replace(name="bass") if player is lowest else player for player in players]
+
+
 def _in_order(players: list[Player]) -> list[int]:
     """Soloists; speakers by how much they say; lines from the top down; chords; and the bass."""
     most_sung = max(player.weight * player.is_soloist for player in players)
@@ -89,7 +104,7 @@ def _in_order(players: list[Player]) -> list[int]:
             return int(player.weight < _BACKING_SHARE * most_sung), -player.hz
         if player.kind == "speaker":
             return 2, -player.weight
-        return (5 if player.kind == "bass" else 3 + player.is_chordal), -player.hz
+        return (5 if "bass" in (player.kind, player.name) else 3 + player.is_chordal), -player.hz
 
     return sorted(range(len(players)), key=rank)
 
@@ -153,6 +168,7 @@ def unnamed_voices(notes: Notes, heard: Described, count: int = 0) -> list[tuple
     notes, stream, weight = _streamed(notes, heard, [UNKNOWN] * count)
     members = [stream == number for number in np.unique(stream)]
     players = [player_of(notes.take(own), heard.take(own), weight[own]) for own in members]
+    players = _with_a_bass(players)
     return [(notes.take(members[n]), players[n]) for n in _in_order(players)]
 
 

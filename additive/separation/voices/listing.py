@@ -14,7 +14,7 @@ from .streams import weights_of
 
 _REST_SECONDS = 1.5  # a pause that ends one of the spans in which a voice sounds
 NO_VOICE = "no voice was found in the recording"
-UNSURE = 0.5  # the confidence under which a selected voice is remarked on
+UNSURE = 0.7  # the confidence under which a selected voice is remarked on
 
 
 @dataclass(frozen=True, eq=False)

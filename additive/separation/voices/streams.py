@@ -25,6 +25,7 @@ _LONGEST_SECONDS = 1.5  # past which a note weighs no more
 _LOUDNESS = 0.25  # the exponent of power in a note's weight
 _LEAST_SHARE = 0.05  # of the notes' weight, that counts as a whole voice
 _MOST_ALIKE = 0.4  # two clusters that are liker than this, against their own likeness, are one player
+_MOST_ALIKE_IF_EXPECTED = 0.5  # in a fuller sound, as far as the odds expect so many
 _MOST_ALIKE_SPEAKERS = 0.58  # the odds of two syllables are less sure than those of two notes
 _AT_ONCE = 0.15  # the share of speech that overlaps, from which there are two speakers at least
 _STARTS = 8  # of the clustering, of which the best is kept
@@ -128,13 +129,17 @@ def _closest(same: Array, members: Array) -> float:
 
 
 def _distinct_clusters(same: Array, share: Array, is_spoken: Mask, is_crowded: Mask) -> Array:
-    most_alike = _MOST_ALIKE_SPEAKERS if share[is_spoken].sum() > 0.5 else _MOST_ALIKE
-    fewest = 2 if share[is_spoken & is_crowded].sum() > _AT_ONCE else 1
-    count = min(round(expected_voices(same, share)) + 1, MOST_VOICES)
+    expected = round(expected_voices(same, share))
+    is_speech = share[is_spoken].sum() > 0.5
+    fewest = max(expected // 2, 1)
+    if is_speech:
+        fewest = 2 if share[is_spoken & is_crowded].sum() > _AT_ONCE else 1
+    count = min(expected + 1, MOST_VOICES)
     while True:
         members = _clustered(same, share, np.zeros((len(share), count)))
-        is_distinct = _closest(same, members) <= most_alike and members.sum(axis=0).min() > _LEAST_SHARE / 2
-        if count <= fewest or is_distinct:
+        most_alike = _MOST_ALIKE_IF_EXPECTED if 2 < count <= expected else _MOST_ALIKE
+        is_distinct = _closest(same, members) <= (_MOST_ALIKE_SPEAKERS if is_speech else most_alike)
+        if count <= fewest or (is_distinct and members.sum(axis=0).min() > _LEAST_SHARE / 2):
             return members
         count -= 1
 
