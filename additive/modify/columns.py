@@ -12,6 +12,8 @@ from ..model.tracks import Tracks, validated
 from ..synthesis.bandwidth import bandwidth_at_points
 from .phases import corrections
 
+_EARLIEST_SECONDS = -1.0  # a partial may begin a little before the sound
+
 
 def checked_column(name: str, values: ArrayLike, shape: tuple[int, ...], low: float, high: float) -> Array:
     """One value of each row may stand for all its channels."""
@@ -33,7 +35,7 @@ def checked_column(name: str, values: ArrayLike, shape: tuple[int, ...], low: fl
 
 
 def _checked_time(values: ArrayLike, partials: Partials) -> Seconds:
-    earliest = min(partials.time.min(initial=0), 0) * 100 - 1
+    earliest = min(partials.time.min(initial=0), _EARLIEST_SECONDS)
     time = checked_column("time", values, partials.time.shape, earliest, MAX_SECONDS)
     runs_backward = (np.diff(time) < 0) & (np.diff(partials.owner) == 0)
     for row in np.flatnonzero(runs_backward)[:1]:
