@@ -48,6 +48,7 @@ class Notes(NamedTuple):
     kind_confidence: Array  # from 0 to 1, that its voice is of that kind
     is_soloist: Mask  # whether its voice sings the lead
     noise_share: Array  # of a drum's stroke: its share of the power of a model's noise while it lasts
+    moved_from: Indices  # the voice that it was found in, if the user has put it in another; or 0
 
     @property
     def start(self) -> Seconds:
@@ -139,6 +140,7 @@ def notes_along(curves: Partials, **columns: Any) -> Notes:
         "kind_confidence": 0.0,
         "is_soloist": False,
         "noise_share": 0.0,
+        "moved_from": np.int64(0),
     }
     return Notes(curves, **{key: np.full(curves.size, value) for key, value in (usual | columns).items()})
 

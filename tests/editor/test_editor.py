@@ -73,7 +73,7 @@ def test_notes_boxes_keys_and_undo(page, cli):
     drag(page, (2, 2000), (3, 9000))
     for key in ("Delete", "h", "s", "Control+z"):
         page.keyboard.press(key)
-    assert listed(page) == ["+1 st", "muted"]
+    assert listed(page) == ["+1 st", "muted", "down 30 dB"]
     page.wait_for_selector("#command:has-text('--denoise')")
     words = shlex.split(page.text_content("#command"))
     assert words[-1] == "--denoise"

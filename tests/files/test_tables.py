@@ -133,7 +133,7 @@ def test_the_summary_says_how_a_guide_was_read_and_one_outside_is_refused(cli):
 def test_a_side_output_may_be_piped(cli):
     sf.write("in.wav", tone(440), RATE)
     assert cli("dewow", "in.wav", "-o", "out.wav", "--save-speed", "-").out.startswith(
-        "time,speed\n0.000,1.0"
+        "time,speed\n0.000000,1.0"
     )
     assert not Path("-").exists()
 

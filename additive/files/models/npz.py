@@ -120,6 +120,7 @@ def _notes(members: _Members, version: int) -> Notes:
     return notes._replace(
         kind_confidence=members.array("note_kind_confidence", "f", 1).astype(float),
         is_soloist=members.array("note_is_soloist", "b", 1),
+        moved_from=members.array("note_moved_from", "i", 1).astype(np.int64),
         noise_share=members.array("note_noise_share", "f", 1).astype(float),
     )
 

@@ -153,4 +153,6 @@ class Arranged:
             like[chosen] = model
             confidence[chosen] = 1
         columns = {name: getattr(notes, name)[like] for name in OF_THE_VOICE}
-        return replace(self, notes=notes._replace(confidence=confidence, **columns))
+        found_in = self.found.voice[self.origin]
+        moved_from = np.where(columns["voice"] == found_in, notes.moved_from, found_in)
+        return replace(self, notes=notes._replace(confidence=confidence, moved_from=moved_from, **columns))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.arrays import Array, Gain, Mask, Planar, Samples
-from ...model.notes import Notes
+from ...model.notes import OF_THE_VOICE, STEP_SECONDS, Notes
 from ...spectrum import stft
 from ..notes.logspectrum import polarity_of
 from ..voices.soloist import sings_alone
@@ -37,7 +37,8 @@ def _part_of_voice(mix: Spectrogram, notes: Notes, staked: Staked, own: Mask, ch
     """How much of a voice's sound in each cell is that of some of its notes."""
     members = np.flatnonzero(own)[np.argsort(notes.start[own], kind="stable")]
     is_nearest = chosen[members[notes.take(members).nearest(mix.time)]].astype(np.float32)[:, None]
-    if notes.is_soloist[own].all():  # who sings one note at a time
+    overlaps = notes.end[members[:-1]] - notes.start[members[1:]]
+    if notes.is_soloist[own].all() and (overlaps < STEP_SECONDS).all():
         return is_nearest
     time = mix.time[staked.rows.frame]
     is_sounding = (time >= notes.start[staked.note]) & (time <= notes.end[staked.note])
@@ -47,6 +48,16 @@ def _part_of_voice(mix: Spectrogram, notes: Notes, staked: Staked, own: Mask, ch
     whole = theirs + staked.weights(mix, own & ~chosen, claims)
     part = (theirs + _NEAREST_WEIGHT * is_nearest) / (whole + _NEAREST_WEIGHT)
     return np.pad(part, ((0, 0), (0, 0), (0, mix.spectra.shape[2] - part.shape[2])), "edge")
+
+
+def _as_found(notes: Notes) -> Notes:
+    """With moved notes back in their first voices. The masks would take a note that is unlike its voice from it."""
+    like = np.arange(notes.curves.size)
+    for number in np.unique(notes.moved_from[notes.moved_from > 0]):
+        stayed = np.flatnonzero((notes.voice == number) & (notes.moved_from == 0))
+        if len(stayed):
+            like[notes.moved_from == number] = stayed[0]
+    return notes._replace(**{name: getattr(notes, name)[like] for name in OF_THE_VOICE})
 
 
 def _sung(samples: Samples, rate: int, origin: float, notes: Notes, is_guided: bool) -> Samples:
@@ -112,6 +123,7 @@ def divided(
         return [np.zeros(samples.shape) for _ in groups]
     scale = polarity_of(samples) * np.float64(peak)
     samples = samples / scale
+    notes = _as_found(notes)
     sung = _sung(samples, rate, origin, notes, is_guided) if sings_alone(notes) else None
     if (
         sung is not None
