@@ -107,3 +107,15 @@ def listed(page):
 def settled(page):
     """Until the server has answered every change."""
     page.wait_for_selector("body[data-pending='0']")
+
+
+def slowed(page, route, seconds):
+    """From now on the page's requests to this route leave late."""
+    page.evaluate(
+        """([route, seconds]) => {
+            const send = window.fetch;
+            const late = () => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+            window.fetch = (to, options) => (to === route ? late().then(() => send(to, options)) : send(to, options));
+        }""",
+        [route, seconds],
+    )

@@ -1,6 +1,7 @@
 """The three jobs, from Open to Export."""
 
 import http.client
+import re
 import signal
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -21,6 +22,7 @@ from tests.editor.driving import (
     exported,
     listed,
     open_files,
+    settled,
     strip,
     tab,
 )
@@ -81,6 +83,35 @@ def test_restore_a_tape(page, cli):
     gentle = sf.read(exported(page, "wav", "gentle.wav"))[0]
     assert band_db(gentle[:RATE], 3000, 15000) == pytest.approx(band_db(worn[:RATE], 3000, 15000) - 10, abs=1)
     assert_the_edits_file_gives(page, cli, "tape.wav", gentle)
+
+
+def test_the_count_of_clicks_follows_the_strength(page, cli):
+    music = pieces.sung_phrase().samples
+    worn = music + noise(len(music), 0.003)
+    worn[777::3000] += np.geomspace(0.003, 0.5, len(worn[777::3000]))
+    sf.write("disc.wav", worn, RATE, "FLOAT")
+    open_files(page, "disc.wav")
+    page.click("[data-panel=restoring]")
+    page.check("#fault-clicks")
+    row = page.locator("#findings li:has(#fault-clicks)")
+    counts = []
+    for percent in (5, 100):
+        enter(row.locator("input[type=text]"), percent)
+        settled(page)
+        counts.append(int(re.search(r"\d+", row.locator("label").text_content())[0]))
+    assert 0 < counts[0] < counts[1]
+
+
+def test_a_warning_about_the_noise_comes_before_any_export_and_names_no_flag(page):
+    open_files(page, SOUNDS / "hissy-tape.flac")
+    page.click("[data-panel=restoring]")
+    seconds = sf.info(SOUNDS / "hissy-tape.flac").duration
+    drag(page, (seconds / 2, 22000), (seconds / 2 + 0.8, 22000), seconds)
+    page.click("#learn")
+    settled(page)
+    warning = page.text_content("#message")
+    assert "noise" in warning
+    assert "--" not in warning
 
 
 def test_a_model_is_exported_with_the_strength_of_the_hiss_removal(page, tmp_path):

@@ -1,6 +1,7 @@
 """The editor loses no work, and an edit stays on its note."""
 
 import json
+import shlex
 import signal
 from pathlib import Path
 
@@ -20,9 +21,11 @@ from tests.editor.driving import (
     open_files,
     place,
     settled,
+    slowed,
     strip,
     tab,
 )
+from tests.scores import midi_of
 from tests.signals import RATE, SOUNDS, band_db, gains_db
 
 DUET = SOUNDS / "duet.flac"
@@ -144,6 +147,19 @@ def test_a_muted_note_that_is_joined_mutes_no_other_voice(page, tmp_path):
     assert low == pytest.approx(0, abs=0.3)
 
 
+def test_an_export_waits_for_a_join_that_is_under_way(page, tmp_path):
+    page.mouse.click(*place(page, *HIGH_NOTE))
+    press(page, "m")
+    before = sf.read(exported(page, "wav", tmp_path / "before.wav"))[0]
+    slowed(page, "operate", 1)
+    page.keyboard.press("j")
+    at_once = sf.read(exported(page, "wav", tmp_path / "at-once.wav"))[0]
+    settled(page)
+    later = sf.read(exported(page, "wav", tmp_path / "later.wav"))[0]
+    assert not np.array_equal(later, before)
+    np.testing.assert_array_equal(at_once, later)
+
+
 def test_a_muted_partial_stays_muted_in_another_voice_and_after_sorting(page, cli):
     page.mouse.click(*place(page, HIGH_NOTE[0], 2 * HIGH_NOTE[1]))
     press(page, "m")
@@ -169,6 +185,58 @@ def test_escape_cancels_a_drag(page):
     page.mouse.up()
     settled(page)
     assert listed(page) == []
+
+
+def test_a_dropped_folder_is_named_as_one(page, tmp_path):
+    (tmp_path / "takes").mkdir()
+    dragged = {"items": [], "files": [str(tmp_path / "takes")], "dragOperationsMask": 1}
+    devtools = page.context.new_cdp_session(page)
+    for kind in ("dragEnter", "dragOver", "drop"):
+        devtools.send("Input.dispatchDragEvent", {"type": kind, "x": 400, "y": 300, "data": dragged})
+    assert "takes is a folder" in page.wait_for_selector("#message").text_content().lower()
+
+
+def _seconds_at_the_left_edge(page):
+    """Read by a click on the ruler, which seeks."""
+    page.mouse.click(*place(page, 0.01, 22000))
+    page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+    return float(page.text_content("#clock").split(":")[1])
+
+
+def test_home_brings_the_view_back_to_the_start(page):
+    press(page, *"+++", *10 * ["ArrowRight"])
+    assert _seconds_at_the_left_edge(page) > 1
+    press(page, "Home")
+    assert _seconds_at_the_left_edge(page) < 0.1
+
+
+def test_a_click_on_a_note_leaves_the_loop_and_the_view_follows_its_wrap(page):
+    drag(page, (0.2, 22000), (1.9, 22000))
+    press(page, "l")
+    page.mouse.click(*place(page, *HIGH_NOTE))
+    press(page, *"++++", " ")
+    page.wait_for_selector(r"#clock:text-matches('0:01[.][4-9]')")  # past the note's end
+    page.wait_for_selector(r"#clock:text-matches('0:00[.][2-5]')")
+    press(page, " ")
+    paused_at = float(page.text_content("#clock").split(":")[1])
+    seconds_in_view = 4 * 0.6**4
+    assert 0 <= paused_at - _seconds_at_the_left_edge(page) + 0.02 <= seconds_in_view + 0.04
+
+
+def test_the_command_after_resuming_with_a_score_runs(chromium, tmp_path, cli):
+    Path("hymn.mid").write_bytes(midi_of(pieces.chorale_score(beat=0.5)))
+    recording = SOUNDS / "chorale.flac"
+    with editor(tmp_path, recording, "--score", "hymn.mid") as (address, _), tab(chromium) as page:
+        mute(show(page, address), 2)
+    Path("hymn.mid").unlink()
+    with editor(tmp_path, recording) as (address, _), tab(chromium) as page:
+        show(page, address).click("#resume")
+        settled(page)
+        _, *words = shlex.split(page.text_content("#command"))
+        out = sf.read(exported(page, "wav", "out.wav"))[0]
+    assert cli(*words).status == 0
+    np.testing.assert_array_equal(sf.read("chorale-edited.wav")[0], out)
+    assert gains_db(pieces.chorale(), out)[1] < -6
 
 
 def test_a_narrow_window_shows_the_overview(chromium, address):

@@ -10,6 +10,7 @@ import { Meter } from "./meter.js";
 import { Mixer } from "./mixer.js";
 import { Notes } from "./notes.js";
 import { Overview } from "./overview.js";
+import { rewritten, whilePending, whileRewriting } from "./pending.js";
 import { Player } from "./player.js";
 import { listen } from "./pointer.js";
 import { Repairs } from "./repairs.js";
@@ -44,7 +45,6 @@ let tool = "notes";
 let arranged = null; // the edits that the notes were last asked for
 let cleaning = cleaningOf(EMPTY); // that the server has ready
 let casting = null; // the request for other voices that is under way
-let pending = 0; // changes that the server has not answered yet
 
 const hasVoices = () => ready && !casting && equal(edits.state.cast, sound.cast);
 
@@ -174,12 +174,11 @@ async function carryOut(state) {
 }
 
 // Edits that the server refuses are taken back.
-async function apply(keeping) {
+async function applyNow(keeping) {
   const { state } = edits;
   notes.edit(state.edits);
   show();
   render();
-  document.body.dataset.pending = ++pending;
   try {
     await Promise.all([keeping, carryOut(state)]);
   } catch (error) {
@@ -188,10 +187,10 @@ async function apply(keeping) {
       if (ready) mixer.build();
     }
     complain(error);
-  } finally {
-    document.body.dataset.pending = --pending;
   }
 }
+
+const apply = (keeping) => whilePending(applyNow(keeping));
 
 // An edit is kept before anything slow is done with it.
 function onEdit(isTakenBack = false) {
@@ -235,6 +234,12 @@ async function answerOffer(resume) {
   await useGuide(withPresent(await waitFor("Opening the edits", askJson("resume"))));
 }
 
+async function exportResult() {
+  await rewritten();
+  if (ready) await findVoices();
+  await exportAs($("format").value, sound, edits.state);
+}
+
 const hear = segments("mode", (mode) => {
   player.listenTo(mode);
   tile.show(mode, audible());
@@ -256,10 +261,10 @@ const actions = {
   fit: () => view.showAll(),
   undo: () => edits.step(-1),
   redo: () => edits.step(1),
-  export: () => (ready ? findVoices() : Promise.resolve()).then(() => exportAs($("format").value, sound, edits.state)),
-  save: () => saveEdits(sound, edits.state),
+  export: exportResult,
+  save: () => rewritten().then(() => saveEdits(sound, edits.state)),
   copy: () => navigator.clipboard.writeText($("command").textContent),
-  resume: () => answerOffer(true),
+  resume: () => whileRewriting(answerOffer(true)),
   discard: () => answerOffer(false),
 };
 const nudge = (by) => ({ shiftKey }) => inspector.add(shiftKey ? "semitones" : "db", by);

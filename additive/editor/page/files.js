@@ -2,6 +2,7 @@
 
 import { $, make } from "./dom.js";
 import { clearError, say, waitFor } from "./messages.js";
+import { whileRewriting } from "./pending.js";
 import { ask, askJson, bindTo, upload } from "./server.js";
 
 const isGuide = ({ name }) => /\.(midi?|kar|rmi|json|mxl|musicxml|xml)$/i.test(name);
@@ -39,7 +40,7 @@ export function acceptFiles(mostBytes, onGuide) {
   $("limit").textContent = `A recording or a model of up to ${gigabytes(mostBytes)}. It stays on this computer.`;
   $("open").onclick = $("choose").onclick = () => $("file").click();
   $("file").onchange = ({ target }) => {
-    open([...target.files]);
+    whileRewriting(open([...target.files]));
     target.value = "";
   };
   for (const type of ["dragover", "dragleave", "drop"]) {
@@ -49,7 +50,7 @@ export function acceptFiles(mostBytes, onGuide) {
       if (type !== "drop") return;
       const folder = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).find((entry) => entry?.isDirectory);
       if (folder) say(`${folder.name} is a folder. Drop one recording from it.`, true);
-      else open([...event.dataTransfer.files]);
+      else whileRewriting(open([...event.dataTransfer.files]));
     });
   }
 }

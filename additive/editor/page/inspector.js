@@ -3,6 +3,7 @@
 import { GAIN, amount } from "./amount.js";
 import { $, clamp, dot, make, press, rounded } from "./dom.js";
 import { cuts, isFader, same, targetOf } from "./edits.js";
+import { whileRewriting } from "./pending.js";
 import { askJson } from "./server.js";
 import { NAMES, capital, summary, targetName, voiceName } from "./words.js";
 
@@ -64,13 +65,17 @@ export class Inspector {
     this.edits.set(this.#chosen.map((note) => [note.target, { to: voice === note.found.voice && !this.edits.state.sort ? 0 : voice }]));
   }
 
+  #operate(asked) {
+    return whileRewriting(this.#rewrite(asked));
+  }
+
   // The server says what the edits become. If they have changed meanwhile, it is asked again.
-  async #operate(asked) {
+  async #rewrite(asked) {
     const { state } = this.edits;
     const index = state.edits.indexOf(asked.edit);
     if (asked.edit && index < 0) return;
     const { edits, selection } = await askJson("operate", { ...asked, index, edits: state.edits });
-    if (state !== this.edits.state) return this.#operate(asked);
+    if (state !== this.edits.state) return this.#rewrite(asked);
     if (selection.length) this.scene.selection = selection;
     this.edits.push({ edits });
   }
