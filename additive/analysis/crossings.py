@@ -32,6 +32,8 @@ def _run_ends(peaks: Peaks, offsets: Indices, order: Indices) -> tuple[Array, Ar
     count = 0
     for chain in range(len(offsets) - 1):
         begin = offsets[chain]
+        if offsets[chain + 1] - begin <= _RUN:
+            continue
         for k in range(offsets[chain], offsets[chain + 1]):
             i = order[k]
             j = order[min(k + 1, offsets[chain + 1] - 1)]

@@ -6,10 +6,12 @@ residual at once. Each step starts from the measured values and is small where t
 which keeps neighbours from growing into pairs that cancel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..machine import lanes
-from ..machine.jit import inline, kernel
+from ..machine.jit import index, inline, kernel
 from ..machine.lanes import WIDTH
 from ..model.arrays import Array, Indices, Planar
 from ..model.partials import HIGHEST_CYCLES, BlockPartials
@@ -36,6 +38,20 @@ _SWEEPS = 2
 _FREQUENCY_DAMPING = 1.3
 _MOST_PHASE = 0.8  # radians that one step may turn a point: the model is not linear beyond
 _MOST_BEND = 0.25  # and bend a segment by its frequency
+_TINY = 1e-30
+
+
+class _Equations(NamedTuple):
+    """One partial's normal equations, which are block-tridiagonal. Each table is shaped (channels, points, columns)."""
+
+    gradient: Array  # of the error, negated, by _AMPLITUDE, _PHASE and _FREQUENCY
+    own: Array  # the Gram matrix of a point with itself: _AA, _PP, _PF and _FF
+    onward: Array  # and with the next point: those and _FP
+    move: Array  # the solution, with the gradient's columns. The first channel's frequency holds for all
+
+
+_AMPLITUDE, _PHASE, _FREQUENCY = range(3)
+_AA, _PP, _PF, _FF, _FP = range(5)  # pairs of amplitude, phase and frequency
 
 
 @inline
@@ -82,141 +98,177 @@ def _lift(
     )
 
 
-@inline
-def _clear(table: Array, size: int) -> None:
-    for k in range(size * table.shape[1] * table.shape[2]):
-        table.flat[k] = 0
 
 
 @inline
-def _gather(
-    partials: BlockPartials, first: int, size: int, residual: Array, slope: Array, gram: Array
-) -> None:
-    """Lift a partial out of the model, and build its normal equations.
+def _product(i: int, j: int, envelope: tuple[float, float, float]) -> float:
+    """Of two Hermite basis functions, under a segment's squared amplitude."""
+    return _GRAM[i, j, 0] * envelope[0] + _GRAM[i, j, 1] * envelope[1] + _GRAM[i, j, 2] * envelope[2]
 
-    Per point and channel, `slope` holds the gradient by amplitude, phase and frequency. `gram` holds the
-    point with itself (aa, pp, pf, ff) and with the next point (aa, pp, pf, fp, ff).
-    """
-    _, time, frequency, amplitude, phase = partials
-    _clear(slope, size)
-    _clear(gram, size)
+
+@inline
+def _cubic_at(partials: BlockPartials, k: int, c: int) -> Cubic:
+    _, time, frequency, _, phase = partials
+    return segment.phase_cubic(time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
+
+
+@inline
+def _gather(partials: BlockPartials, first: int, size: int, c: int, residual: Array, equations: _Equations) -> None:
+    """Lift one channel of a partial out of the model, and build its normal equations."""
+    _, time, frequency, amplitude, _ = partials
+    gradient, own, onward, move = equations
+    row = c * residual.shape[1]
+    frames = residual.shape[1] - WIDTH
+    for column in range(3):
+        gradient[c, 0, column] = 0
+    for column in range(4):
+        own[c, 0, column] = _TINY
+    for n in range(size):
+        for column in range(3):
+            move[c, n, column] = 0
     for n in range(size - 1):
         k = first + n
         length = time[k + 1] - time[k]
+        a0 = amplitude[k, c]
+        a1 = amplitude[k + 1, c]
+        cubic = _cubic_at(partials, k, c)
+        c0, c1, s0, s1, s2, s3 = _lift(residual, row, frames, time[k], time[k + 1], a0, a1, cubic)
+        gradient[c, n, _AMPLITUDE] += c0 - c1
+        gradient[c, n, _PHASE] -= s0 - 3 * s2 + 2 * s3
+        gradient[c, n, _FREQUENCY] -= (s1 - 2 * s2 + s3) * length
+        gradient[c, n + 1, _AMPLITUDE] = c1
+        gradient[c, n + 1, _PHASE] = 2 * s3 - 3 * s2
+        gradient[c, n + 1, _FREQUENCY] = (s2 - s3) * length
+
         cycles = length * min(frequency[k], 0.5 - frequency[k])
         shortness = min(1.0, _SHORT_CYCLES / (cycles + 1e-9))
-        half = 0.5 * length * (1 + shortness)
-        for c in range(amplitude.shape[1]):
-            a0 = amplitude[k, c]
-            a1 = amplitude[k + 1, c]
-            cubic = segment.phase_cubic(length, frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
-            row = c * residual.shape[1]
-            frames = residual.shape[1] - WIDTH
-            c0, c1, s0, s1, s2, s3 = _lift(residual, row, frames, time[k], time[k + 1], a0, a1, cubic)
-            slope[n, c, 0] += c0 - c1
-            slope[n, c, 1] -= s0 - 3 * s2 + 2 * s3
-            slope[n, c, 2] -= (s1 - 2 * s2 + s3) * length
-            slope[n + 1, c, 0] += c1
-            slope[n + 1, c, 1] -= 3 * s2 - 2 * s3
-            slope[n + 1, c, 2] -= (s3 - s2) * length
-            e = (half * a0 * a0, half * a0 * a1, half * a1 * a1)
-            for end in range(2):
-                gram[n + end, c, 0] += half / 3
-                gram[n + end, c, 1] += _weighted(2 * end, 2 * end, e)
-                gram[n + end, c, 2] += _weighted(2 * end, 2 * end + 1, e) * length
-                slope_weight = _weighted(2 * end + 1, 2 * end + 1, e)
-                gram[n + end, c, 3] += slope_weight * length * length
-            gram[n, c, 4] = half / 6
-            gram[n, c, 5] = _weighted(0, 2, e)
-            gram[n, c, 6] = _weighted(0, 3, e) * length
-            gram[n, c, 7] = _weighted(1, 2, e) * length
-            gram[n, c, 8] = _weighted(1, 3, e) * length * length
+        energy = 0.5 * length * (1 + shortness)  # of a cosine of amplitude 1
+        envelope = (energy * a0 * a0, energy * a0 * a1, energy * a1 * a1)
+        own[c, n, _AA] += energy / 3
+        own[c, n, _PP] += _product(0, 0, envelope)
+        own[c, n, _PF] += _product(0, 1, envelope) * length
+        own[c, n, _FF] += _product(1, 1, envelope) * length**2
+        own[c, n + 1, _AA] = energy / 3
+        own[c, n + 1, _PP] = _product(2, 2, envelope) + _TINY
+        own[c, n + 1, _PF] = _product(2, 3, envelope) * length
+        own[c, n + 1, _FF] = _product(3, 3, envelope) * length**2 + _TINY
+        onward[c, n, _AA] = energy / 6
+        onward[c, n, _PP] = _product(0, 2, envelope)
+        onward[c, n, _PF] = _product(0, 3, envelope) * length
+        onward[c, n, _FP] = _product(1, 2, envelope) * length
+        onward[c, n, _FF] = _product(1, 3, envelope) * length**2
+    onward[c, size - 1, _AA] = 0
+
+
 
 
 @inline
-def _weighted(i: int, j: int, e: tuple[float, float, float]) -> float:
-    return _GRAM[i, j, 0] * e[0] + _GRAM[i, j, 1] * e[1] + _GRAM[i, j, 2] * e[2]
+def _within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
 
 
 @inline
-def _solve(size: int, slope: Array, gram: Array, move: Array) -> None:
-    """Gauss-Seidel sweeps over the points. The channels share one frequency; the ends stay silent."""
-    _clear(move, size)
-    channels = slope.shape[1]
-    for _ in range(_SWEEPS):
-        for n in range(size):
-            pull, stiffness = 0.0, 1e-30
-            for c in range(channels):
-                if 0 < n < size - 1:
-                    rest = gram[n - 1, c, 4] * move[n - 1, c, 0] + gram[n, c, 4] * move[n + 1, c, 0]
-                    move[n, c, 0] = (slope[n, c, 0] - rest) / (gram[n, c, 0])
-                by_phase, by_frequency = slope[n, c, 1], slope[n, c, 2]
-                if n > 0:
-                    by_phase -= gram[n - 1, c, 5] * move[n - 1, c, 1] + gram[n - 1, c, 7] * move[n - 1, 0, 2]
-                    by_frequency -= (
-                        gram[n - 1, c, 6] * move[n - 1, c, 1] + gram[n - 1, c, 8] * move[n - 1, 0, 2]
-                    )
-                if n < size - 1:
-                    by_phase -= gram[n, c, 5] * move[n + 1, c, 1] + gram[n, c, 6] * move[n + 1, 0, 2]
-                    by_frequency -= gram[n, c, 7] * move[n + 1, c, 1] + gram[n, c, 8] * move[n + 1, 0, 2]
-                step = (by_phase - gram[n, c, 2] * move[n, 0, 2]) / (gram[n, c, 1] + 1e-30)
-                move[n, c, 1] = min(max(step, -_MOST_PHASE), _MOST_PHASE)
-                pull += by_frequency - gram[n, c, 2] * move[n, c, 1]
-                stiffness += gram[n, c, 3]
-            longer_side = max(gram[n, 0, 4], gram[max(n - 1, 0), 0, 4])
-            limit = _MOST_BEND / longer_side / 12
-            move[n, 0, 2] = min(max(pull / (stiffness * _FREQUENCY_DAMPING), -limit), limit)
+def _solve_point(equations: _Equations, n: int, size: int) -> None:
+    """Given its neighbours' moves. The channels share one frequency, and the ends stay silent."""
+    gradient, own, onward, move = equations
+    before = index(max(n - 1, 0))
+    pull = 0.0
+    stiffness = 0.0
+    for c in range(len(move)):
+        by_phase = gradient[c, n, _PHASE]
+        by_frequency = gradient[c, n, _FREQUENCY]
+        if n > 0:
+            turn = move[c, before, _PHASE]
+            bend = move[0, before, _FREQUENCY]
+            by_phase -= onward[c, before, _PP] * turn + onward[c, before, _FP] * bend
+            by_frequency -= onward[c, before, _PF] * turn + onward[c, before, _FF] * bend
+        if n < size - 1:
+            turn = move[c, n + 1, _PHASE]
+            bend = move[0, n + 1, _FREQUENCY]
+            by_phase -= onward[c, n, _PP] * turn + onward[c, n, _PF] * bend
+            by_frequency -= onward[c, n, _FP] * turn + onward[c, n, _FF] * bend
+        if 0 < n < size - 1:
+            from_before = onward[c, before, _AA] * move[c, before, _AMPLITUDE]
+            from_after = onward[c, n, _AA] * move[c, n + 1, _AMPLITUDE]
+            by_amplitude = gradient[c, n, _AMPLITUDE] - from_before - from_after
+            move[c, n, _AMPLITUDE] = by_amplitude / own[c, n, _AA]
+        by_phase -= own[c, n, _PF] * move[0, n, _FREQUENCY]
+        turn = _within(by_phase / own[c, n, _PP], _MOST_PHASE)
+        move[c, n, _PHASE] = turn
+        pull += by_frequency - own[c, n, _PF] * turn
+        stiffness += own[c, n, _FF]
+    longer_side = 12 * max(onward[0, n, _AA], onward[0, before, _AA])
+    bend = pull / (stiffness * _FREQUENCY_DAMPING)
+    move[0, n, _FREQUENCY] = _within(bend, _MOST_BEND / longer_side)
 
 
 @inline
-def _step(partials: BlockPartials, first: int, last: int, move: Array) -> None:
-    """Apply the moves, but never so far that a segment would gain or lose a whole cycle."""
-    _, time, frequency, amplitude, phase = partials
-    for k in range(first, last):
+def _hold_cycles(partials: BlockPartials, first: int, size: int, move: Array) -> None:
+    """Cancel the moves of phase and frequency by which a segment would gain or lose a whole cycle."""
+    _, time, frequency, _, phase = partials
+    for n in range(size - 1):
+        k = first + n
         length = time[k + 1] - time[k]
-        n = k - first
-        for c in range(amplitude.shape[1]):
+        for c in range(len(move)):
             measured_cycles = (phase[k + 1, c] - phase[k, c]) / TURN
             mean_frequency = 0.5 * (frequency[k] + frequency[k + 1])
             miss = segment.fraction(measured_cycles - mean_frequency * length)
-            mean_move = 0.5 * (move[n, 0, 2] + move[n + 1, 0, 2])
-            change = (move[n + 1, c, 1] - move[n, c, 1] - mean_move * length) / TURN
+            mean_bend = 0.5 * (move[0, n, _FREQUENCY] + move[0, n + 1, _FREQUENCY])
+            turn = move[c, n + 1, _PHASE] - move[c, n, _PHASE]
+            change = (turn - mean_bend * length) / TURN
             if abs(miss + change) > _MOST_CORRECTION:
-                for other in range(amplitude.shape[1]):
-                    move[n, other, 1] = move[n, other, 2] = move[n + 1, other, 1] = move[n + 1, other, 2] = 0
-    for k in range(first, last + 1):
-        moved_frequency = frequency[k] + move[k - first, 0, 2] / TURN
+                for other in range(len(move)):
+                    move[other, n, _PHASE] = move[other, n + 1, _PHASE] = 0
+                move[0, n, _FREQUENCY] = move[0, n + 1, _FREQUENCY] = 0
+
+
+@inline
+def _step(partials: BlockPartials, first: int, size: int, move: Array) -> None:
+    _, _, frequency, amplitude, phase = partials
+    for n in range(size):
+        k = first + n
+        moved_frequency = frequency[k] + move[0, n, _FREQUENCY] / TURN
         frequency[k] = min(max(moved_frequency, 0.0), HIGHEST_CYCLES)
-        for c in range(amplitude.shape[1]):
-            amplitude[k, c] = max(amplitude[k, c] + move[k - first, c, 0], 0.0)
-            phase[k, c] += move[k - first, c, 1]
+        for c in range(len(move)):
+            amplitude[k, c] = max(amplitude[k, c] + move[c, n, _AMPLITUDE], 0.0)
+            phase[k, c] += move[c, n, _PHASE]
+
+
+@inline
+def _subtract(partials: BlockPartials, first: int, size: int, c: int, residual: Array) -> None:
+    _, time, _, amplitude, _ = partials
+    row = c * residual.shape[1]
+    frames = residual.shape[1] - WIDTH
+    for k in range(first, first + size - 1):
+        cubic = _cubic_at(partials, k, c)
+        segment.add(residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic)
 
 
 @kernel
 def _round(partials: BlockPartials, order: Indices, residual: Array) -> None:
-    offsets, time, frequency, amplitude, phase = partials
-    channels, longest = amplitude.shape[1], 0
+    offsets = partials.offsets
+    channels = len(residual)
+    longest = 0
     for p in order:
         longest = max(longest, offsets[p + 1] - offsets[p])
-    slope = np.empty((longest, channels, 3))
-    move = np.empty((longest, channels, 3))
-    gram = np.empty((longest, channels, 9))
+    equations = _Equations(
+        np.empty((channels, longest, 3)),
+        np.empty((channels, longest, 4)),
+        np.empty((channels, longest, 5)),
+        np.empty((channels, longest, 3)),
+    )
     for p in order:
-        first = offsets[p]
-        last = offsets[p + 1] - 1
-        _gather(partials, first, last + 1 - first, residual, slope, gram)
-        _solve(last + 1 - first, slope, gram, move)
-        _step(partials, first, last, move)
-        for k in range(first, last):
-            for c in range(channels):
-                cubic = segment.phase_cubic(
-                    time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c]
-                )
-                row = c * residual.shape[1]
-                frames = residual.shape[1] - WIDTH
-                segment.add(
-                    residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic
-                )
+        first = index(offsets[p])
+        size = index(offsets[p + 1] - first)
+        for c in range(channels):
+            _gather(partials, first, size, c, residual, equations)
+        for _ in range(_SWEEPS):  # of Gauss and Seidel
+            for n in range(size):
+                _solve_point(equations, n, size)
+        _hold_cycles(partials, first, size, equations.move)
+        _step(partials, first, size, equations.move)
+        for c in range(channels):
+            _subtract(partials, first, size, c, residual)
 
 
 def residual_of(partials: BlockPartials, samples: Planar) -> Array:

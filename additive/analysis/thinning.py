@@ -4,10 +4,14 @@ Each partial loses its cheapest point again and again, down to nothing. An inner
 neighbours to be joined; an end point leaves its neighbour to become the silent end.
 """
 
+from ..machine import lanes
+from ..machine.lanes import WIDTH
+from typing import NamedTuple
+
 import numpy as np
 
-from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Gain
+from ..machine.jit import index, inline, kernel
+from ..model.arrays import Array, Gain, Indices
 from ..model.partials import BlockPartials
 from ..synthesis.cutting import insert
 from ..synthesis.segment import TURN, fraction, phase_cubic
@@ -17,6 +21,22 @@ from .budget import ONCE, threshold
 _TUNING = 40.0
 _KNEE = 0.02  # cycles per sample, above which detuning is relative to the frequency
 _CHORD_BEND = 1.45  # of the series for a chord, fitted up to half a cycle
+_FEWEST = 3  # points of a partial: one that sounds, between two silent ends
+_GONE = np.float32(3e38)  # the cost of a point that has been lost already
+
+
+class _Ledger(NamedTuple):
+    """The state of one partial while it is thinned. Its points are numbered from 0."""
+
+    before: Indices  # each point's neighbours among those that are left
+    after: Indices
+    energy: Array  # weighted, of all the points before each
+    error: Array  # of the segment that begins at each point
+    error_without: Array  # of the segment that would take each point's place
+    cost: Array  # float32: what the loss of each point would add to the error
+    lost: Indices  # the points, in the order of their loss
+    pool_cost: Array  # of runs of losses that are worth making only together
+    pool_size: Indices
 
 
 @inline
@@ -45,16 +65,146 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
     return error
 
 
+
+
 @inline
-def _set(tree: Array, cost: Array, leaves: int, leaf: int) -> None:
-    """Mend a tournament tree, whose root is the cheapest leaf, after one leaf's cost has changed."""
-    node = np.uint64(leaves + leaf)
-    best = np.uint64(leaf)
-    while node > np.uint64(1):
-        rival = tree[node ^ np.uint64(1)]
-        best = rival if cost[rival] < cost[best] else best
-        node >>= np.uint64(1)
-        tree[node] = best
+def _price_inner(partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, k: int, head: int, tail: int) -> None:
+    """Its neighbours would be joined."""
+    i = ledger.before[k]
+    j = ledger.after[k]
+    joined = _error(partials, weight, first + i, first + j, 1.0 * (i != head), 1.0 * (j != tail))
+    ledger.error_without[k] = joined
+    ledger.cost[k] = joined - ledger.error[i] - ledger.error[k]
+
+
+@inline
+def _price_head(partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, head: int) -> None:
+    """The next point would become the silent start, and all before that would be lost."""
+    i = ledger.after[head]
+    fade_in = _error(partials, weight, first + i, first + ledger.after[i], 0.0, 1.0)
+    dropped = ledger.energy[i] - ledger.energy[head]
+    ledger.error_without[head] = fade_in
+    ledger.cost[head] = fade_in + dropped - ledger.error[head] - ledger.error[i]
+
+
+@inline
+def _price_tail(partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, tail: int) -> None:
+    j = ledger.before[tail]
+    i = ledger.before[j]
+    fade_out = _error(partials, weight, first + i, first + j, 1.0, 0.0)
+    dropped = ledger.energy[tail + 1] - ledger.energy[j + 1]
+    ledger.error_without[tail] = fade_out
+    ledger.cost[tail] = fade_out + dropped - ledger.error[i] - ledger.error[j]
+
+
+@inline
+def _open(partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, size: int) -> None:
+    """Enter a partial with all its points."""
+    energy = 0.0
+    for k in range(size):
+        ledger.before[k] = k - 1
+        ledger.after[k] = k + 1
+        ledger.error[k] = 0
+        for c in range(partials.amplitude.shape[1]):
+            energy += weight[first + k] * partials.amplitude[first + k, c] ** 2
+        ledger.energy[k + 1] = energy
+    lanes.store(ledger.cost, size, lanes.splat(_GONE))
+    if size > _FEWEST:
+        _price_head(partials, weight, ledger, first, 0)
+        _price_tail(partials, weight, ledger, first, size - 1)
+        for k in range(1, size - 1):
+            _price_inner(partials, weight, ledger, first, k, 0, size - 1)
+
+
+@inline
+def _cheapest(cost: Array, size: int) -> int:
+    """The first of the points that cost least."""
+    lowest = lanes.splat(_GONE)
+    place = lanes.splat(0)
+    for at in range(0, size, WIDTH):
+        costs = lanes.load(cost, at)
+        place = lanes.maximum(place, lanes.below(costs, lowest) * at)
+        lowest = lanes.minimum(lowest, costs)
+    is_dearer = lanes.below(lanes.least(lowest), lowest)
+    return index(int(lanes.least(place + lanes.count_from(0) + is_dearer * size)))
+
+
+@inline
+def _lose(
+    partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, k: int, head: int, tail: int
+) -> tuple[int, int]:
+    """Take out a point, and price those anew that it bears on. Returns the first and the last that are left."""
+    before, after = ledger.before, ledger.after
+    if k == head:
+        head = after[k]
+        i, j = head, after[head]
+    elif k == tail:
+        tail = before[k]
+        i, j = before[tail], tail
+    else:
+        i, j = before[k], after[k]
+    after[i] = j
+    before[j] = i
+    ledger.error[i] = ledger.error_without[k]
+    ledger.cost[k] = _GONE
+    if i == head or i == after[head]:
+        _price_head(partials, weight, ledger, first, head)
+    if j == tail or j == before[tail]:
+        _price_tail(partials, weight, ledger, first, tail)
+    if i != head:
+        _price_inner(partials, weight, ledger, first, i, head, tail)
+    if j != tail:
+        _price_inner(partials, weight, ledger, first, j, head, tail)
+    return head, tail
+
+
+@inline
+def _pooled(ledger: _Ledger, pools: int, cost: float, size: int) -> int:
+    """Add a loss, merged with the earlier ones that cost more per point: pool adjacent violators (Ayer et al. 1955).
+
+    Returns the number of pools.
+    """
+    while pools and cost * ledger.pool_size[pools - 1] <= ledger.pool_cost[pools - 1] * size:
+        pools -= 1
+        cost += ledger.pool_cost[pools]
+        size += ledger.pool_size[pools]
+    ledger.pool_cost[pools] = cost
+    ledger.pool_size[pools] = size
+    return pools + 1
+
+
+@inline
+def _rank_one(
+    partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, size: int, enough: float, worth: Array
+) -> None:
+    _open(partials, weight, ledger, first, size)
+    head = 0
+    tail = size - 1
+    left = size
+    pools = 0
+    energy_left = ledger.energy[size]
+    while left > _FEWEST:
+        k = _cheapest(ledger.cost, size)
+        cost = np.float64(ledger.cost[k])
+        if min(cost, energy_left / left) > enough:
+            break
+        ledger.lost[size - left] = k
+        left -= 1
+        energy_left -= cost
+        pools = _pooled(ledger, pools, cost, 1)
+        head, tail = _lose(partials, weight, ledger, first, k, head, tail)
+    # The points that are left go together.
+    for step in range(size - left, size):
+        ledger.lost[step] = head
+        head = ledger.after[head]
+    pools = _pooled(ledger, pools, energy_left, left)
+    step = 0
+    for pool in range(pools):
+        for _ in range(ledger.pool_size[pool]):
+            k = ledger.lost[step]
+            alone = ledger.cost[k] if left > _FEWEST else _GONE
+            worth[first + k] = min(ledger.pool_cost[pool] / ledger.pool_size[pool], alone)
+            step += 1
 
 
 @kernel
@@ -63,101 +213,20 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
 
     It never falls along the order of loss. Past `enough` the order no longer matters, and is not worked out.
     """
-    offsets, amplitude = partials.offsets, partials.amplitude
-    count = len(weight)
-    worth = np.empty(count)
-    before = np.arange(count) - 1
-    after = np.arange(count) + 1
-    # Error of the segment from a point; and without the point.
-    current = np.zeros(count)
-    instead = np.zeros(count)
-    energy = np.zeros(count + 1)
-    tree = np.zeros(2 * count + 2, np.uint64)
-    cost = np.empty(count + 1)
-    lost = np.empty(count, np.int64)
-    pools = np.empty(count + 1)
-    sizes = np.empty(count + 1, np.int64)
+    offsets = partials.offsets
+    longest = 0
     for p in range(len(offsets) - 1):
-        base = offsets[p]
-        size = offsets[p + 1] - offsets[p]
-        head = base
-        tail = base + size - 1
-        pooled = 0
-        for k in range(size):
-            energy[k + 1] = energy[k]
-            for c in range(amplitude.shape[1]):
-                energy[k + 1] += weight[base + k] * amplitude[base + k, c] ** 2
-            tree[size + k], cost[k] = k, np.inf
-        for node in range(size - 1, 0, -1):
-            tree[node] = tree[2 * node]
-        spent, stale, stale_end, left = 0.0, head, tail, size
-        for step in range(size - 3):
-            k = stale
-            while True:
-                if k == head or k == tail:
-                    i, j = (after[k], after[after[k]]) if k == head else (before[before[k]], before[k])
-                    outside = (
-                        energy[i - base] - energy[k + 1 - base]
-                        if k == head
-                        else energy[k - base] - energy[j + 1 - base]
-                    )
-                    neighbours_error = current[k if k == head else j] + current[i]
-                    now = neighbours_error - outside - energy[k + 1 - base] + energy[k - base]
-                    instead[k] = _error(partials, weight, i, j, 1.0 * (k != head), 1.0 * (k != tail))
-                else:
-                    i, j = before[k], after[k]
-                    now = current[i] + current[k]
-                    instead[k] = _error(partials, weight, i, j, 1.0 * (i != head), 1.0 * (j != tail))
-                cost[k - base] = instead[k] - now
-                _set(tree, cost, size, k - base)
-                if k == stale_end:
-                    break
-                k = after[k]
-            k = base + np.int64(tree[1])
-            if min(cost[k - base], (energy[size] - spent) / left) > enough:
-                break
-            left -= 1
-            lost[step] = k
-            pools[pooled] = cost[k - base]
-            sizes[pooled] = 1
-            spent += cost[k - base]
-            pooled = _pool(pools, sizes, pooled)
-            cost[k - base] = np.inf
-            _set(tree, cost, size, k - base)
-            if k == head:
-                head = after[k]
-                current[head], stale, stale_end = instead[k], head, after[head]
-            elif k == tail:
-                tail = before[k]
-                current[before[tail]], stale, stale_end = instead[k], before[tail], tail
-            else:
-                stale, stale_end = before[k], after[k]
-                current[stale], after[stale], before[stale_end] = instead[k], stale_end, stale
-            stale = head if stale == after[head] else stale
-            stale_end = tail if stale_end == before[tail] else stale_end
-        for k in range(left):
-            lost[size - left + k], head = head, after[head]
-        pools[pooled] = energy[size] - spent
-        sizes[pooled] = left
-        step = 0
-        for pool in range(_pool(pools, sizes, pooled)):
-            for _ in range(sizes[pool]):
-                worth[lost[step]] = pools[pool] / sizes[pool]
-                step += 1
-        if left > 3:
-            for k in lost[size - left : size]:
-                worth[k] = min(worth[k], cost[k - base])
+        longest = max(longest, offsets[p + 1] - offsets[p])
+    whole = np.zeros((4, longest), np.uint32)
+    real = np.zeros((4, longest + 1))
+    cost = np.empty(longest + WIDTH, np.float32)
+    ledger = _Ledger(whole[0], whole[1], real[0], real[1], real[2], cost, whole[2], real[3], whole[3])
+    worth = np.empty(len(weight))
+    for p in range(len(offsets) - 1):
+        _rank_one(partials, weight, ledger, index(offsets[p]), index(offsets[p + 1] - offsets[p]), enough, worth)
     return worth
 
 
-@inline
-def _pool(pools: Array, sizes: Array, top: int) -> int:
-    """Merge the newest loss with earlier ones that cost more per point. Returns the number of pools."""
-    while top and pools[top] * sizes[top - 1] <= pools[top - 1] * sizes[top]:
-        pools[top - 1] += pools[top]
-        sizes[top - 1] += sizes[top]
-        top -= 1
-    return top + 1
 
 
 def rank_whole(partials: BlockPartials, weight: Gain) -> Array:

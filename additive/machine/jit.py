@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,6 +48,12 @@ def inline(function: Function) -> Function:
         template, plain = dispatcher.get_call_template, numba.types.unliteral
         dispatcher.get_call_template = lambda types, *others: template(tuple(map(plain, types)), *others)
     return dispatcher
+
+
+@inline
+def index(value: int) -> int:
+    """The same, where it is known to be neither negative nor huge. Numba then leaves out its test for a count from the end."""
+    return np.int64(np.uint32(value))  # type: ignore[return-value]
 
 
 @contextlib.contextmanager

@@ -5,6 +5,8 @@ segments that partials are made of. LLVM lowers this type to whatever the proces
 `load` and `store` do not check bounds: give every buffer `WIDTH` spare values at its end.
 """
 
+import math
+from .jit import inline
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -30,6 +32,11 @@ Lanes = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+_MANTISSA_BITS = 23  # of a float32
+_EXPONENT_BIAS = 127
+_MOST_NEPERS = 87.0
+_ROOT_TWO = math.sqrt(2)
+_LOG_TWO = math.log(2)
 
 
 class _LanesType(types.Type):
@@ -80,15 +87,20 @@ def _llvm(name: str) -> Callable[..., Any]:
     return build
 
 
-def _sum(builder: Any, vector: Any) -> Any:
-    for step in (WIDTH >> halvings for halvings in range(1, WIDTH.bit_length())):
-        swapped = builder.shuffle_vector(vector, vector, _INDICES([i ^ step for i in range(WIDTH)]))
-        vector = builder.fadd(vector, swapped)
-    return builder.extract_element(vector, ir.IntType(32)(0))
+def _folded(combine: Callable[..., Any]) -> Any:
+    """Combines all the lanes into one value, by halves."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        for step in (WIDTH >> halvings for halvings in range(1, WIDTH.bit_length())):
+            swapped = builder.shuffle_vector(vector, vector, _INDICES([i ^ step for i in range(WIDTH)]))
+            vector = combine(builder, vector, swapped)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return _unary(build, types.float32)
 
 
-def _pick(comparison: str) -> Any:
-    return _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b))
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
 def _overload(symbol: Callable[..., Any], instruction: str) -> None:
@@ -103,15 +115,56 @@ splat = _unary(lambda builder, a: a)
 count_from = _unary(lambda builder, a: builder.fadd(a, _VECTOR([float(i) for i in range(WIDTH)])))
 nearest = _unary(_llvm("rint"))
 absolute = _unary(_llvm("fabs"))
-root, log, exp = _unary(_llvm("sqrt")), _unary(_llvm("log")), _unary(_llvm("exp"))
-minimum, maximum = _pick("<"), _pick(">")
-total = _unary(_sum, types.float32)
+root = _unary(_llvm("sqrt"))
+minimum, maximum = _binary(_pick("<")), _binary(_pick(">"))
+total = _folded(lambda builder, a, b: builder.fadd(a, b))
+least = _folded(_pick("<"))
 # 1 in the lanes where a < b, else 0.
 below = _binary(
     lambda builder, a, b: builder.select(
         builder.fcmp_ordered("<", a, b), _VECTOR([1.0] * WIDTH), _VECTOR([0.0] * WIDTH)
     )
 )
+
+
+def _exponent(builder: Any, vector: Any) -> Any:
+    biased = builder.lshr(builder.bitcast(vector, _INDICES), _INDICES([_MANTISSA_BITS] * WIDTH))
+    return builder.sitofp(builder.sub(biased, _INDICES([_EXPONENT_BIAS] * WIDTH)), _VECTOR)
+
+
+def _power_of_two(builder: Any, vector: Any) -> Any:
+    biased = builder.add(builder.fptosi(vector, _INDICES), _INDICES([_EXPONENT_BIAS] * WIDTH))
+    return builder.bitcast(builder.shl(biased, _INDICES([_MANTISSA_BITS] * WIDTH)), _VECTOR)
+
+
+_floor_log2 = _unary(_exponent)
+_two_to_the = _unary(_power_of_two)  # a whole number from -126 to 127
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """Of positive values, by the series of artanh. LLVM's own calls the C library once for each lane."""
+    octaves = _floor_log2(x * _ROOT_TWO)
+    near_one = x * _two_to_the(0 - octaves)
+    z = (near_one - 1) / (near_one + 1)
+    square = z * z
+    series = 2 / 7 + square * (2 / 9)
+    series = 2 / 5 + square * series
+    series = 2 / 3 + square * series
+    series = 2 + square * series
+    return z * series + octaves * _LOG_TWO
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """By its series within half an octave. It stops rising and falling where float32 would end."""
+    x = minimum(maximum(x, -_MOST_NEPERS), _MOST_NEPERS)
+    octaves = nearest(x * (1 / _LOG_TWO))
+    rest = x - octaves * _LOG_TWO
+    series = splat(1)
+    for order in range(7, 0, -1):
+        series = 1 + series * rest * (1 / order)
+    return series * _two_to_the(octaves)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

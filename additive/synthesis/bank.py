@@ -48,48 +48,62 @@ def _add_below_nyquist(
         begin = end
 
 
+@inline
+def _last_before(time: Array, first: int, last: int, rate: float, start: int) -> int:
+    """The last of these points that lies before the frame `start`, or `first` - 1."""
+    low = first - 1
+    high = last
+    while low < high:
+        middle = (low + high + 1) // 2
+        if time[middle] * rate - start <= 0:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inline
+def _add_partial(
+    partials: Partials, number: int, channel: int, is_too_high: bool, rate: float, start: int, out: Array
+) -> None:
+    """One channel of one partial, with a fade before its first point and after its last."""
+    offsets, time, frequency, amplitude, phase = partials
+    frames = out.shape[1] - WIDTH
+    row = channel * out.shape[1]
+    fade = FADE_SECONDS * rate
+    first = offsets[number]
+    last = offsets[number + 1] - 1
+    for k in range(_last_before(time, first, last, rate, start), last + 1):
+        i = np.uint64(max(k, first))
+        j = np.uint64(min(k + 1, last))
+        born = k < first
+        dying = k == last
+        t0 = time[i] * rate - start - fade * born
+        t1 = time[j] * rate - start + fade * dying
+        if t0 >= frames:
+            break
+        a0 = amplitude[i, channel] * (1.0 - born)
+        a1 = amplitude[j, channel] * (1.0 - dying)
+        if t1 - t0 < _SHORTEST or t1 <= 0 or (a0 == 0 and a1 == 0):
+            continue
+        f0 = frequency[i] / rate
+        f1 = frequency[j] / rate
+        p0 = phase[i, channel] - born * TURN * f0 * fade
+        p1 = phase[j, channel] + dying * TURN * f1 * fade
+        cubic = segment.phase_cubic(t1 - t0, f0, f1, p0, p1)
+        if is_too_high:
+            _add_below_nyquist(out, row, frames, t0, t1, a0, a1, f1, cubic)
+        else:
+            segment.add(out, row, frames, t0, t1, a0, a1, cubic)
+
+
 @kernel
 def play(partials: Partials, which: Array, too_high: Mask, rate: float, start: int, out: Array) -> None:
     """Add some partials to `out`, which is shaped (channels, frames + WIDTH) and begins at `start`."""
-    offsets, time, frequency, amplitude, phase = partials
-    frames = out.shape[1] - WIDTH
-    fade = FADE_SECONDS * rate
-    for p in which:
-        first = offsets[p]
-        last = offsets[p + 1] - 1
-        begin = first - 1
-        end = last
-        while begin < end:  # the last point before the block, or first - 1
-            middle = (begin + end + 1) // 2
-            if time[middle] * rate - start <= 0:
-                begin = middle
-            else:
-                end = middle - 1
-        for k in range(begin, last + 1):
-            i = max(k, first)
-            j = min(k + 1, last)
-            born = k < first
-            dying = k == last
-            t0 = time[i] * rate - start - fade * born
-            t1 = time[j] * rate - start + fade * dying
-            if t0 >= frames:
-                break
-            if t1 - t0 < _SHORTEST or t1 <= 0:
-                continue
-            f0 = frequency[i] / rate
-            f1 = frequency[j] / rate
-            for channel in range(out.shape[0]):
-                a0 = amplitude[i, channel] * (1.0 - born)
-                a1 = amplitude[j, channel] * (1.0 - dying)
-                if a0 == 0 and a1 == 0:
-                    continue
-                p0 = phase[i, channel] - born * TURN * f0 * fade
-                p1 = phase[j, channel] + dying * TURN * f1 * fade
-                cubic = segment.phase_cubic(t1 - t0, f0, f1, p0, p1)
-                if too_high[p]:
-                    _add_below_nyquist(out, channel * out.shape[1], frames, t0, t1, a0, a1, f1, cubic)
-                else:
-                    segment.add(out, channel * out.shape[1], frames, t0, t1, a0, a1, cubic)
+    # With the channels innermost, LLVM would work out the rare fade at Nyquist ahead of every segment.
+    for channel in range(len(out)):
+        for number in which:
+            _add_partial(partials, number, channel, too_high[number], rate, start, out)
 
 
 @kernel
