@@ -61,7 +61,15 @@ def _level_before(onsets: Onsets, number: int, frequency: float) -> float:
 
 @inline
 def _plan_chain(
-    peaks: Peaks, order: Indices, k: int, stop: int, onsets: Onsets, attack: float, fade: float, points: _Points, first: int
+    peaks: Peaks,
+    order: Indices,
+    k: int,
+    stop: int,
+    onsets: Onsets,
+    attack: float,
+    fade: float,
+    points: _Points,
+    first: int,
 ) -> int:
     """Write the points of the chain `order[k:stop]`, from the point `first` on. Returns where they end."""
     time, length = peaks.time, peaks.length
@@ -114,7 +122,9 @@ def _plan(
     count = 0
     for chain in range(len(offsets) - 1):
         first = index(bounds[count])
-        n = _plan_chain(peaks, order, index(offsets[chain]), offsets[chain + 1], onsets, attack, fade, points, first)
+        n = _plan_chain(
+            peaks, order, index(offsets[chain]), offsets[chain + 1], onsets, attack, fade, points, first
+        )
         count += n > first
         bounds[count] = n
     return bounds[: count + 1], points

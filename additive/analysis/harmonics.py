@@ -35,6 +35,7 @@ _SNAP_SECONDS = (-0.015, 0.03)  # a contour begins at an attack that lies so far
 _NOISY_HARMONICS = 16  # between which a brief partial is noise
 _NOISY_SECONDS = 0.25  # what is brief there
 _LEAST_KNOTS = 5
+_SPARE_KNOTS = 5  # for which a contour is held past its end, while its knots are placed
 _ODD_SHARE = 0.01  # of the even harmonics' power, that the odd ones of a true series have
 _SERIES = 0.5  # the mean coherence of the low harmonics
 _STEADYING_KNOTS = 4  # over which pitch and detuning are smoothed: what changes faster is jitter
@@ -68,12 +69,35 @@ def moments(
     return complex(lanes.total(c0), lanes.total(s0)), complex(lanes.total(c1), lanes.total(s1))
 
 
-@kernel
-def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multiples: Array) -> Array:
-    """Complex amplitudes shaped (multiples, knots, channels), from samples with `WIDTH` spare frames.
+@inline
+def _solve_envelope(time: Places, value: Array, ratio: Array) -> None:
+    """From each knot's projection to its amplitude, in place: tridiagonal normal equations, by Thomas's algorithm.
 
     The end knots repeat their neighbours: alone, they would take in the other harmonics.
     """
+    last = len(time) - 2
+    for j in range(1, last + 1):
+        before = (time[j] - time[j - 1]) / 6
+        after = (time[j + 1] - time[j]) / 6
+        pivot = 2 * (before + after)
+        if j == last:
+            pivot += after
+        if j == 1:
+            pivot += before
+        else:
+            pivot -= before * ratio[j - 1]
+            value[j] -= before * value[j - 1]
+        value[j] *= 1 / pivot
+        ratio[j] = after / pivot
+    for j in range(last - 1, 0, -1):
+        value[j] -= ratio[j] * value[j + 1]
+    value[0] = value[1]
+    value[-1] = value[-2]
+
+
+@kernel
+def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multiples: Array) -> Array:
+    """Complex amplitudes shaped (multiples, knots, channels), from samples with `WIDTH` spare frames."""
     knots = len(time)
     frames = padded.shape[1] - WIDTH
     out = np.zeros((len(multiples), knots, len(padded)), np.complex128)
@@ -90,40 +114,28 @@ def _envelopes(padded: Planar, time: Places, pitch: Array, cycles: Array, multip
                 whole, late = moments(padded, channel * padded.shape[1], frames, time[j], time[j + 1], cubic)
                 value[j] += 2 * (whole - late)
                 value[j + 1] = 2 * late
-            for j in range(1, knots - 1):  # the tridiagonal normal equations, by Thomas's algorithm
-                before = (time[j] - time[j - 1]) / 6
-                after = (time[j + 1] - time[j]) / 6
-                is_last_inner = j == knots - 2
-                pivot = (
-                    2 * (before + after) + after * (is_last_inner) + before * (1 if j == 1 else -ratio[j - 1])
-                )
-                from_before = before * value[j - 1] * (j > 1)
-                value[j] = (value[j] - from_before) / pivot
-                ratio[j] = after / pivot
-            for j in range(knots - 3, 0, -1):
-                value[j] -= ratio[j] * value[j + 1]
-            value[0], value[-1] = value[1], value[-2]
+            _solve_envelope(time, value, ratio)
     return out
 
 
 def _knots(contour: Contour, rate: int, start: float | None = None) -> tuple[Array, Array, Array]:
     """The time, the pitch and the cycles gone by at each knot. They reach one interval past the contour's ends."""
     mean_hz = float(contour.pitch.mean()) * rate
-    periods = max(round(mean_hz * _KNOT_SECONDS), 1)
+    periods = max(round(mean_hz * _KNOT_SECONDS), 1)  # from each knot to the next
     begin = contour.time[0] - periods / contour.pitch[0] if start is None else start
-    time = np.r_[
-        begin,
-        contour.time[contour.time > begin],
-        max(contour.time[-1], begin) + 5 * periods / contour.pitch[-1],
-    ]
+    end = max(contour.time[-1], begin) + _SPARE_KNOTS * periods / contour.pitch[-1]
+    time = np.concatenate([[begin], contour.time[contour.time > begin], [end]])
     pitch = np.asarray(np.interp(time, contour.time, contour.pitch))
-    cycles = np.r_[0, np.cumsum(np.diff(time) * (pitch[1:] + pitch[:-1]) / 2)]
-    whole: Array = periods * np.arange(max(round(cycles[-2] / periods), 2) + 2.0)
-    at = np.interp(whole, cycles, time)
+    mean_pitch = (pitch[1:] + pitch[:-1]) / 2
+    cycles = np.zeros(len(time))
+    cycles[1:] = np.cumsum((time[1:] - time[:-1]) * mean_pitch)
+    intervals = max(round(cycles[-2] / periods), 2) + 1
+    knot_time = np.interp(periods * np.arange(intervals + 1.0), cycles, time)
     # Between its points the pitch runs straight, so the cycles there are not those of a straight line.
-    i = (np.searchsorted(time, at, "right") - 1).clip(0, len(time) - 2)
-    now = np.interp(at, time, pitch)
-    return at, now, cycles[i] + (at - time[i]) * (pitch[i] + now) / 2
+    before = np.searchsorted(time[1:-1], knot_time, "right")
+    knot_pitch = np.interp(knot_time, time, pitch)
+    cycles_since = (knot_time - time[before]) * (pitch[before] + knot_pitch) / 2
+    return knot_time, knot_pitch, cycles[before] + cycles_since
 
 
 def _turns(envelopes: Array) -> Array:
@@ -138,39 +150,43 @@ def _coherence(envelopes: Array) -> tuple[Array, Array]:
     # Square roots keep a loud moment from speaking for the whole note.
     weight = 1 / np.sqrt(power[:, 1:] + power[:, :-1] + 1e-30)
     weighed_turns = 2 * _turns(inner).real * weight
-    return (weighed_turns).sum(axis=1) / (1 / weight).sum(axis=1), power.mean(axis=1)
+    return weighed_turns.sum(axis=1) / (1 / weight).sum(axis=1), power.mean(axis=1)
+
+
+def _corrected(time: Places, pitch: Array, envelopes: Array) -> Contour:
+    """The pitch at the inner knots, less the error that the phases of harmonics 1, 2, 3... share."""
+    numbers = np.arange(1.0, len(envelopes) + 1)[:, None]
+    turns = _turns(envelopes[:, 1:-1])
+    weight = np.sqrt(abs(turns)) * numbers
+    # A weighted least-squares fit of each harmonic's turn to its number.
+    radians = (weight * np.angle(turns)).sum(axis=0) / ((weight * numbers).sum(axis=0) + 1e-30)
+    inner = time[1:-1]
+    error = radians / segment.TURN / np.diff(inner)
+    limit = _MOST_DETUNING * pitch[2:-1]
+    middles = (inner[1:] + inner[:-1]) / 2
+    correction = np.interp(inner, middles, error.clip(-limit, limit))
+    steadied = smooth(pitch[1:-1] + correction, _STEADYING_KNOTS)
+    return Contour(inner, steadied.astype(float))
 
 
 def tuned(contour: Contour, band: Narrowed, rate: int) -> Contour | None:
     """The contour that the low harmonics agree on, or None if there are too few of them to call a series."""
     count = min(_TUNING_HARMONICS, int(_TUNING_CYCLES / band.factor / contour.pitch.mean()))
     numbers = np.arange(1.0, max(count, _LEAST_HARMONICS) + 1)
-    padded = band.samples
     for _ in range(_TUNING_ROUNDS):
         time, pitch, cycles = _knots(contour, rate)
         if len(time) < _LEAST_KNOTS:
             return None
-        envelopes = _envelopes(padded, time / band.factor, pitch * band.factor, cycles, numbers)
-        turns = _turns(envelopes[:, 1:-1])
-        weight = np.sqrt(abs(turns)) * numbers[:, None]
-        error = (weight * np.angle(turns)).sum(axis=0) / ((weight * numbers[:, None]).sum(axis=0) + 1e-30)
-        error = (error / segment.TURN / np.diff(time[1:-1])).clip(
-            *np.outer([-1, 1], _MOST_DETUNING * pitch[2:-1])
-        )
-        middles = (time[2:-1] + time[1:-2]) / 2
-        steadied = smooth(pitch[1:-1] + np.interp(time[1:-1], middles, error), _STEADYING_KNOTS)
-        contour = Contour(
-            time[1:-1],
-            steadied.astype(float),
-        )
+        envelopes = _envelopes(band.samples, time / band.factor, pitch * band.factor, cycles, numbers)
+        contour = _corrected(time, pitch, envelopes)
     coherence, power = _coherence(envelopes)
     if power[::2].sum() < _ODD_SHARE * power[1::2].sum():  # only even harmonics: the period was taken twice
-        return (
-            tuned(contour._replace(pitch=2 * contour.pitch), band, rate) if count > _LEAST_HARMONICS else None
-        )
-    heard = (coherence > _COHERENT) & (power > _HEARD * power.max())
-    series = heard.sum() >= _LEAST_HARMONICS and np.average(coherence, weights=power**0.25) > _SERIES
-    return contour if series else None
+        octave_up = contour._replace(pitch=2 * contour.pitch)
+        return tuned(octave_up, band, rate) if count > _LEAST_HARMONICS else None
+    is_heard = (coherence > _COHERENT) & (power > _HEARD * power.max())
+    mean_coherence = np.average(coherence, weights=power**0.25)
+    is_series = is_heard.sum() >= _LEAST_HARMONICS and mean_coherence > _SERIES
+    return contour if is_series else None
 
 
 def _attack(samples: Planar, knots: Places, period: float) -> tuple[float, float]:
@@ -187,45 +203,70 @@ def _attack(samples: Planar, knots: Places, period: float) -> tuple[float, float
     return min(early / late, 1.0), min(before / early, 1.0) * (second - first)
 
 
+def _detuning(envelopes: Array, time: Places, pitch: Array) -> Array:
+    """How far each harmonic's frequency lies from its multiple of the pitch, shaped (multiples, knots)."""
+    turns = _turns(envelopes)
+    repeated = np.concatenate([turns[:, :1], turns, turns[:, -1:]], axis=1)
+    around = repeated[:, :-1] + repeated[:, 1:]
+    real = smooth(around.real.T, 2 * _STEADYING_KNOTS).T
+    imaginary = smooth(around.imag.T, 2 * _STEADYING_KNOTS).T
+    detuning = np.arctan2(imaginary, real) / segment.TURN / np.gradient(time)
+    return detuning.clip(-_MOST_DETUNING * pitch, _MOST_DETUNING * pitch)
+
+
+def _opening_attack(contour: Contour, attacks: Places, rate: int) -> float | None:
+    """The time of the attack with which a contour begins, if there is one."""
+    since = (attacks - contour.time[0]) / rate
+    is_near = (since > _SNAP_SECONDS[0]) & (since < _SNAP_SECONDS[1])
+    near = attacks[is_near & (attacks < contour.time[-1])]
+    return near[0] if len(near) else None
+
+
 def harmonics_along(
     contour: Contour, padded: Planar, rate: int, attacks: Places, every: bool = False
 ) -> tuple[BlockPartials, Array]:
     """The partials, and the harmonic number of each. With `every`, the incoherent ones too."""
-    since = (attacks - contour.time[0]) / rate
-    near = attacks[(since > _SNAP_SECONDS[0]) & (since < _SNAP_SECONDS[1]) & (attacks < contour.time[-1])][:1]
-    time, pitch, cycles = _knots(contour, rate, near[-1] + ATTACK_SECONDS * rate if len(near) else None)
+    attack = _opening_attack(contour, attacks, rate)
+    start = None if attack is None else attack + ATTACK_SECONDS * rate
+    time, pitch, cycles = _knots(contour, rate, start)
     numbers = np.arange(1, _MOST_HARMONICS + 1)
     multiples = overtones(contour.stiffness, numbers.astype(float))
-    multiples = multiples[
-        (multiples * pitch.max() < _HIGHEST_CYCLES) & (multiples * pitch.mean() < _HIGHEST_HZ / rate)
-    ]
+    is_under_nyquist = multiples * pitch.max() < _HIGHEST_CYCLES
+    is_under_noise = multiples * pitch.mean() < _HIGHEST_HZ / rate
+    multiples = multiples[is_under_nyquist & is_under_noise]
     envelopes = _envelopes(padded, time, pitch, cycles, multiples)
-    coherence = _coherence(envelopes)[0]
+
+    coherence, _ = _coherence(envelopes)
     is_coherent = np.maximum(coherence, smooth(coherence, _NEIGHBOURS)) > _COHERENT
-    kept = np.flatnonzero(every | (is_coherent))
-    envelopes, multiples = envelopes[kept], multiples[kept, None]
-    turns = _turns(envelopes)
-    around = np.c_[turns[:, :1], turns] + np.c_[turns, turns[:, -1:]]
-    real, imaginary = (smooth(part.T, 2 * _STEADYING_KNOTS).T for part in (around.real, around.imag))
-    detuning = np.arctan2(imaginary, real) / segment.TURN / np.gradient(time)
-    frequency = multiples * pitch + detuning.clip(-_MOST_DETUNING * pitch, _MOST_DETUNING * pitch)
+    kept = np.flatnonzero(every | is_coherent)
+    envelopes = envelopes[kept]
+    multiples = multiples[kept, None]
+
+    frequency = multiples * pitch + _detuning(envelopes, time, pitch)
     amplitude = abs(envelopes)
-    phase = np.angle(envelopes) + segment.TURN * (multiples * cycles % 1)[..., None]
-    if len(near):  # a silent point before the first knot
+    carrier_cycles = multiples * cycles
+    carrier_cycles -= np.floor(carrier_cycles)
+    phase = np.angle(envelopes) + segment.TURN * carrier_cycles[..., None]
+    if attack is not None:  # a silent point before the first knot
         share, rise = _attack(padded, time[:2], 1 / pitch[0])
         amplitude[:, 0] *= share
-        rows = np.r_[0, np.arange(len(time))]
-        time = np.r_[time[0] - max(rise, ATTACK_SECONDS * rate), time]
+        rows = np.append(0, np.arange(len(time)))
+        time = np.append(time[0] - max(rise, ATTACK_SECONDS * rate), time)
         frequency = frequency[:, rows]
         amplitude = amplitude[:, rows]
         phase = phase[:, rows]
         phase[:, 0] -= segment.TURN * frequency[:, :1] * (time[1] - time[0])
     amplitude[:, [0, -1]] = 0
-    columns = (amplitude.reshape(-1, len(padded)), phase.reshape(-1, len(padded)))
-    offsets = len(time) * np.arange(len(kept) + 1)
-    return BlockPartials(
-        make_partials(offsets, np.tile(time, len(kept)), frequency.ravel().clip(0), *columns)
-    ), numbers[kept]
+
+    channels = len(padded)
+    partials = make_partials(
+        len(time) * np.arange(len(kept) + 1),
+        np.tile(time, len(kept)),
+        frequency.ravel().clip(0),
+        amplitude.reshape(-1, channels),
+        phase.reshape(-1, channels),
+    )
+    return BlockPartials(partials), numbers[kept]
 
 
 def interharmonic(free: BlockPartials, harmonic: BlockPartials, rate: int) -> Mask:

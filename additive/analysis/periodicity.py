@@ -5,15 +5,17 @@
 3. The best path through its maxima is cut into contours, and the clear ones are kept.
 """
 
+import math
+import statistics
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..machine import lanes
-from ..machine.jit import kernel
+from ..machine.jit import index, inline, kernel
 from ..machine.lanes import WIDTH
-from ..model.arrays import Array, Places, Planar
+from ..model.arrays import Array, Indices, Places, Planar
 from ..spectrum.resampling import decimated
 from ..spectrum.ridges import best_path, runs_of
 from ..spectrum.smoothing import smooth
@@ -95,39 +97,66 @@ def _running_products(band: Array, chunk: int, lags: int) -> tuple[Array, Array]
     return products, energy
 
 
+def _lag_windows(lags: int, chunk: int) -> Indices:
+    """Rows of (first lag, last lag + 1, lead, length): the lags that share a window, and that window in chunks.
+
+    It begins `lead` chunks before a step, which centres it halfway between the two samples of a product.
+    """
+    lag = np.arange(lags)
+    length = (lag * _WINDOW_PERIODS // chunk + 1).clip(_LEAST_WINDOW_CHUNKS).astype(np.int64)
+    lead = (length + lag // chunk + 1) // 2
+    starts = np.flatnonzero(np.diff(length + lead, prepend=0))
+    return np.column_stack([starts, np.append(starts[1:], lags), lead[starts], length[starts]])
+
+
+@inline
+def _square_differences(
+    products: Array, energy: Array, chunk: int, windows: Indices, step: int, out: Array
+) -> None:
+    """The normalized square difference function at one step."""
+    for w in range(len(windows)):
+        lead = windows[w, 2]
+        first = index(min(max(step * _CHUNKS_PER_STEP - lead, 0), len(products) - 1))
+        last = index(min(first + windows[w, 3], len(products) - 1))
+        begin = index(first * chunk)
+        end = index(last * chunk)
+        unshifted = energy[end] - energy[begin] + _SILENT * chunk
+        for lag in range(index(windows[w, 0]), index(windows[w, 1])):
+            shifted = energy[end + lag] - energy[begin + lag]
+            out[lag] = 2 * (products[last, lag] - products[first, lag]) / (unshifted + shifted)
+
+
 @kernel
-def _maxima(products: Array, energy: Array, chunk: int, longest: float) -> tuple[Array, Array]:
+def _maxima(
+    products: Array, energy: Array, chunk: int, windows: Indices, longest: float
+) -> tuple[Array, Array]:
     """The clarity of the best period in each column of pitch, and that period. Both are shaped (steps, columns)."""
     lags = products.shape[1]
     shape = (len(products) // _CHUNKS_PER_STEP, int(_OCTAVES * _COLUMNS_PER_OCTAVE))
     clarity = np.zeros(shape, np.float32)
     period = np.zeros(shape, np.float32)
     row = np.empty(lags)
-    # Each lag's window is centred on the step, halfway between the two samples of a product.
-    window_chunks = np.arange(lags) * _WINDOW_PERIODS // chunk
-    length = np.maximum(window_chunks + 1, _LEAST_WINDOW_CHUNKS).astype(np.int64)
-    spanned_chunks = length + np.arange(lags) // chunk
-    lead = (spanned_chunks + 1) // 2
     for step in range(shape[0]):
-        for lag in range(lags):
-            first = min(max(step * _CHUNKS_PER_STEP - lead[lag], 0), len(products) - 1)
-            last = min(first + length[lag], len(products) - 1)
-            a = first * chunk
-            b = last * chunk
-            squares = energy[b] - energy[a] + energy[b + lag] - energy[a + lag] + _SILENT * chunk
-            row[lag] = 2 * (products[last, lag] - products[first, lag]) / squares
-        crossed = False  # a slow wave is like itself at every short lag
-        for lag in range(1, lags - 1):
-            crossed |= row[lag] < 0
-            if crossed and row[lag] > max(row[lag - 1], 0) and row[lag] >= row[lag + 1]:
+        _square_differences(products, energy, chunk, windows, step, row)
+        crossing = 1
+        while crossing < lags and row[crossing] >= 0:  # a slow wave is like itself at every short lag
+            crossing += 1
+        for lag in range(crossing, lags - 1):
+            if (row[lag] > max(row[lag - 1], 0)) & (row[lag] >= row[lag + 1]):
                 slope = (row[lag + 1] - row[lag - 1]) / 2
                 bend = 2 * row[lag] - row[lag - 1] - row[lag + 1]
                 exact = lag + slope / bend
                 height = row[lag] + slope * slope / bend / 2
                 column = int(np.log2(longest / exact) * _COLUMNS_PER_OCTAVE)
                 if 0 <= column < shape[1] and height > clarity[step, column]:
-                    clarity[step, column], period[step, column] = height, exact
+                    clarity[step, column] = height
+                    period[step, column] = exact
     return clarity, period
+
+
+def _median(values: Array) -> float:
+    """Of a few values, for which `np.median` spends ten times as long on its checks."""
+    return float(statistics.median(values.tolist()))
 
 
 def _restarts(energy: Array, attacks: Places, chunk: int) -> Array:
@@ -143,9 +172,10 @@ def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contou
     chunk = max(round(chunk_samples), 1)
     longest = rate / band.factor / _LOWEST_HZ
     step = _CHUNKS_PER_STEP * chunk * band.factor
-    vectors_negated = -(int(longest) + 2) // (2 * WIDTH)
-    products, energy = _running_products(band.samples, chunk, -(vectors_negated) * 2 * WIDTH)
-    clarity, period = _maxima(products, energy, chunk, longest)
+    vector_pairs = math.ceil((int(longest) + 2) / (2 * WIDTH))
+    lags = vector_pairs * 2 * WIDTH
+    products, energy = _running_products(band.samples, chunk, lags)
+    clarity, period = _maxima(products, energy, chunk, _lag_windows(lags, chunk), longest)
     octaves_down = _OCTAVES - np.arange(clarity.shape[1], dtype=np.float32) / _COLUMNS_PER_OCTAVE
     gain = np.minimum(clarity, 1) * (1 - _OCTAVE_PRICE * octaves_down) - _VOICED
     restart_steps = _restarts(energy, attacks / band.factor, chunk) / (_CHUNKS_PER_STEP * chunk)
@@ -158,23 +188,36 @@ def contours_of(band: Narrowed, rate: int, attacks: Places) -> list[tuple[Contou
         if len(steps) < _LEAST_STEPS:
             continue
         pitch = np.interp(run, steps, 1 / (period[steps, path[steps]].astype(float) * band.factor))
-        contours.append((Contour(run * float(step), pitch), float(np.median(clarity[run, path[run]]))))
+        contours.append((Contour(run * float(step), pitch), _median(clarity[run, path[run]])))
     return contours
 
 
 def _glide(contour: Contour) -> float:
     smooth_log_pitch = smooth(np.log(contour.pitch / contour.pitch[0]), _GLIDE_STEPS)
-    return float(np.median(abs(np.gradient(smooth_log_pitch))))
+    return _median(abs(np.gradient(smooth_log_pitch)))
+
+
+def _is_decaying(contour: Contour, band: Narrowed) -> bool:
+    first, last = (contour.time[[0, -1]] / band.factor).astype(int)
+    quarters = np.array_split(band.samples[:, first:last], 4, axis=1)
+    power = [np.square(quarter).sum() for quarter in quarters]
+    return bool(power[1] < _DECAY * power[0] and max(power[2:]) < power[1])
 
 
 def dominates(contour: Contour, clarity: float, band: Narrowed, rate: int) -> bool:
     """Whether its harmonics are better followed together than one by one."""
+    if clarity <= _CLEAR_IF_MOVING or _median(contour.pitch) * rate <= _LOWEST_VOICE_HZ:
+        return False
     glide = _glide(contour)
-    (first, last) = (contour.time[[0, -1]] / band.factor).astype(int)
-    power = [np.square(part).sum() for part in np.array_split(band.samples[:, first:last], 4, axis=1)]
-    plucked = glide < _STILL and power[1] < _DECAY * power[0] and max(power[2:]) < power[1]
-    clear = clarity > (_CLEAR_IF_MOVING if glide > _MOVING else _CLEAR)
-    return bool(clear and np.median(contour.pitch) * rate > _LOWEST_VOICE_HZ and not plucked)
+    is_plucked = glide < _STILL and _is_decaying(contour, band)
+    is_clear = clarity > _CLEAR or glide > _MOVING
+    return is_clear and not is_plucked
+
+
+def _held(contour: Contour, before: float, after: float) -> Contour:
+    time, pitch, _ = contour
+    longer = np.concatenate([time[:1] - before, time, time[-1:] + after])
+    return Contour(longer, np.concatenate([pitch[:1], pitch, pitch[-1:]]))
 
 
 def extended(contours: list[Contour], rate: int) -> list[Contour]:
@@ -183,8 +226,6 @@ def extended(contours: list[Contour], rate: int) -> list[Contour]:
     half_gaps = (np.r_[np.inf, gaps, np.inf] - _GAP_SECONDS * rate) / 2
     room = np.minimum(half_gaps, _REACH_SECONDS * rate).clip(1)
     return [
-        Contour(np.r_[each.time[0] - before, each.time, each.time[-1] + after], np.pad(each.pitch, 1, "edge"))
-        if _glide(each) > _MOVING
-        else each
-        for each, (before, after) in zip(contours, pairwise(room))
+        _held(contour, before, after) if _glide(contour) > _MOVING else contour
+        for contour, (before, after) in zip(contours, pairwise(room))
     ]

@@ -98,8 +98,6 @@ def _lift(
     )
 
 
-
-
 @inline
 def _product(i: int, j: int, envelope: tuple[float, float, float]) -> float:
     """Of two Hermite basis functions, under a segment's squared amplitude."""
@@ -109,11 +107,15 @@ def _product(i: int, j: int, envelope: tuple[float, float, float]) -> float:
 @inline
 def _cubic_at(partials: BlockPartials, k: int, c: int) -> Cubic:
     _, time, frequency, _, phase = partials
-    return segment.phase_cubic(time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c])
+    return segment.phase_cubic(
+        time[k + 1] - time[k], frequency[k], frequency[k + 1], phase[k, c], phase[k + 1, c]
+    )
 
 
 @inline
-def _gather(partials: BlockPartials, first: int, size: int, c: int, residual: Array, equations: _Equations) -> None:
+def _gather(
+    partials: BlockPartials, first: int, size: int, c: int, residual: Array, equations: _Equations
+) -> None:
     """Lift one channel of a partial out of the model, and build its normal equations."""
     _, time, frequency, amplitude, _ = partials
     gradient, own, onward, move = equations
@@ -158,8 +160,6 @@ def _gather(partials: BlockPartials, first: int, size: int, c: int, residual: Ar
         onward[c, n, _FP] = _product(1, 2, envelope) * length
         onward[c, n, _FF] = _product(1, 3, envelope) * length**2
     onward[c, size - 1, _AA] = 0
-
-
 
 
 @inline
@@ -241,7 +241,9 @@ def _subtract(partials: BlockPartials, first: int, size: int, c: int, residual: 
     frames = residual.shape[1] - WIDTH
     for k in range(first, first + size - 1):
         cubic = _cubic_at(partials, k, c)
-        segment.add(residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic)
+        segment.add(
+            residual, row, frames, time[k], time[k + 1], -amplitude[k, c], -amplitude[k + 1, c], cubic
+        )
 
 
 @kernel

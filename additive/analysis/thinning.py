@@ -4,13 +4,13 @@ Each partial loses its cheapest point again and again, down to nothing. An inner
 neighbours to be joined; an end point leaves its neighbour to become the silent end.
 """
 
-from ..machine import lanes
-from ..machine.lanes import WIDTH
 from typing import NamedTuple
 
 import numpy as np
 
+from ..machine import lanes
 from ..machine.jit import index, inline, kernel
+from ..machine.lanes import WIDTH
 from ..model.arrays import Array, Gain, Indices
 from ..model.partials import BlockPartials
 from ..synthesis.cutting import insert
@@ -65,10 +65,10 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
     return error
 
 
-
-
 @inline
-def _price_inner(partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, k: int, head: int, tail: int) -> None:
+def _price_inner(
+    partials: BlockPartials, weight: Gain, ledger: _Ledger, first: int, k: int, head: int, tail: int
+) -> None:
     """Its neighbours would be joined."""
     i = ledger.before[k]
     j = ledger.after[k]
@@ -223,10 +223,10 @@ def rank(partials: BlockPartials, weight: Gain, enough: float) -> Array:
     ledger = _Ledger(whole[0], whole[1], real[0], real[1], real[2], cost, whole[2], real[3], whole[3])
     worth = np.empty(len(weight))
     for p in range(len(offsets) - 1):
-        _rank_one(partials, weight, ledger, index(offsets[p]), index(offsets[p + 1] - offsets[p]), enough, worth)
+        _rank_one(
+            partials, weight, ledger, index(offsets[p]), index(offsets[p + 1] - offsets[p]), enough, worth
+        )
     return worth
-
-
 
 
 def rank_whole(partials: BlockPartials, weight: Gain) -> Array:

@@ -10,13 +10,13 @@ frequency and amplitude halfway between them. For each frame:
 Each step is a plain sweep: which peak follows which is too random for the processor to foretell.
 """
 
-from ..machine import lanes
-from ..machine.lanes import WIDTH
 from typing import NamedTuple
 
 import numpy as np
 
+from ..machine import lanes
 from ..machine.jit import index, inline, kernel
+from ..machine.lanes import WIDTH
 from ..model.arrays import Array, Indices
 from ..spectrum.qifft import Peaks
 from .assignment import assign
@@ -99,7 +99,9 @@ def _list_pairs(waiting: _Waiting, first_slots: Indices, highest: Array, offers:
     pairs = 0
     for row in range(len(highest)):
         slot = first_slots[row]
-        for n in range(_CANDIDATES):  # a fixed number is written at once, and the next row overwrites the surplus
+        for n in range(
+            _CANDIDATES
+        ):  # a fixed number is written at once, and the next row overwrites the surplus
             offers.rows[pairs + n] = row
         for n in range(_CANDIDATES):
             offers.columns[pairs + n] = slot + n
@@ -110,7 +112,14 @@ def _list_pairs(waiting: _Waiting, first_slots: Indices, highest: Array, offers:
 
 @inline
 def _price_pairs(
-    peaks: Peaks, begin: int, end: int, waiting: _Waiting, offers: _Offers, pairs: int, overlap: int, least_hop: int
+    peaks: Peaks,
+    begin: int,
+    end: int,
+    waiting: _Waiting,
+    offers: _Offers,
+    pairs: int,
+    overlap: int,
+    least_hop: int,
 ) -> None:
     """Keep those that cost less than a birth, and find where each row starts."""
     for row in range(end - begin + 1):
@@ -187,7 +196,9 @@ def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indice
         reach = _REACH_BINS / length + abs(peaks.glide[i]) * patience
         lowest[i] = frequency[i] - reach
         highest[i] = frequency[i] + reach
-        deadlines[i] = time[i] + max(patience, longest_hop)  # a chain also waits for a longer window to take over
+        deadlines[i] = time[i] + max(
+            patience, longest_hop
+        )  # a chain also waits for a longer window to take over
 
     waiting = _Waiting(np.empty(count + 1, np.uint32), np.empty(count + _CANDIDATES, np.float32))
     merged = _Waiting(np.empty(count + 1, np.uint32), np.empty(count + _CANDIDATES, np.float32))

@@ -6,7 +6,6 @@ segments that partials are made of. LLVM lowers this type to whatever the proces
 """
 
 import math
-from .jit import inline
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +14,8 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from .jit import inline
 
 
 def _has_avx512() -> bool:

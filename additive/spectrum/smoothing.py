@@ -1,5 +1,8 @@
 """Smoothing, without the cost of importing scipy's filters."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..machine.jit import kernel
@@ -27,6 +30,7 @@ def _convolved(values: Array, taps: Array, step: int) -> Array:
     return out
 
 
+@lru_cache(256)
 def _taps(width: float) -> Array:
     half_width = int(np.ceil(width / 2))
     reach = max(half_width - 1, 0)
@@ -39,7 +43,7 @@ def smooth(values: Array, width: float, step: int = 1) -> Array:
 
     With nothing to average, the result may share the memory of `values`.
     """
-    table = np.ascontiguousarray(values.reshape(len(values), int(np.prod(values.shape[1:]))), np.float32)
+    table = np.ascontiguousarray(values.reshape(len(values), math.prod(values.shape[1:])), np.float32)
     taps = _taps(width)
     out = table if len(taps) == step == 1 else _convolved(table, taps, step)
     return out.reshape(len(out), *values.shape[1:])
