@@ -38,6 +38,8 @@ _SWEEPS = 2
 _FREQUENCY_DAMPING = 1.3
 _MOST_PHASE = 0.8  # radians that one step may turn a point: the model is not linear beyond
 _MOST_BEND = 0.25  # and bend a segment by its frequency
+# Times as many partials as are refined are taken out of the sound. The rest are no louder than what remains anyway.
+_SUBTRACTED = 1.55
 _TINY = 1e-30
 
 
@@ -273,10 +275,11 @@ def _round(partials: BlockPartials, order: Indices, residual: Array) -> None:
             _subtract(partials, first, size, c, residual)
 
 
-def residual_of(partials: BlockPartials, samples: Planar) -> Array:
-    """What the partials leave of samples shaped (channels, frames), with spare frames after them."""
+def residual_of(partials: BlockPartials, samples: Planar, which: Indices | None = None) -> Array:
+    """What the partials, or some of them, leave of samples shaped (channels, frames), with spare frames after them."""
     residual = lanes.buffer(*samples.shape)
-    play(partials, np.arange(partials.size), np.zeros(partials.size, bool), 1.0, 0, residual)
+    which = np.arange(partials.size) if which is None else np.sort(which)
+    play(partials, which, np.zeros(partials.size, bool), 1.0, 0, residual)
     heard = residual[:, : samples.shape[1]]
     np.subtract(samples, heard, out=heard)
     return residual
@@ -289,9 +292,17 @@ def refine(partials: BlockPartials, samples: Planar, shares: tuple[float, ...], 
     """
     if not partials.size or not shares:
         return
-    residual = residual_of(partials, samples)
-    residual[:, : trusted.start] = residual[:, trusted.stop :] = 0
-    order = np.argsort(-partials.sum(partials.power) / partials.lengths, kind="stable")
-    spent = np.cumsum((partials.time[partials.last] - partials.time[partials.first])[order])
+    mean_power = partials.sum(partials.power) / partials.lengths
+    order = np.argsort(-mean_power, kind="stable")
+    spent = np.cumsum(partials.duration[order])
+    is_trusted = partials.reaching(trusted.start, trusted.stop)
+
+    def loudest(share: float) -> Indices:
+        chosen = order[: np.searchsorted(spent, share * spent[-1]) + 1]
+        return chosen[is_trusted[chosen]]
+
+    residual = residual_of(partials, samples, loudest(_SUBTRACTED * max(shares)))
+    residual[:, : trusted.start] = 0
+    residual[:, trusted.stop :] = 0
     for share in shares:
-        _round(partials, order[: np.searchsorted(spent, share * spent[-1]) + 1], residual)
+        _round(partials, loudest(share), residual)

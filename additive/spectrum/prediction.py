@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..machine.jit import kernel
+from ..machine.jit import inline, kernel
 from ..model.arrays import Array, Samples
 from ..model.source import Source
 
@@ -12,27 +12,49 @@ _STRIKE_SECONDS, _FORETOLD = 0.001, 0.05  # the first frames, and the share of t
 _HEADROOM = 1.5  # times the peak of its history, that a continuation may reach
 
 
+@inline
+def _reflection(forward: Array, backward: Array, least: float) -> float:
+    """The coefficient that leaves the least sum of both errors' squares."""
+    cross = 0.0
+    energy = least
+    for n in range(len(forward)):
+        cross += forward[n] * backward[n]
+        energy += forward[n] * forward[n] + backward[n] * backward[n]
+    return -2 * cross / energy
+
+
+@inline
+def _lattice_stage(forward: Array, backward: Array, reflection: float) -> None:
+    """From the errors of one order to those of the next, in place."""
+    for n in range(len(forward)):
+        ahead = forward[n]
+        behind = backward[n]
+        forward[n] = ahead + reflection * behind
+        backward[n] = behind + reflection * ahead
+
+
+@inline
+def _levinson_step(taps: Array, order: int, reflection: float) -> None:
+    for n in range(order // 2 + 1):
+        early = taps[n]
+        late = taps[order - n]
+        taps[n] = early + reflection * late
+        taps[order - n] = late + reflection * early
+
+
 @kernel
 def _continued(history: Array, count: int) -> Array:
     size = len(history)
     order = min(max(size // 8, 32), size // 3, _MOST_TAPS)
     forward = history.copy()
     backward = history.copy()
-    taps = np.zeros(order + 1)
+    taps = np.zeros(order + 1)  # of the prediction error filter
     taps[0] = 1
     least = 1e-12 * (history * history).sum() + 1e-300  # stops at a signal that is already predicted
     for m in range(1, order + 1):
-        ahead = forward[m:]
-        behind = backward[: size - m]
-        cross, energy = 0.0, least
-        for n in range(size - m):
-            cross += ahead[n] * behind[n]
-            energy += ahead[n] * ahead[n] + behind[n] * behind[n]
-        reflection = -2 * cross / energy
-        for n in range(size - m):
-            ahead[n], behind[n] = ahead[n] + reflection * behind[n], behind[n] + reflection * ahead[n]
-        for n in range(m // 2 + 1):
-            taps[n], taps[m - n] = taps[n] + reflection * taps[m - n], taps[m - n] + reflection * taps[n]
+        reflection = _reflection(forward[m:], backward[: size - m], least)
+        _lattice_stage(forward[m:], backward[: size - m], reflection)
+        _levinson_step(taps, m, reflection)
     out = np.zeros(order + count)
     reverse = taps[::-1].copy()
     for n in range(order):
