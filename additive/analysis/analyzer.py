@@ -6,6 +6,7 @@
 4. All the partials are thinned to the budget (`thinning`) and refined against the waveform (`refinement`).
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,14 +19,15 @@ from ..model.noise import Noise
 from ..model.partials import BlockPartials, concatenate, in_seconds, no_partials
 from ..model.source import Source
 from ..model.tracks import Tracks
+from ..spectrum import tonality
 from ..spectrum.prediction import read_continued
 from ..synthesis.cutting import crop
 from . import thinning, tracking
 from .budget import ONCE, threshold, within_budget
 from .crossings import uncross
 from .fades import ATTACK_SECONDS, shape
-from .harmonics import harmonics_along, interharmonic, tuned
-from .masking import Masking, masking_by_noise, masking_of, tonal, weigh_points
+from .harmonics import harmonics_along, tuned
+from .masking import Masking, masker_of, masking_by_noise, masking_of, weigh_points
 from .maxima import pick
 from .onsets import NO_ONSETS, Onsets, begins_struck, find_onsets
 from .periodicity import contours_of, dominates, extended, narrowed
@@ -112,9 +114,11 @@ def _track(
         samples, layers, rate, settings, masking, onsets, max(most - len(harmonic.time), most // 2)
     )
     if settings.tonal:
-        free = BlockPartials(free.take(tonal(masking, free, rate)))
+        noisiness = tonality.in_its_band(free, masker_of(masking, free), rate)
+        free = BlockPartials(free.take(noisiness == 0))
     if harmonic.size:
-        free = BlockPartials(concatenate([harmonic, free.take(~interharmonic(free, harmonic, rate))]))
+        noisiness = tonality.between_harmonics(free, harmonic, rate)
+        free = BlockPartials(concatenate([harmonic, free.take(noisiness == 0)]))
     return free, masking, onsets.time
 
 
@@ -154,8 +158,8 @@ def analyse_block(
     context = round(_CONTEXT_SECONDS * rate)
     first_cell = max(start - context, -margin) // cell
     origin = first_cell * cell - margin
-    cells_rounded_down = -min(stop + context, source.frames + margin) // cell
-    end = -(cells_rounded_down) * cell + margin
+    last_cell = math.ceil(min(stop + context, source.frames + margin) / cell)
+    end = last_cell * cell + margin
     half_seam = round(HALF_SEAM_SECONDS * rate)
     begin = start + half_seam * (start > 0)
     finish = stop - half_seam * (stop < source.frames)

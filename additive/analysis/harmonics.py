@@ -12,7 +12,7 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import inline, kernel
 from ..machine.lanes import WIDTH
-from ..model.arrays import Array, Mask, Places, Planar
+from ..model.arrays import Array, Places, Planar
 from ..model.notes import overtones
 from ..model.partials import BlockPartials, make_partials
 from ..spectrum.smoothing import smooth
@@ -32,8 +32,6 @@ _NEIGHBOURS = 6  # harmonics that vouch for one another
 _LEAST_HARMONICS = 3  # fewer may be any sinusoids
 _HEARD = 1e-4  # power against the strongest, from which one counts
 _SNAP_SECONDS = (-0.015, 0.03)  # a contour begins at an attack that lies so far into it
-_NOISY_HARMONICS = 16  # between which a brief partial is noise
-_NOISY_SECONDS = 0.25  # what is brief there
 _LEAST_KNOTS = 5
 _SPARE_KNOTS = 5  # for which a contour is held past its end, while its knots are placed
 _ODD_SHARE = 0.01  # of the even harmonics' power, that the odd ones of a true series have
@@ -267,17 +265,3 @@ def harmonics_along(
         phase.reshape(-1, channels),
     )
     return BlockPartials(partials), numbers[kept]
-
-
-def interharmonic(free: BlockPartials, harmonic: BlockPartials, rate: int) -> Mask:
-    """A mask of the free partials that are only the noise between a note's harmonics: brief, and under its top."""
-    born, dies = free.time[free.first], free.time[free.last]
-    hz = free.sum(free.frequency) / free.lengths
-    mask = np.zeros(free.size, bool)
-    begins = harmonic.time[harmonic.first + 1]
-    ends = harmonic.time[harmonic.last - 1]
-    means = harmonic.sum(harmonic.frequency) / harmonic.lengths
-    for begin in np.unique(begins):
-        own = np.flatnonzero(begins == begin)[:_NOISY_HARMONICS]
-        mask |= (born > begin) & (dies < ends[own[0]]) & (hz > means[own[0]] / 2) & (hz < means[own[-1]])
-    return mask & (dies - born < _NOISY_SECONDS * rate)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import inline, kernel
-from ..model.arrays import Array, Indices, Mask, Places, Power
+from ..model.arrays import Array, Indices, Places, Power
 from ..model.noise import Noise
 from ..model.partials import BlockPartials
 from ..spectrum.smoothing import smooth
@@ -25,10 +25,6 @@ _BELOW_BLOCK = 2e-9  # and against the block's
 _INAUDIBLE = 1e-9  # weighted error over a second, against the loudest band
 _STEPS = 2048  # of the table from frequency to band
 _STEP_SECONDS = 0.012  # between weights
-# The higher a partial, the likelier that it is noise, and the less that is lost if not.
-_TONAL_SECONDS_PER_HZ = 4e-5
-_TONAL_SECONDS = 0.3  # at most
-_TONAL_SHARE = 0.5  # of its band's energy, that a peak of noise seldom has
 _NOISE_PER_POINT = 12  # against noise, in mono: the weighted error that a point must save
 _NOISE_PER_PEAK = 2.5  # and the energy that a peak must stand for
 
@@ -100,7 +96,7 @@ def masking_by_noise(noise: Noise, rate: int, origin: int, frames: int, scale: f
         _bands(rate),
         0,
         step,
-        _NOISE_PER_POINT * (values_per_point) / 3,
+        _NOISE_PER_POINT * values_per_point / 3,
         values_per_peak / 2,
     )
 
@@ -125,11 +121,7 @@ def masking_of(layer: Layer, rate: int) -> Masking:
     )
 
 
-def tonal(masking: Masking, partials: BlockPartials, rate: int) -> Mask:
-    """The partials that are no mere noise: those that last, for their frequency, or fill most of their band."""
-    reach = partials.reach + 1e-9
-    weight_per_sample = weigh_points(masking, partials) / reach + 1e-9
-    masker = masking.loudest * (weight_per_sample) ** (-1 / _POWER)
-    share = partials.sum(partials.power * reach) / (2 * partials.sum(masker * reach))
-    needed = np.minimum(partials.frequency[partials.first] * rate * _TONAL_SECONDS_PER_HZ, _TONAL_SECONDS)
-    return (partials.duration > needed * rate) | (share > _TONAL_SHARE)
+def masker_of(masking: Masking, partials: BlockPartials) -> Power:
+    """The mean square of the sound that masks each point."""
+    weight = weigh_points(masking, partials) / (partials.reach + 1e-9) + 1e-9
+    return masking.loudest * weight ** (-1 / _POWER)

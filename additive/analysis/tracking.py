@@ -66,7 +66,7 @@ def _search(frequencies: Array, values: Array, out: Indices) -> None:
     """How many of the sorted frequencies lie below each value. The values mostly rise too."""
     start = 0
     for k in range(len(values)):
-        value = np.float32(values[k])
+        value: float = np.float32(values[k])  # type: ignore[assignment]
         while start and frequencies[start - 1] >= value:
             start -= WIDTH
         while frequencies[index(start + WIDTH - 1)] < value:
