@@ -11,8 +11,8 @@ from ..files.audio.reading import FileSource, open_audio
 from ..files.labels import write_labels
 from ..files.midi.writing import write_notes
 from ..files.models import formats
+from ..jobs.checking import remark_on
 from ..jobs.notes import find_notes, notes_of
-from ..jobs.parts import remark_on
 from ..jobs.report import Report
 from ..model.checks import InputError
 from ..model.ensemble import Ensemble, voice_of

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any, TextIO
 
+from ..machine.printing import printable
+
 _MOST_LISTED = 10
 _LEADS = {
     "singer": "a singer",
@@ -48,8 +50,7 @@ _PHRASES = {
 
 def one_line(text: str) -> str:
     """File names and tags are users' text: no control character in them reaches the terminal."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return printable.strip()
+    return printable(text).strip()
 
 
 def print_json(value: object, stream: TextIO | None = None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..jobs import denoise, mix
 from ..jobs.changing import difference_of
 from ..jobs.edits import Plan, with_sorting
-from ..jobs.notes import described_along
+from ..jobs.guided import described_along
 from ..jobs.report import Report
 from ..model.arrays import Samples
 from ..model.blending import Change

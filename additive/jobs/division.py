@@ -14,17 +14,22 @@ from ..analysis.analyzer import tracks_of
 from ..analysis.settings import POINTS_PER_SECOND, QUALITIES
 from ..files.atomic import scratch_file
 from ..model.arrays import Array, Indices
-from ..model.ensemble import Ensemble
+from ..model.checks import InputError
+from ..model.ensemble import Ensemble, ensemble_of
 from ..model.notes import Notes
-from ..model.pitch_curve import Pitch
-from ..model.selections import Selection
+from ..model.pitch_curve import Pitch, curves_in
+from ..model.selections import Selection, holds_mask, needs_notes
 from ..model.source import Channels, Scratch, Source
 from ..model.tracks import Tracks
+from ..modify import levels
 from ..separation.shares.voice_partials import Layer, joined, less, lines_of, noise_shares, voice_as_partials
 from ..synthesis.playing import Played
-from .notes import find_notes, notes_along_curves, serves
-from .parts import parts_of, stems_of
+from .checking import check_voices
+from .guided import notes_along_curves
+from .notes import find_notes, serves
+from .parts import BLOCK, parts_of, stems_of
 from .report import Report
+from .resynth import analyze
 
 _LEAST_POINTS = 3000.0  # in a second, for the rest
 _SPARE_POINTS = 1.25  # for the rest, against what the model had
@@ -41,7 +46,7 @@ def _divided(
         return replace(tracks, notes=notes, note_of=unowned - 1, harmonic=unowned)
     with scratch_file() as file:
         line_count = int(line.max()) + 1
-        sounds = Scratch(file, source.rate, channels * (line_count), map(np.hstack, stems))
+        sounds = Scratch(file, source.rate, channels * line_count, map(np.hstack, stems))
         of_line = [Channels(sounds, slice(at, at + channels)) for at in range(0, sounds.channels, channels)]
         layers = []
         for number in report.counting("Following harmonics", numbers, len(numbers)):
@@ -104,3 +109,20 @@ def along_curves(tracks: Tracks, curves: list[Pitch]) -> Tracks:
     return replace(
         _divided(tracks, source, report, notes, line, (parts for _, parts in blocks)), curves=tuple(curves)
     )
+
+
+def parts_by_model(
+    source: Source, report: Report, selections: list[Selection]
+) -> Iterator[tuple[Array, list[Array]]]:
+    """As `parts.parts_of`, for selections of partials. It holds the model of the whole recording."""
+    if any(map(holds_mask, selections)):
+        raise InputError("a mask selects the partials of a model, not a part of a recording")
+    tracks = analyze(source, report, settings=QUALITIES["default"])
+    if any(needs_notes(selection) or curves_in(selection) for selection in selections):
+        tracks = grouped(tracks, report, source, ensemble=ensemble_of(selections))
+        assert tracks.notes is not None
+        check_voices(selections, tracks.notes, report)
+    weighed = (levels.weights(tracks, selection) for selection in selections)
+    parts = [Played(split.with_partials(split.partials.scaled(weight))) for split, weight in weighed]
+    for span in source.balanced_spans(BLOCK.seconds):
+        yield source.read(*span), [part.read(*span) for part in parts]

@@ -28,9 +28,10 @@ from ..separation.shares.selecting import places_of
 from . import denoise, modifiers, restore
 from .changing import changed_blocks
 from .edits import Edit, Plan, arranged, changes_of, tunings_of, with_sorting
+from .guided import described_along
 from .mending import Restoration
-from .notes import described_along, find_notes, serves
-from .parts import NOTHING_MATCHES, notes_for
+from .notes import find_notes, notes_for, serves
+from .parts import NOTHING_MATCHES
 from .report import Blocks, Report
 from .tune import bends_of
 

@@ -26,9 +26,9 @@ from ..modify.samples import samples_of
 from ..modify.tuning import Tuning
 from ..modify.warp import warped
 from ..synthesis.playing import playable
+from .checking import check_voices
 from .choice import Choice
 from .division import along_curves, grouped
-from .parts import check_voices
 from .report import Report
 from .tune import bends_of
 

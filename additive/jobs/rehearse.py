@@ -18,7 +18,8 @@ from ..model.source import Channels, Scratch, Source
 from ..modify.levels import check_gain
 from ..separation.voices.listing import VoiceInfo, describe_voices, label_of, numbers_of, roll_of
 from ..spectrum import loudness
-from .parts import remark_on, stems_of
+from .checking import remark_on
+from .parts import stems_of
 from .report import Report
 from .split import for_a_path
 from .warp import warped_blocks

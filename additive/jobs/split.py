@@ -7,7 +7,8 @@ import numpy as np
 from ..model.notes import REMAINDER, Notes
 from ..model.source import Source
 from ..separation.voices.listing import describe_voices, label_of
-from .parts import remark_on, stems_of
+from .checking import remark_on
+from .parts import stems_of
 from .report import Blocks, Report
 
 _LONGEST_NAME = 40

@@ -15,7 +15,7 @@ from ..separation.notes.tracking import means_of
 from ..separation.shares.voice_partials import lines_of
 from ..separation.voices.listing import NO_VOICE
 from .changing import changed_blocks
-from .parts import notes_for
+from .notes import notes_for
 from .report import Blocks, Report
 
 _FINDING_SHARE = 0.3  # of the time that the job takes

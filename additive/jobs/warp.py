@@ -24,10 +24,10 @@ from ..synthesis import bank
 from ..synthesis.cutting import crop
 from ..synthesis.grains import shifted_grains
 from ..synthesis.playing import residual_between
+from .boost import separated
 from .parts import BLOCK, NOTHING_MATCHES
 from .report import Blocks, Report
 from .resynth import left_by, residual_of, windows
-from .selecting import parts_for
 
 Player = Callable[[int, int], Samples]  # gives the frames from one to another
 _OUTPUT_SECONDS = 2.0
@@ -124,7 +124,7 @@ def _selection_shifted(
     source: Source, report: Report, warp: Warp, where: Selection, quality: str
 ) -> Iterator[Samples]:
     separating, shifting = report.parts(1, 1)
-    parts = parts_for(source, separating, "Separating", [Blend((Change(where, semitones=1),))])
+    parts = separated(source, separating, "Separating", [Blend((Change(where, semitones=1),))])
     with scratch_file() as file:
         moves = Scratch(file, source.rate, source.channels, (part for _, (part,) in parts))
         if moves.silent:

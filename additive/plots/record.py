@@ -19,6 +19,7 @@ from ..batch.workers import DETAILS, Outcome
 from ..files.atomic import replacing
 from ..files.audio.reading import FileSource, open_audio
 from ..jobs.mending import Options
+from ..machine.printing import printable
 from ..model.amounts import Curve
 from ..model.checks import InputError
 from ..model.findings import FAULTS, outcome_in_words
@@ -57,8 +58,7 @@ class _Markup(str):
 def _escaped(part: object) -> str:
     if isinstance(part, _Markup):
         return part
-    printable = "".join(letter if letter.isprintable() else " " for letter in str(part))
-    return html.escape(printable)
+    return html.escape(printable(str(part)))
 
 
 def _tag(name: str, *content: object, **attributes: str) -> _Markup:

@@ -17,9 +17,8 @@ from .spectrogram import Spectrogram, is_speech
 from .vocal_mask import vocal_in
 
 _BOLDEST = 8.0  # the factor on the weight of a sound that must leave no trace
-_RINGING_WEIGHT = (
-    0.03  # of a note's claim while it does not sound, against another note of its voice that does
-)
+# Of a note's claim while it does not sound, against another note of its voice that does.
+_RINGING_WEIGHT = 0.03
 _NEAREST_WEIGHT = 1e-3  # that goes to the note nearest in time, which decides where none has a claim
 _UNDRAWN = 0.012  # the share of a soloist's weight that is still in what its own mask leaves
 _TINY = 1e-20
@@ -86,21 +85,20 @@ def _shared_out(
     drawn = 0 if sung is None else mix.frames.forward(stft.planar(sung))
     left = mix.spectra if sung is None else mix.spectra - drawn
     total = weights[-1] + weight_of(~is_drawn)
+    all_drawn = weight_of(is_drawn) + _TINY if sung is not None else 1
+    of_left = []  # each group's weight in what the soloists leave
+    of_drawn = []  # and its spectra from their sound
     for group, factor in zip(groups, emphasis):
-        if factor > 1:
-            total += (factor - 1) * (weight_of(group & ~is_drawn) + _UNDRAWN * weight_of(group & is_drawn))
-    sounds = []
-    for group, factor in zip(groups, emphasis):
-        weight = factor * weight_of(group & ~is_drawn)
-        spectra: Array | int = 0
-        if (group & is_drawn).any():
-            own = weight_of(group & is_drawn)
-            weight += (factor - 1) * _UNDRAWN * own
-            spectra = drawn * (own / (weight_of(is_drawn) + _TINY))
-        sounds.append(
-            mix.frames.inverse(spectra + left * (weight / total)) if group.any() else 0 * mix.samples
-        )
-    return sounds
+        plain = weight_of(group & ~is_drawn)
+        solo = weight_of(group & is_drawn) if (group & is_drawn).any() else None
+        extra = (factor - 1) * (plain if solo is None else plain + _UNDRAWN * solo)
+        total += extra
+        of_left.append(plain + extra)
+        of_drawn.append(0 if solo is None else drawn * (solo / all_drawn))
+    return [
+        mix.frames.inverse(spectra + left * (weight / total)) if group.any() else 0 * mix.samples
+        for group, weight, spectra in zip(groups, of_left, of_drawn)
+    ]
 
 
 def divided(

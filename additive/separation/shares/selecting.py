@@ -95,48 +95,63 @@ def context_of(source: Source, start: int, stop: int) -> tuple[int, int]:
     """The frames that are heard in order to divide these."""
     margin = round(_MARGIN_SECONDS * source.rate)
     lacking = round(_LEAST_HEARD_SECONDS * source.rate) - (stop - start)
-    reach = max(margin, (lacking) // 2)
+    reach = max(margin, lacking // 2)
     return max(start - reach, -margin // 4), min(stop + reach, source.frames + margin // 4)
 
 
 def sounding(notes: Notes, source: Source, start: int, stop: int) -> Array:
     """A mask of the notes that have a part in these frames."""
     still_rings = notes.end > start / source.rate - RINGING_SECONDS
-    return (still_rings) & (notes.start < stop / source.rate) & (notes.voice > 0)
+    return still_rings & (notes.start < stop / source.rate) & (notes.voice > 0)
+
+
+def _notes_in(
+    block: _Block, samples: Samples, rate: int, notes: Notes, near: Indices
+) -> tuple[Notes, list[Place], bool]:
+    """The `near` notes, or those along the selections' pitch curves; the place of each; and whether curves gave them."""
+    origin = float(block.at[0])
+    time = points_between(origin, origin + len(samples) / rate)
+    leaves = dict.fromkeys(block.leaves)
+    curves = [leaf for leaf in leaves if isinstance(leaf, Pitch) and leaf._at(time).any()]
+    heard = Guided(notes.take(near), notes.voice[near], np.full(len(near), -1))
+    if curves:
+        heard = guided(samples, rate, origin, curves, heard.notes if notes.curves.size else None)
+        near = np.full(len(heard.curve), -1)
+    called = notes.called
+    places = [
+        place._replace(voice=voice, called=called, curve=curves[number] if number >= 0 else None)
+        for place, voice, number in zip(places_of(heard.notes, block.hz, near), heard.counts_as, heard.curve)
+    ]
+    return heard.notes, places, bool(curves)
+
+
+def _treated_alike(block: _Block, places: list[Place]) -> list[list[int]]:
+    """Groups of the notes that the selections treat in one way, and otherwise than the sound between the notes."""
+    groups: dict[bytes, list[int]] = {}
+    for number, place in enumerate(places):
+        if block.differs(place):
+            groups.setdefault(block.treatment(place), []).append(number)
+    return list(groups.values())
 
 
 def selected(source: Source, start: int, stop: int, selections: list[Selection], notes: Notes) -> Array:
     """The part of these frames that each selection names, from one division. Shaped (selections, frames, channels)."""
     low, high = context_of(source, start, stop)
-    block = _Block(source, low, high, selections)
     samples = source.read(low, high)
-    origin = low / source.rate
-    indices = np.flatnonzero(sounding(notes, source, low, high))
-    near = Guided(notes.take(indices), notes.voice[indices], np.full(len(indices), -1))
-    time = points_between(origin, high / source.rate)
-    curves = [
-        leaf for leaf in dict.fromkeys(block.leaves) if isinstance(leaf, Pitch) and leaf._at(time).any()
-    ]
-    if curves:
-        near = guided(samples, source.rate, origin, curves, near.notes if notes.curves.size else None)
-        indices = np.full(len(near.curve), -1)
+    block = _Block(source, low, high, selections)
 
-    called = notes.called
-    places = [
-        place._replace(voice=voice, called=called, curve=curves[index] if index >= 0 else None)
-        for place, voice, index in zip(places_of(near.notes, block.hz, indices), near.counts_as, near.curve)
-    ]
-    alike: dict[bytes, list[int]] = {}  # the notes that the selections treat in one way
-    for n, place in enumerate(places):
-        if block.differs(place):
-            alike.setdefault(block.treatment(place), []).append(n)
-    groups = [np.isin(np.arange(len(places)), members) for members in alike.values()]
-    typical = [places[members[0]] for members in alike.values()]
+    near = np.flatnonzero(sounding(notes, source, low, high))
+    heard, places, is_guided = _notes_in(block, samples, source.rate, notes, near)
+    groups = _treated_alike(block, places)
+    typical = [places[members[0]] for members in groups]
+
+    masks = [np.isin(np.arange(len(places)), members) for members in groups]
     boldness = [block.boldness(place) for place in typical]
-    sounds = divided(samples, source.rate, origin, near.notes, groups, boldness, is_guided=bool(curves))
+    sounds = divided(samples, source.rate, low / source.rate, heard, masks, boldness, is_guided)
 
     by_pan = any(isinstance(leaf, Pan) for leaf in block.leaves)
-    parts = block.weighed(samples - sum(sounds), Place(block.time, block.hz, 0.0, called=called), by_pan)
+    between_notes = Place(block.time, block.hz, 0.0, called=notes.called)
+    parts = block.weighed(samples - sum(sounds), between_notes, by_pan)
     for sound, place in zip(sounds, typical):
         parts += block.weighed(sound, place)
     return parts[:, start - low : stop - low]
