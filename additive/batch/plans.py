@@ -25,7 +25,7 @@ VERSION = 3
 REPAIRS = tuple(fault for fault in FAULTS if fault != "hiss")
 OF_THE_FILE = ("format", "version", "voices", "players", "score")  # keys that the page's state lacks
 _MOST_EDITS = 2000
-_KEYS = (*OF_THE_FILE, "edits", "denoise", "reduction", "noise", "restore", "strengths", "sort")
+_KEYS = (*OF_THE_FILE, "edits", "denoise", "reduction", "noise", "restore", "strengths", "hum", "sort")
 _EDIT_KEYS = (
     "voice", "note", "found", "time", "band", "db", "place", "semitones", "formants", "keep_formants", "tune", "mute", "solo", "to", "split", "join",
 )  # fmt: skip
@@ -141,25 +141,29 @@ def edits_from(given: Any) -> tuple[Edit, ...]:
         return tuple(map(_edit, given))
 
 
+def _optional(state: dict[str, Any], key: str, name: str, highest: float, unit: str) -> float | None:
+    return None if state.get(key) is None else _number(name, state[key], 0, highest, unit)
+
+
 def plan_from(state: Any) -> Plan:
     with _reading():
         get = _checked(state, _KEYS).get
         edits = edits_from(state["edits"])
         strengths = _checked(get("restore") or {}, REPAIRS)
+        repairs = tuple(
+            (fault, _number(f"the strength for {fault}", strengths[fault], 0, 1))
+            for fault in REPAIRS
+            if fault in strengths
+        )
         return Plan(
             edits=tuple(edit for edit in edits if edit.changes_sound or edit.rearranges or edit.tuning),
             denoise=_switch(state, "denoise"),
-            reduction_db=None
-            if get("reduction") is None
-            else _number("the reduction", get("reduction"), 0, 120, "dB"),
+            reduction_db=_optional(state, "reduction", "the reduction", 120, "dB"),
             noise=_range(get("noise"), "a time", MAX_SECONDS),
-            repairs=tuple(
-                (fault, _number(f"the strength for {fault}", strengths[fault], 0, 1))
-                for fault in REPAIRS
-                if fault in strengths
-            ),
+            repairs=repairs,
             ensemble=_ensemble(state),
             sorts=_switch(state, "sort"),
+            hum_hz=_optional(state, "hum", "the hum's frequency", MAX_HZ, "Hz"),
         )
 
 
@@ -239,6 +243,8 @@ def options_of(plan: Plan) -> list[str]:
         words += ["--voice-count", str(plan.ensemble)]
     if plan.repairs:
         words += ["--restore", ",".join(f"{fault}:{_spelt(strength)}" for fault, strength in plan.repairs)]
+    if (hum_hz := plan.of_repairs.hum_hz) is not None:
+        words += ["--hum", _spelt(hum_hz)]
     if plan.denoise:
         words += ["--noise", "{!r}:{!r}".format(*plan.noise)] if plan.noise else []
         words += [] if plan.reduction_db is None else ["--reduction", f"{plan.reduction_db:g}"]

@@ -264,6 +264,7 @@ def mix(
     noise: Annotated[
         str | None, Option(metavar="START:END", help="Seconds that hold that hiss alone.")
     ] = None,
+    hum: Annotated[float | None, Option(metavar="HZ", help="Remove hum of this frequency.")] = None,
     edits: Annotated[
         Path | None, Option("--edits", metavar="FILE", help="Edits that the editor saved.")
     ] = None,
@@ -283,6 +284,8 @@ def mix(
 
     saved = plans.load(edits) if edits else Plan()
     repairs = dict(saved.repairs) | repairs_from(restore or "", "--restore")
+    if hum is not None:
+        repairs.setdefault("hum", 1.0)
     hiss_strength = repairs.pop("hiss", None)
     removes_hiss = denoise or hiss_strength is not None or reduction is not None or bool(noise)
     hiss = HissOptions(reduction_db=saved.reduction_db if reduction is None else reduction)
@@ -296,6 +299,7 @@ def mix(
         tuple(repairs.items()),
         told.ensemble or saved.ensemble,
         sort or saved.sorts,
+        saved.hum_hz if hum is None else hum,
     )
     # Saved edits mean the voices that they were made for.
     names_voices = not edits and any(each.choice.voices for each in plan.edits)

@@ -19,7 +19,7 @@ from ..model.selections import Noted, Selection, Span
 from ..model.source import Filtered, Source
 from ..separation.shares.selecting import stems_between
 from ..separation.voices.attention import Described
-from .stages import Repairs, Stages
+from .stages import Stages
 
 CHUNK_SECONDS = 3.0
 OVERLAP_SECONDS = 0.02  # by which a chunk runs into the next, for the player to fade across
@@ -63,10 +63,10 @@ class Preview:
         self._prepared = lru_cache(4)(self._prepare)
         self.result_in = lru_cache(_KEPT_CHUNKS)(self._render)
 
-    def _mended(self, repairs: Repairs) -> Source:
-        return self._stages.mended(Plan(repairs=repairs), Report()).source
+    def _mended(self, repairs: Plan) -> Source:
+        return self._stages.mended(repairs, Report()).source
 
-    def _find_noise(self, repairs: Repairs, region: tuple[float, float] | None) -> tuple[Noise, list[str]]:
+    def _find_noise(self, repairs: Plan, region: tuple[float, float] | None) -> tuple[Noise, list[str]]:
         """And what there is to say of it."""
         report = Report()
         return denoise.profile_of(self._mended(repairs), region, report).noise, report.notes
@@ -79,7 +79,7 @@ class Preview:
         """As it is carried out, with the moves that sorting makes."""
         return with_sorting(plan, self._notes, self._hear) if plan.sorts else plan
 
-    def _find_hiss(self, repairs: Repairs, region: tuple[float, float] | None, index: int) -> Samples:
+    def _find_hiss(self, repairs: Plan, region: tuple[float, float] | None, index: int) -> Samples:
         start = index * self._size
         noise, _ = self.noise(repairs, region)
         hiss = denoise.hiss_between(
@@ -88,10 +88,10 @@ class Preview:
         return hiss.astype(np.float32)
 
     def _cleaned(self, plan: Plan) -> Source:
-        mended = self._mended(plan.repairs)
+        mended = self._mended(plan.of_repairs)
         if not plan.denoise:
             return mended
-        hiss = _Pieces(mended, lambda index: self._hiss(plan.repairs, plan.noise, index))
+        hiss = _Pieces(mended, lambda index: self._hiss(plan.of_repairs, plan.noise, index))
         return mended.minus(hiss, 0, 1 - plan.hiss.floor)
 
     def _prepare(self, plan: Plan) -> mix.Prepared:
@@ -128,7 +128,7 @@ class Preview:
 
     def stems_in(self, index: int, plan: Plan) -> list[Samples]:
         """The cleaned recording and then each voice of it, before any edit. The page's faders mix these."""
-        (start, stop) = self.frames_of(index)
+        start, stop = self.frames_of(index)
         notes = self._prepared(plan).notes
         cleaned = self._cleaned(plan)
         stems = stems_between(cleaned, start, stop, notes, notes.voice - 1) if notes.voice.any() else []

@@ -271,7 +271,7 @@ class Session:
             remarks: list[str] = []
             if plan.denoise:
                 report.progress("Finding the noise", _MENDING_SHARE * bool(plan.repairs))
-                _, remarks = self._preview.noise(plan.repairs, plan.noise)
+                _, remarks = self._preview.noise(plan.of_repairs, plan.noise)
             texts = {
                 fault: finding.text
                 for fault, finding in state.findings.items()

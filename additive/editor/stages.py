@@ -15,10 +15,8 @@ from ..spectrum.ridges import runs_of
 
 Repairs = tuple[tuple[str, float], ...]
 _MOST_MARKS = 20_000
-_MARK_SECONDS, _BLOCK_SECONDS = (
-    0.02,
-    10.0,
-)  # the cells in which a change is marked; and how much is read at once
+_MARK_SECONDS = 0.02  # the cells in which a change is marked
+_BLOCK_SECONDS = 10.0  # that is read at once
 _CURVE_POINTS = 4000
 
 
@@ -45,6 +43,12 @@ def marks_of(state: Restoration) -> dict[str, Any]:
         stride = len(rows) // _CURVE_POINTS + 1
         marks["wow"] = rows[::stride].round(5).tolist()
     return marks
+
+
+def _settings_of(plan: Plan) -> Repairs:
+    """By which a stage is known: each repair's strength, and last the hum's frequency if that is given."""
+    hum_hz = plan.of_repairs.hum_hz
+    return plan.repairs if hum_hz is None else (*plan.repairs, ("hum", hum_hz))
 
 
 class Stages:
@@ -89,7 +93,8 @@ class Stages:
         return {"findings": findings, "marks": marks_of(state) | {"clipping": clipped}}
 
     def mended(self, plan: Plan, report: Report) -> Restoration:
-        if (ready := self._kept.get(plan.repairs)) is not None:
+        settings = _settings_of(plan)
+        if (ready := self._kept.get(settings)) is not None:
             return ready
         with self._lock:
             state = self._untouched
@@ -97,7 +102,7 @@ class Stages:
             path = set[Repairs]()
             steps = [step for step in STEPS if any(fault in step.faults for fault, _ in plan.repairs)]
             for step, part in zip(steps, report.parts(*(step.cost for step in steps))):
-                made += [repair for repair in plan.repairs if repair[0] in step.faults]
+                made += [setting for setting in settings if setting[0] in step.faults]
                 path.add(key := tuple(made))
                 if key not in self._kept:
                     self._kept[key] = step.after(state, part, plan.restoring, ExitStack())

@@ -88,6 +88,7 @@ class Plan:
     repairs: tuple[tuple[str, float], ...] = ()  # faults other than hiss, each with a strength from 0 to 1
     ensemble: Ensemble = None
     sorts: bool = False  # the notes that were not moved find their voices again, by those that were
+    hum_hz: float | None = None  # where the hum's frequency is not to be sought
 
     def __post_init__(self) -> None:
         _ = self.restoring
@@ -109,7 +110,13 @@ class Plan:
     @property
     def restoring(self) -> mending.Options:
         skipped = tuple(fault for fault in FAULTS if fault not in dict(self.repairs))
-        return mending.Options(skipped, strengths=self.repairs, insists=True, denoising=self.hiss)
+        denoising = replace(self.hiss, hum=self.hum_hz)
+        return mending.Options(skipped, strengths=self.repairs, insists=True, denoising=denoising)
+
+    @property
+    def of_repairs(self) -> "Plan":
+        """Only what decides how the faults other than hiss are mended."""
+        return Plan(repairs=self.repairs, hum_hz=self.hum_hz if "hum" in dict(self.repairs) else None)
 
 
 def _voice_of(notes: Notes, edit: Edit) -> int | None:

@@ -85,6 +85,26 @@ def test_restore_a_tape(page, cli):
     assert_the_edits_file_gives(page, cli, "tape.wav", gentle)
 
 
+def test_hum_that_is_not_found_goes_once_its_frequency_is_typed(page, cli):
+    music = np.pad(pieces.sung_phrase(breath=0).samples, (2 * RATE, RATE))
+    worn = music + hum(83, 6) / 4 + noise(len(music), 0.001)
+    sf.write("tape.wav", worn, RATE, "FLOAT")
+    open_files(page, "tape.wav")
+    page.click("[data-panel=restoring]")
+    page.check("#fault-hum")
+    sought = sf.read(exported(page, "wav", "sought.wav"))[0]
+    enter(page.locator("#hum"), "83 Hz")
+    page.wait_for_selector("#command:has-text('--hum 83')")
+    told = sf.read(exported(page, "wav", "told.wav"))[0]
+    assert band_db(told[:RATE], 75, 91) < band_db(sought[:RATE], 75, 91) - 20
+    assert_the_edits_file_gives(page, cli, "tape.wav", told)
+    assert cli("mix", "tape.wav", "--hum", "83", "-o", "mixed.wav").status == 0
+    assert cli("restore", "tape.wav", "--only", "hum", "--hum", "83", "-o", "restored.wav").status == 0
+    np.testing.assert_array_equal(sf.read("mixed.wav")[0], told)
+    np.testing.assert_array_equal(sf.read("restored.wav")[0], told)
+    assert cli("mix", "tape.wav", "--hum", "3", "-o", "no.wav").refused("hum's frequency")
+
+
 def test_the_count_of_clicks_follows_the_strength(page, cli):
     music = pieces.sung_phrase().samples
     worn = music + noise(len(music), 0.003)

@@ -21,7 +21,7 @@ import { View } from "./view.js";
 import { capital, clock } from "./words.js";
 
 const describe = () => askJson("describe", { notes: false });
-const cleaningOf = ({ denoise, noise, restore }) => ({ denoise, noise, restore });
+const cleaningOf = ({ denoise, noise, restore, hum }) => ({ denoise, noise, restore, hum });
 
 const sound = await describe();
 bindTo(sound.session);

@@ -22,7 +22,19 @@ export class Repairs {
       learn: () => this.#learn(),
       unlearn: () => edits.push({ noise: undefined }),
     };
+    $("hum").onchange = ({ target }) => this.#setHum(target.value);
     this.#build();
+  }
+
+  // A frequency switches the repair on. Without one, the hum is sought again.
+  #setHum(text) {
+    const digits = text.toLowerCase().replace(",", ".").replace("hz", "").trim();
+    const { restore } = this.edits.state;
+    $("hum").blur();
+    if (!digits) this.edits.push({ hum: undefined });
+    else if (Number.isFinite(Number(digits))) this.edits.push({ hum: Number(digits), restore: { hum: 1, ...restore } });
+    else say("Give the hum's frequency as a number, such as 50.", true);
+    this.show();
   }
 
   // It takes the whole recording, so it waits until it is wanted.
@@ -105,7 +117,8 @@ export class Repairs {
       element.classList.toggle("dim", field.element.hidden);
       field.show(level());
     }
-    const { noise } = this.edits.state;
+    const { noise, hum = "" } = this.edits.state;
+    if (document.activeElement !== $("hum")) $("hum").value = hum;
     $("noise").textContent = noise ? `Learnt from ${noise.map((time) => clock(time, 1)).join("–")}.` : "Found blind, under the music.";
     $("unlearn").disabled = !noise;
   }
