@@ -191,7 +191,7 @@ def remix(rng: Generator, stems: Stems, seconds: float, duets: float = 0.0) -> S
     paired = rng.random() < 0.25
     if paired:  # in tune and in time with its own accompaniment, which is the hard case
         kind = stems.songs if stems.songs and rng.random() < 0.6 else pairs
-        (take, backing) = kind[rng.integers(len(kind))]
+        take, backing = kind[rng.integers(len(kind))]
         speeds[1] = speeds[0]
         places[1] = places[0]
     else:

@@ -8,7 +8,7 @@ begins on the same line, provided that another such bridge crosses it. Nothing e
 import numpy as np
 
 from ..machine.jit import kernel
-from ..model.arrays import Array, Indices
+from ..model.arrays import Array, Indices, Mask
 from ..spectrum.qifft import Peaks
 from .assignment import best_pairs
 from .tracking import DROPPED, chains
@@ -18,6 +18,7 @@ _LONGEST_WINDOWS = 12.0
 _STRAIGHT_BINS = 0.12  # how far a run's next peak may lie off its line
 _CLEAN = 0.25  # and its sharpness off 1
 _FURTHEST_BINS = 24  # that a bridge spans
+_UNDER_BINS = 2  # within which a peak lies under a bridge
 _MISS_BINS = 0.3  # by which a bridge may miss the line
 _MISS_SHARE = 0.1  # and this share of its rise more
 _MISS_NEPERS = 0.5  # by which it may miss the level
@@ -58,37 +59,51 @@ def _bridges(peaks: Peaks, starts: Array, ends: Array) -> tuple[Array, Array]:
         slope = np.diff(frequency[runs])[:, 0] / np.diff(time[runs])[:, 0]
         return runs[:, 0], slope
 
-    (left, out) = gliding(ends)
-    (right, into) = gliding(starts)
+    left, out = gliding(ends)
+    right, into = gliding(starts)
     window = np.maximum.outer(length[left], length[right])
     gap = time[right] - time[left, None]
     is_soon = gap < _LONGEST_WINDOWS * window
     is_near = abs(frequency[right] - frequency[left, None]) * window < _FURTHEST_BINS
-    i, j = np.nonzero((gap > 0) & (is_soon) & (is_near))
+    i, j = np.nonzero((gap > 0) & is_soon & is_near)
     rise = frequency[right[j]] - frequency[left[i]]
     gap = gap[i, j]
     window = window[i, j]
     miss = np.maximum(abs(rise - out[i] * gap), abs(rise - into[j] * gap))
     is_on_course = miss < _MISS_BINS / window + _MISS_SHARE * abs(rise)
-    good = (is_on_course) & (abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS)
+    good = is_on_course & (abs(level[right[j]] - level[left[i]]) < _MISS_NEPERS)
     order = best_pairs(i, j, np.where(good, gap, np.inf))
     return left[i[order]], right[j[order]]
 
 
+def _are_crossed(peaks: Peaks, left: Indices, right: Indices) -> Mask:
+    """The bridges, from `left` to `right`, that another crosses: it lies a bin away on one side, and then on the other."""
+    start = peaks.time[left]
+    stop = peaks.time[right]
+    slope = (peaks.frequency[right] - peaks.frequency[left]) / (stop - start)
+
+    def bins_apart(time: Array) -> Array:
+        """Of each pair's lines, at that pair's time."""
+        since_start = time - start[:, None]
+        line = peaks.frequency[left, None] + slope[:, None] * since_start
+        return (line - line.T) * peaks.length[left, None]
+
+    before = bins_apart(np.minimum.outer(start, start))
+    after = bins_apart(np.maximum.outer(stop, stop))
+    overlap = np.maximum.outer(start, start) < np.minimum.outer(stop, stop)
+    are_resolved = np.minimum(abs(before), abs(after)) > 1
+    return (overlap & are_resolved & (before * after < 0)).any(axis=1)
+
+
 def uncross(peaks: Peaks, following: Indices) -> None:
-    """Relink `following` in place."""
-    left, right = _bridges(peaks, *_run_ends(peaks, *chains(following)))
-    t0, t1, f0, f1 = peaks.time[left], peaks.time[right], peaks.frequency[left], peaks.frequency[right]
-    begin = np.minimum.outer(t0, t0)
-    end = np.maximum.outer(t1, t1)
-    apart = [f0[:, None] + ((f1 - f0) / (t1 - t0))[:, None] * (t - t0[:, None]) for t in (begin, end)]
-    before, after = ((f - f.T) * peaks.length[left, None] for f in apart)
-    together = np.maximum.outer(t0, t0) < np.minimum.outer(t1, t1)
-    changes_sides = together & (before * after < 0) & (np.minimum(abs(before), abs(after)) > 1)
-    crossing = (changes_sides).any(axis=1)
-    for i, j in zip(left[crossing], right[crossing]):
+    """Relink `following` in place. The beating peaks under a bridge are dropped."""
+    starts, ends = _run_ends(peaks, *chains(following))
+    left, right = _bridges(peaks, starts, ends)
+    is_crossed = _are_crossed(peaks, left, right)
+    for i, j in zip(left[is_crossed], right[is_crossed]):
         inside = slice(*np.searchsorted(peaks.time, [peaks.time[i] + 0.5, peaks.time[j]]))
         line = np.interp(peaks.time[inside], peaks.time[[i, j]], peaks.frequency[[i, j]])
-        following[inside][abs(peaks.frequency[inside] - line) * peaks.length[inside] < 2] = DROPPED
+        bins_off = abs(peaks.frequency[inside] - line) * peaks.length[inside]
+        following[inside][bins_off < _UNDER_BINS] = DROPPED
         following[following == j] = -1
-    following[left[crossing]] = right[crossing]
+    following[left[is_crossed]] = right[is_crossed]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Array, Places, Planar
+from ..model.arrays import Array, Indices, Places, Planar
 from ..spectrum import qifft, stft
 from ..spectrum.qifft import Peaks
 from .budget import threshold
@@ -37,30 +37,35 @@ def _measure(
     return qifft.measure(spectra, power, found, centres, framing.length, framing.fit)
 
 
+def _measure_layer(
+    samples: Planar, layer: Layer, spans: Indices, masking: Masking, least: float
+) -> list[Peaks]:
+    """In its `spans` of (frame, low bin, high bin), a batch of frames at a time."""
+    framing = layer.framing
+    begins_frame = np.diff(spans[:, 0], prepend=-1) > 0
+    centres = layer.centres[0] + spans[begins_frame, 0] * framing.hop
+    first_span = np.append(np.flatnonzero(begins_frame), len(spans))  # of each frame
+    batch = stft.batch_frames(len(samples), framing.size)
+    spans[:, 0] = (np.cumsum(begins_frame) - 1) % batch
+    measured = []
+    for start in range(0, len(centres), batch):
+        stop = min(start + batch, len(centres))
+        own = spans[first_span[start] : first_span[stop]]
+        measured.append(_measure(samples, framing, centres[start:stop], own, masking, least))
+    return measured
+
+
 def pick(samples: Planar, layers: list[Layer], choice: Choice, masking: Masking, most: int) -> Peaks:
     """About `most` peaks at most: those that stand for the most weighted energy."""
     least = max(_least_worth(layers, choice, masking, most), masking.faintest)
+    chosen_samples = (len(choice.path) - 1) * choice.cell
     measured = []
-    for index, layer in enumerate(layers):
-        framing = layer.framing
-        chosen_samples = (len(choice.path) - 1) * choice.cell
-        spans = choice.spans(
-            index,
-            np.arange(chosen_samples // framing.hop + 1),
-            framing.hop,
-            framing.size,
-        )
-        fresh = np.diff(spans[:, 0], prepend=-1) > 0
-        centres = layer.centres[0] + spans[fresh, 0] * framing.hop
-        rows = np.append(np.flatnonzero(fresh), len(spans))
-        batch = stft.batch_frames(len(samples), framing.size)
-        spans[:, 0] = (np.cumsum(fresh) - 1) % batch
-        for at in range(0, len(centres), batch):
-            these = spans[rows[at] : rows[min(at + batch, len(centres))]]
-            measured.append(_measure(samples, framing, centres[at : at + batch], these, masking, least))
+    for number, layer in enumerate(layers):
+        frames = np.arange(chosen_samples // layer.framing.hop + 1)
+        spans = choice.spans(number, frames, layer.framing.hop, layer.framing.size)
+        measured += _measure_layer(samples, layer, spans, masking, least)
     peaks = Peaks(*map(np.concatenate, zip(*measured)))
     order = np.argsort(peaks.time + peaks.frequency, kind="stable")
-    order = order[
-        np.isfinite(peaks.phase[:, 0])[order]
-    ]  # a lone impulse has a flat spectrum, which no parabola fits
+    is_fitted = np.isfinite(peaks.phase[:, 0])  # a lone impulse has a flat spectrum, which no parabola fits
+    order = order[is_fitted[order]]
     return Peaks(*(column.take(order, axis=0) for column in peaks))

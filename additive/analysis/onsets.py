@@ -47,7 +47,7 @@ def _rise(energy: Array, lag: int, memory: int, floor: float) -> Array:
 def _change_point(samples: Planar) -> int:
     """Where the variance of the first difference most likely steps up."""
     slope_power = np.diff(samples.astype(float)) ** 2
-    running = np.cumsum((slope_power).sum(axis=0))
+    running = np.cumsum(slope_power.sum(axis=0))
     count = np.arange(1, len(running))
     before = running[:-1] / count
     after = (running[-1] - running[:-1]) / count[::-1]

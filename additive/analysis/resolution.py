@@ -107,7 +107,7 @@ def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
     few = np.interp(occupied_bins / _LINE_BINS, _FEW_LINES, (1, 0))
     steady = np.interp(gain, _STEADY, (0, 1)) * (octaves > _LONG_OCTAVES)
     price_of_doubling = _NEEDLESS * (1 - merged) - _REBATE * merged * few * steady
-    return np.cumsum((price_of_doubling) * (octaves > 0.5), axis=-1)
+    return np.cumsum(price_of_doubling * (octaves > 0.5), axis=-1)
 
 
 def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Settings) -> Array:
@@ -145,7 +145,7 @@ def _borders(power: Power, stride: int, nominal: Array) -> Array:
     """Per cell, the quietest place near each zone edge, so that no partial lies on a border."""
     size = 2 * (power.shape[1] - 1)
     frames_rounded_up = len(power) + stride - 1
-    borders = np.empty(((frames_rounded_up) // stride, len(nominal)))
+    borders = np.empty((frames_rounded_up // stride, len(nominal)))
     for t in range(len(borders)):
         borders[t, 0], borders[t, -1] = 0.0, 0.5
         for z in range(1, len(nominal) - 1):

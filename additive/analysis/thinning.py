@@ -56,7 +56,7 @@ def _error(partials: BlockPartials, weight: Gain, i: int, j: int, keep_i: float,
         for k in range(i + 1, j):
             t = time[k] - time[i]
             mean_rate = cubic[1] + t * (cubic[2] + t * cubic[3])
-            miss = fraction(cubic[0] + t * (mean_rate) - phase[k, c] * (1 / TURN))
+            miss = fraction(cubic[0] + t * mean_rate - phase[k, c] * (1 / TURN))
             chord = TURN * miss * (1 - _CHORD_BEND * miss * miss)  # 2 sin(π miss), near enough
             a = a0 + slope * t
             detuned = (frequency[i] + glide * t - frequency[k]) * tuning

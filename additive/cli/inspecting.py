@@ -91,7 +91,7 @@ def _print_voices(voices: list[dict[str, Any]]) -> None:
         amounts = "{level_db:6.1f} dB {pan:+5.2f} {notes:6}".format(**voice)
         spans = [f"{clock(start)}-{clock(end)}" for start, end in voice["spans"]]
         has_more = len(spans) > _MOST_SPANS
-        sounds = ", ".join(spans[:_MOST_SPANS] + ["..."] * (has_more))
+        sounds = ", ".join(spans[:_MOST_SPANS] + ["..."] * has_more)
         print(
             f"{voice['number']:5}  {name}{kind}  {voice['confidence']:5.0%}  {compass:8}{amounts}  {sounds}"
         )

@@ -32,7 +32,7 @@ def _glide_at(source: Source, centre: int) -> Contour | None:
     reach = round(_AROUND_SECONDS * source.rate)
     samples = source.read(centre - reach, centre + reach)
     peak = abs(samples).max() + 1e-30
-    band = narrowed(stft.planar(samples / (peak)), source.rate)
+    band = narrowed(stft.planar(samples / peak), source.rate)
     for rough, clarity in contours_of(band, source.rate, np.zeros(0)):
         near = rough.pitch[abs(rough.time - reach) < _GLIDE_SECONDS * source.rate]
         if (
@@ -75,7 +75,7 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: 
     least = np.interp(peaks.frequency / source.rate, spectrum.frequency, spectrum.threshold(_FALSE_ALARM))
     steady = abs(peaks.curvature - 1) < _CURVATURE_TOLERANCE
     is_above_noise = peaks.amplitude**2 * len(frame) / 6 > least
-    clear = (is_above_noise) & (peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0))
+    clear = is_above_noise & (peaks.amplitude > _RANGE * peaks.amplitude.max(initial=0))
     rows = np.flatnonzero(clear & (peaks.frequency > 0))
     if len(rows) > 2 and (rough := fundamental(peaks.frequency[rows], peaks.amplitude[rows])):
         # Dense harmonics raise the floor that they are judged by. Those of a clear series vouch for the others.
@@ -83,7 +83,7 @@ def peaks_at(source: Source, seconds: float, resolution_hz: float | None, most: 
         off_harmonic = abs(ratio - np.rint(ratio))
         on_series = (off_harmonic < _ON_SERIES) & (ratio > 0.5) & (ratio < rough.harmonic.max())
         is_in_range = peaks.amplitude > _RANGE * peaks.amplitude.max()
-        rows = np.flatnonzero((clear | (on_series & (is_in_range))) & (peaks.frequency > 0))
+        rows = np.flatnonzero((clear | (on_series & is_in_range)) & (peaks.frequency > 0))
     rows = np.sort(
         rows[np.argsort(-peaks.amplitude[rows])[: int(check_number("the number of peaks", most, 1, 10_000))]]
     )

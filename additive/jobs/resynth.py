@@ -71,7 +71,7 @@ def left_by(partials: Partials, source: Source, start: int, stop: int) -> tuple[
 def residual_of(tracks: Tracks, source: Source, start: int, stop: int) -> tuple[Tracks, float]:
     """With the residual of these frames and a little around them; and the energy of that within them."""
     rate = source.rate
-    (left, low) = left_by(tracks.partials, source, start, stop)
+    left, low = left_by(tracks.partials, source, start, stop)
     inside = left[start - low : stop - low]
     energy = float(np.einsum("nc,nc->", inside, inside))
     strokes = take_strokes(left, rate, low, tracks.attacks)

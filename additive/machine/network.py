@@ -113,7 +113,7 @@ def _convolution(
                 lanes.store(out, at, terms + lanes.load(out, at) if add else terms)
         for tap in range(len(taps)):
             tap_offset = tap - len(taps) // 2
-            other = i + (tap_offset) * down
+            other = i + tap_offset * down
             shift = (tap - len(taps) // 2) * across
             if 0 <= other < count:
                 at = i * length + max(-shift, 0)

@@ -88,7 +88,7 @@ class _Axis:
         if not len(self._knots):
             return [(values, 1.0)]
         knot_numbers = np.arange(len(self._knots)) + 1
-        place = np.interp(values, self._knots, (knot_numbers) // 2)
+        place = np.interp(values, self._knots, knot_numbers // 2)
         low = np.minimum(place.astype(int), len(self.middles) - 2)
         return [(self.middles[low], low + 1 - place), (self.middles[low + 1], place - low)]
 

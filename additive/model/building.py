@@ -32,7 +32,7 @@ def tracks_from_rows(
         raise InputError("the model holds NaN or infinity")
     steps = np.diff(index)
     is_later = np.diff(time) >= 0
-    in_order = ((steps > 0) | ((steps == 0) & (is_later))).all()
+    in_order = ((steps > 0) | ((steps == 0) & is_later)).all()
     order = np.arange(len(index)) if in_order else np.lexsort((time, index))
     offsets = np.append(np.flatnonzero(np.diff(index[order], prepend=-np.inf)), len(order))
     # A negative amplitude or frequency is the same sinusoid at another phase.

@@ -63,7 +63,7 @@ def check_inside(name: str, start: float, duration: float) -> None:
 def check_finite(samples: Samples, first_frame: int = 0) -> None:
     if samples.size and not -MAX_SAMPLE < float(samples.min()) <= float(samples.max()) < MAX_SAMPLE:
         is_in_range = abs(samples.astype(float)) < MAX_SAMPLE
-        frame = first_frame + np.argwhere(~(is_in_range))[0, 0]
+        frame = first_frame + np.argwhere(~is_in_range)[0, 0]
         raise InputError(f"the samples hold NaN, infinity or a value above {MAX_SAMPLE:g} at frame {frame}")
 
 

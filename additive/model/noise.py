@@ -38,7 +38,7 @@ class Noise:
         below = self.level[:, frame, low]
         above = self.level[:, frame, np.minimum(low + 1, len(self.frequency) - 1)]
         level_db = below + (above - below) * (place - low)
-        return 10 ** ((level_db).T / 10)
+        return 10 ** (level_db.T / 10)
 
     def mean_square(self, highest_hz: float) -> Array:
         """Per channel, averaged over time."""
@@ -59,7 +59,7 @@ class Noise:
         if len(self.level) == channels:
             return self
         density = 10 ** (self.level.astype(float) / 10)
-        mean = 10 * np.log10((density).mean(axis=0, keepdims=True))
+        mean = 10 * np.log10(density.mean(axis=0, keepdims=True))
         return Noise(self.time, self.frequency, mean.astype(np.float32).repeat(channels, axis=0))
 
 
@@ -76,7 +76,7 @@ class Profile(NamedTuple):
 
 def noise_from_density(time: Seconds, frequency: Hz, density: Array) -> Noise:
     level_db = 10 * np.log10(density + 1e-300)
-    return Noise(time, frequency, (level_db).clip(SILENT_DB, -SILENT_DB).astype(np.float32))
+    return Noise(time, frequency, level_db.clip(SILENT_DB, -SILENT_DB).astype(np.float32))
 
 
 def validated_noise(noise: Noise) -> Noise:

@@ -159,7 +159,7 @@ def joined_notes(parts: list[Notes]) -> Notes:
 def overtones(stiffness: Array | float, numbers: Array) -> Array:
     """Those of a stiff string, as multiples of the lowest (Fletcher 1964)."""
     stretch = 1 + stiffness * numbers**2
-    return numbers * np.sqrt((stretch) / (1 + stiffness))
+    return numbers * np.sqrt(stretch / (1 + stiffness))
 
 
 def harmonic_numbers(partials: Partials, notes: Notes, note_of: Indices) -> Array:

@@ -84,7 +84,7 @@ class Pitch(Selection):
         ratio = place.frequency / (hz + 1e-9)
         on_harmonic = abs(ratio - np.rint(ratio)) < np.minimum(_OFF_HARMONIC * ratio, _MOST_OFF_HARMONIC)
         is_selected = on_note | (np.equal(place.pitch, 0) & on_harmonic)
-        return (hz > 0) * (is_selected) * 1.0
+        return (hz > 0) * is_selected * 1.0
 
 
 def pitch_of_notes(notes: Array, bends: Sequence[Array] = ()) -> Pitch:

@@ -91,7 +91,7 @@ def evidence_of(partials: Partials, channel: int, density: Array) -> Evidence:
         scatter,
         _blurred(partials, scatter, _BLUR_ROUNDS),
         *_regional_snrs(partials, snr),
-        _blurred(partials, (jitter_cycles) ** 2, _BLUR_ROUNDS),  # jitter
+        _blurred(partials, jitter_cycles**2, _BLUR_ROUNDS),  # jitter
         partials.lengths[owner] / 10,
         reach / _USUAL_REACH_SECONDS,
         partials.frequency / 1000,

@@ -11,9 +11,11 @@ from ..synthesis.cutting import readings
 _MOST_CHANGE = np.log(10 ** (36 / 20))
 _VALLEY = np.log(10 ** (14 / 20))  # a partial this far below those on both sides lies between harmonics
 _STRONG = np.log(10 ** (25 / 20))
-_LOWEST_PITCH_HZ, _SPACINGS_HZ = 60, (80.0, 1000.0)  # the lowest strong peak tells the spacing, within these
-# In spacings: how far neighbours are sought; within which only the highest counts; and below which lies no harmonic.
-_REACH, _CLOSE, _BELOW_FIRST = 1.2, 0.48, 0.9
+_LOWEST_PITCH_HZ = 60  # the lowest strong peak above this tells the spacing of the harmonics
+_SPACINGS_HZ = (80.0, 1000.0)  # the range of that
+_REACH = 1.2  # spacings, within which neighbours are sought
+_CLOSE = 0.48  # within which only the highest peak counts
+_BELOW_FIRST = 0.9  # below which lies no harmonic
 
 
 @kernel
@@ -69,10 +71,10 @@ def _envelope(offsets: Indices, hz: Hz, level: Array, steps: Indices, at: Array)
         u = (at[n] - hz[i]) / width
         rise = level[i + 1] - level[i]
         span_before = hz[i + 1] - hz[before] + 1e-9
-        leaving = (level[i + 1] - level[before]) / (span_before) * width
+        leaving = (level[i + 1] - level[before]) / span_before * width
         arriving = (level[after] - level[i]) / (hz[after] - hz[i] + 1e-9) * width
         bend = (1 - u) * (leaving - rise) - u * (arriving - rise)
-        out[n] = level[i] + u * rise + u * (1 - u) * (bend)
+        out[n] = level[i] + u * rise + u * (1 - u) * bend
     return out
 
 

@@ -148,7 +148,7 @@ def placed(tracks: Tracks, place: float, where: Selection) -> Tracks:
     tracks, weight = weights(tracks.with_partials(playable(tracks)), where)
     before = tracks.partials.amplitude * np.exp(1j * tracks.partials.phase)
     move = before @ placing(place) - before
-    after = before + weight[:, None] * (move)
+    after = before + weight[:, None] * move
     amplitude = abs(after).astype(np.float32)
     phase = np.angle(after).astype(np.float32)
     return tracks.with_partials(tracks.partials._replace(amplitude=amplitude, phase=phase))

@@ -186,7 +186,7 @@ def joined_strokes(parts: Sequence[Strokes]) -> Strokes | None:
         count, own, channels = samples.shape
         if own != length:
             from_attack = np.arange(length) - round(STROKE_LEAD * length)
-            places = (from_attack) * own / length + round(STROKE_LEAD * own)
+            places = from_attack * own / length + round(STROKE_LEAD * own)
             rows = read_at(samples.transpose(0, 2, 1).reshape(-1, own), places)
             samples = rows.reshape(count, channels, length).transpose(0, 2, 1)
             rate = rate * length / own

@@ -152,8 +152,8 @@ def _assigned(a: _Side, b: _Side) -> tuple[list[tuple[Array, Array]], float]:
 def _between(
     time: Seconds, a: _Side, b: _Side, pair: tuple[Array, Array], shift: Array, floors: list[float]
 ) -> Partials:
-    (our_hz, ours) = _curves(a, pair[0])
-    (their_hz, theirs) = _curves(b, pair[1])
+    our_hz, ours = _curves(a, pair[0])
+    their_hz, theirs = _curves(b, pair[1])
     # Where one is silent, its frequency is the other's, moved by the difference in pitch.
     sounds = [each.any(axis=1) for each in (ours, theirs)]
     if np.isnan(our_hz[0]) or np.isnan(their_hz[0]) or np.ptp(shift):

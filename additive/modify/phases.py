@@ -21,15 +21,22 @@ from ..model.partials import Partials
 from ..synthesis.segment import TURN, fraction
 
 _CELL_SECONDS, _CELL_HZ = 0.01, 30.0
-_COLUMNS, _WIDENING_HZ = 400, 10_000  # of cells, which are twice as wide at this frequency
+_COLUMNS = 400  # of cells
+_WIDENING_HZ = 10_000  # at which they are twice as wide
 _LEADERS = 3  # the loudest partials of a moment, to which others may be harmonics
-_LOWEST_PITCH_HZ, _HIGHEST_LEADER = 55.0, 8  # and the harmonic number that a leader may have
-_IN_TUNE, _IN_TUNE_SLACK = 0.03, 0.001  # of the spacing of harmonics: for any, and more for each number
-_NEIGHBOUR_HZ, _CLOSE_HZ = 125.0, 39.0  # within which two partials may be one sound, and surely are
-# How far a partial is detuned at most, to follow a neighbour; the life at which that has halved; and the
-# ratio of their amplitudes from which it follows. A real note of 0.1 s, 12 dB down, strays by 10 cents.
-_MOST_PULL_HZ, _BRIEF_SECONDS, _DOMINANCE = 40.0, 0.25, 3.0
-_LEAST_PULL_HZ, _MOST_PULL_CYCLES = 0.3, 0.4  # that is worth the search; and that a segment can hold
+_LOWEST_PITCH_HZ = 55.0
+_HIGHEST_LEADER = 8  # the harmonic number that a leader may have
+_IN_TUNE = 0.03  # of the spacing of harmonics, by which any may miss its place
+_IN_TUNE_SLACK = 0.001  # and so much more for each number
+_NEIGHBOUR_HZ = 125.0  # within which two partials may be one sound
+_CLOSE_HZ = 39.0  # and surely are
+_MOST_PULL_HZ = 40.0  # by which a partial is detuned to follow a neighbour
+_BRIEF_SECONDS = (
+    0.25  # the life at which that has halved. A real note of 0.1 s, 12 dB down, strays by 10 cents
+)
+_DOMINANCE = 3.0  # the ratio of their amplitudes from which it follows
+_LEAST_PULL_HZ = 0.3  # that is worth the search
+_MOST_PULL_CYCLES = 0.4  # that one segment can hold
 _NONE = -1
 
 

@@ -195,7 +195,7 @@ def samples_of(whole: Tracks, divided: Tracks) -> list[Sample]:
         return [_sample(whole.ungrouped(), pitches[energy.argmax()])]
     power = energy / (seconds + STEP_SECONDS)
     is_loud = power > power.max() * 10 ** (_FAINTEST_DB / 10)
-    is_worth = (seconds >= min(_LEAST_SECONDS, seconds.max())) & (is_loud)
+    is_worth = (seconds >= min(_LEAST_SECONDS, seconds.max())) & is_loud
     samples = []
     for n in np.flatnonzero(is_worth) if is_worth.any() else [energy.argmax()]:
         is_own = np.isin(divided.note_of, groups[n])

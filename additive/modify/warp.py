@@ -25,9 +25,9 @@ ATTACK_SECONDS = (-0.003, 0.008)  # around an attack, time runs at its own speed
 _RECOVERY_SECONDS = 0.05
 _MOST_CORRECTION = 0.4  # cycles; scaled past a half it would wrap. Halving a segment leaves an eighth of it
 _SETTLED_SECONDS = 0.03  # nearer its ends a partial is less true, and its neighbours may be gone
-# A partial is struck at an attack that lies so near, if it then has this share of its greatest power, and had
-# no more than this share of that at the point before.
-_STRUCK_SECONDS, _STRUCK_POWER, _UNSTRUCK_POWER = 0.002, 0.05, 0.16
+_STRUCK_SECONDS = 0.002  # a partial is struck at an attack that lies so near,
+_STRUCK_POWER = 0.05  # if it then has this share of its greatest power,
+_UNSTRUCK_POWER = 0.16  # and had no more than this share of that at the point before
 _ROOM_SHARE = 1 / 2.01  # of the gap to the next attack: under half, so that their knots stay in order
 _PROBES = np.linspace(0.01, 1, 12)  # shares of that room at which the factor is read
 _EVEN = 1.5  # the mean factor there against the least, past which an attack is stretched like anything else
@@ -106,7 +106,7 @@ def _anchors(partials: Partials, attacks: Seconds, weight: Gain) -> tuple[Array,
     after = np.append(attacks, np.inf)[np.searchsorted(attacks, partials.time - _STRUCK_SECONDS)]
     is_at_attack = abs(after - partials.time) < _STRUCK_SECONDS
     struck = (
-        (is_at_attack)
+        is_at_attack
         & (power > _STRUCK_POWER * loudest[owner])
         & ((np.roll(power, 1) < _UNSTRUCK_POWER * power) | (partials.time == 0))
     )
@@ -150,7 +150,7 @@ def warped_partials(
     partials, weight = _divided(partials, timing, weight)
     ratio = timing.warp.ratio(partials.time) ** weight
     time = timing.moved(partials.time)
-    (anchor, fixed) = _anchors(partials, attacks, weight)
+    anchor, fixed = _anchors(partials, attacks, weight)
     miss = corrections(partials)
     if carried is not None:
         known = ~np.isnan(carried)

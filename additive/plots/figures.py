@@ -81,7 +81,7 @@ def draw_partials(
     tracks: Tracks, axes: Any = None, time: Range | None = None, band: Range | None = None
 ) -> Any:
     library = _matplotlib()
-    (time, band) = _view(tracks.duration, tracks.sample_rate, time, band)
+    time, band = _view(tracks.duration, tracks.sample_rate, time, band)
     if axes is None:
         from matplotlib import pyplot
 

@@ -14,7 +14,8 @@ LOWEST_HZ = 40.0
 # By voice; the first is for partials of no voice.
 COLOURS = ("#9aa4b2", "#ffb020", "#4cc9f0", "#f4679d", "#7ae582", "#b79cff", "#ff7a59", "#f2e85c", "#2dd4bf")
 _WINDOW_SECONDS = 0.093
-_LOUDNESS, _VOICE_MERIT = 0.4, 3  # in choosing lines to draw: the exponent of power, and a voice's advantage
+_LOUDNESS = 0.4  # the exponent of power, in choosing lines to draw
+_VOICE_MERIT = 3  # and the advantage of a voice's
 _BEYOND = 1.3  # a partial whose mean lies this factor outside the view may still enter it
 _FADED_DB, _LEAST_OPACITY = 65, 0.1
 _WIDE_BINS = 1.5  # from which a band shows its highest bin
@@ -97,9 +98,9 @@ class Drawing:
             silent = ends[(shown.lengths > 2) & (shown.power[ends] == 0)]
             shown.frequency[silent] = shown.frequency[silent + inward]
         cells_per_second = columns / 2 / max(stop - start, 1e-9)
-        cell = (((shown.time - start) * (cells_per_second)) // 1).clip(-1, columns / 2 + 1)
+        cell = (((shown.time - start) * cells_per_second) // 1).clip(-1, columns / 2 + 1)
         is_beyond = cell > columns / 2
-        kept = (np.diff(cell, prepend=-9) != 0) | (np.diff(cell, append=-9) != 0) & ((cell < 0) | (is_beyond))
+        kept = (np.diff(cell, prepend=-9) != 0) | (np.diff(cell, append=-9) != 0) & ((cell < 0) | is_beyond)
         kept[shown.first] = kept[shown.last] = True
         shown = shown.keep(kept)
         points = np.c_[shown.time, shown.frequency]

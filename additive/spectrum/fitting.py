@@ -95,7 +95,7 @@ def fit_amplitude(samples: Samples, sample_rate: float, *, frequency_hz: float, 
     frame, rate = check_frame(samples, sample_rate)
     cycles = check_number("frequency_hz", frequency_hz, -rate / 2, rate / 2, "Hz") / rate
     angles = 2 * np.pi * cycles * _time(frame) + check_number("phase", phase, -1e9, 1e9)
-    wave = _stacked(np.exp(1j * (angles)), frame)
+    wave = _stacked(np.exp(1j * angles), frame)
     return float(np.linalg.lstsq(wave[:, None].round(14), _stacked(frame, frame), rcond=None)[0][0])
 
 

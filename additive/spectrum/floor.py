@@ -10,8 +10,8 @@ from .windows import Window
 LOWEST_BIN = 3  # below it a sinusoid cannot be told from a drift
 _PADDING = 2
 _CLIP = 5.0  # times the floor: a peak counts as no more than this
-# From one knot of the floor to the next: wide enough for no peak to raise it.
-_KNOT_RATIO, _KNOT_BINS = 1.5, 24
+_KNOT_RATIO = 1.5  # from one knot of the floor to the next: wide enough for no peak to raise it
+_KNOT_BINS = 24  # and so many bins more
 _LAST_RATIO = 1.2  # at least, from the last inner knot to the top
 
 

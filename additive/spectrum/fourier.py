@@ -108,13 +108,13 @@ def _butterfly(buffer: Flat, radix: int, at: int, step: int, twiddles: Array, tu
     if radix == 4:
         even, even_gap = _sum_and_difference(a, _get(buffer, at + 2 * step))
         odd, odd_gap = _sum_and_difference(b, _get(buffer, at + 3 * step))
-        (a, c) = _sum_and_difference(even, odd)
-        (b, d) = _crossed(even_gap, odd_gap)
+        a, c = _sum_and_difference(even, odd)
+        b, d = _crossed(even_gap, odd_gap)
         _put(buffer, at + 2 * step, _turned(c, twiddles, 2 * turn))
         _put(buffer, at + 3 * step, _turned(d, twiddles, 3 * turn))
     elif radix == 3:
         both, gap = _sum_and_difference(b, _get(buffer, at + 2 * step))
-        (b, c) = _crossed(_plus(a, -0.5, both), _plus(zero, _SINE_THIRD, gap))
+        b, c = _crossed(_plus(a, -0.5, both), _plus(zero, _SINE_THIRD, gap))
         a = _plus(a, 1.0, both)
         _put(buffer, at + 2 * step, _turned(c, twiddles, 2 * turn))
     elif radix == 2:
@@ -240,7 +240,7 @@ def backward(
         for n in range(0, values, WIDTH):
             for lane in range(WIDTH):  # spare lanes repeat the last frame
                 lane_frame = first + min(lane, frames - 1)
-                at = (lane_frame) * values + n
+                at = lane_frame * values + n
                 _copy(spectra, at, buffer, (n + lane) * WIDTH, values - n, False)
             lanes.transpose(buffer, n * WIDTH)
         for k in (0, half):

@@ -7,8 +7,9 @@ from ..model.arrays import Array, Samples
 from ..model.source import Source
 
 _MOST_TAPS = 2048  # more than a period of the lowest note of a piano
-_STRIKE_HISTORY = 24  # times those frames, to foretell them from
-_STRIKE_SECONDS, _FORETOLD = 0.001, 0.05  # the first frames, and the share of their power that may be missed
+_STRIKE_SECONDS = 0.001  # of the first frames, which are an attack unless the rest foretells them
+_FORETOLD = 0.05  # the share of their power that it may miss
+_STRIKE_HISTORY = 24  # times as many frames, to foretell them from
 _HEADROOM = 1.5  # times the peak of its history, that a continuation may reach
 
 

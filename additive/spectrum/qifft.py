@@ -21,15 +21,26 @@ from .windows import Window
 # Its side lobes lie 92 dB down, so a threshold alone keeps them from being taken for peaks, and it is
 # so near a Gaussian that the perceptual bias bound needs no zero padding.
 WINDOW = Window("blackman-harris", 4)
-_VALUES = 7  # the row of the gathered table at which the channels begin
+# A table holds one peak in each lane. These are its rows: as they are gathered, and once they are interpolated.
+_BELOW, _AT, _ABOVE, _STEP_DOWN, _STEP_UP = 0, 1, 2, 3, 5  # powers; and steps of phase, each a complex number
+_OFFSET, _GLIDE, _GROWTH, _LEVEL, _SHARPNESS = range(5)
+_VALUES = 7  # from here on, two for each channel: a complex value, and then an amplitude and a phase
 QUIETEST = 1e-13  # power against the highest sample: the rounding of float32
-# For peaks that are no sinusoids, against a true one's curvature: the most height to add, and the least bend to believe.
-_MOST_HEIGHT, _LEAST_BEND = 0.4, 0.2
+# Limits for peaks that are no sinusoids, against the curvature of a true one.
+_MOST_HEIGHT = 0.4  # that the parabola may add
+_LEAST_BEND = 0.2  # of the parabola, that is believed
+_ADDED_LOBES_DB = 10  # by which several side lobes may pass one
+_LOW_LOBES_DB = -20  # side lobes above this cannot be kept out by their level
+_HIGH_LOBES_LIMIT = 0.2  # so only peaks with this share of the highest power are taken
+_ARCTANGENT = (0.9998660, -0.3302995, 0.1801410, -0.0851330, 0.0208351)  # of the odd powers, from 0 to 1
 
 
 def side_lobe_limit(window: Window) -> float:
     """The power, against a frame's highest, that side lobes stay under even where several add up."""
-    return max(10 ** ((window.side_lobe_db + 10) / 10), 1e-10) if window.side_lobe_db < -20 else 0.2
+    if window.side_lobe_db >= _LOW_LOBES_DB:
+        return _HIGH_LOBES_LIMIT
+    highest_db = window.side_lobe_db + _ADDED_LOBES_DB
+    return max(10 ** (highest_db / 10), 1e-10)
 
 
 class Peaks(NamedTuple):
@@ -51,12 +62,15 @@ def _angle(real: Lanes, imaginary: Lanes) -> Lanes:
     """The argument within 1e-5 radians (Abramowitz and Stegun 4.4.47)."""
     x = lanes.absolute(real)
     y = lanes.absolute(imaginary)
-    t = lanes.minimum(x, y) / (lanes.maximum(x, y) + 1e-37)
-    s = t * t
-    a = t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))))
-    a = a + lanes.below(x, y) * (math.pi / 2 - 2 * a)
-    a = a + lanes.below(real, 0) * (math.pi - 2 * a)
-    return a - lanes.below(imaginary, 0) * 2 * a
+    tangent = lanes.minimum(x, y) / (lanes.maximum(x, y) + 1e-37)
+    square = tangent * tangent
+    series = _ARCTANGENT[3] + square * _ARCTANGENT[4]
+    series = _ARCTANGENT[2] + square * series
+    series = _ARCTANGENT[1] + square * series
+    in_octant = tangent * (_ARCTANGENT[0] + square * series)
+    in_quadrant = in_octant + lanes.below(x, y) * (math.pi / 2 - 2 * in_octant)
+    in_half = in_quadrant + lanes.below(real, 0) * (math.pi - 2 * in_quadrant)
+    return in_half - lanes.below(imaginary, 0) * 2 * in_half
 
 
 @inline
@@ -80,7 +94,7 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
     where bands lie between the bins of `edges`.
     """
     most_per_span = (spans[:, 2] - spans[:, 1]) // 2 + 2
-    found = np.empty(((most_per_span).sum() + 1, 2), np.int32)
+    found = np.empty((most_per_span.sum() + 1, 2), np.int32)
     # unsigned indices spare the check for negative ones
     count = np.uint64(0)
     one = np.uint64(1)
@@ -100,7 +114,7 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
             for k in range(np.uint64(low), np.uint64(high)):
                 found[count, 0], found[count, 1] = frame, k
                 rises = row[k] > max(row[k - one], least)
-                count += np.uint64((rises) & (row[k] >= row[k + one]))
+                count += np.uint64(rises & (row[k] >= row[k + one]))
     return found[:count]
 
 
@@ -122,51 +136,75 @@ def _gather(spectra: Spectra, power: Power, frame: int, k: int, table: Array, la
         table[_VALUES + 2 * c, lane], table[_VALUES + 2 * c + 1, lane] = z.real, z.imag
     if k == 0:
         down = up = np.complex64(1)
-    table[0, lane] = power[frame, abs(k - 1)]
-    table[1, lane] = power[frame, k]
-    table[2, lane] = power[frame, k + 1]
-    table[3, lane], table[4, lane], table[5, lane], table[6, lane] = down.real, down.imag, up.real, up.imag
+    table[_BELOW, lane] = power[frame, abs(k - 1)]
+    table[_AT, lane] = power[frame, k]
+    table[_ABOVE, lane] = power[frame, k + 1]
+    table[_STEP_DOWN, lane], table[_STEP_DOWN + 1, lane] = down.real, down.imag
+    table[_STEP_UP, lane], table[_STEP_UP + 1, lane] = up.real, up.imag
+
+
+@inline
+def _row(table: Array, row: int) -> Lanes:
+    return lanes.load(table, row * WIDTH)
+
+
+@inline
+def _magnitude_parabola(table: Array, fit: tuple[float, ...]) -> tuple[Lanes, Lanes, Lanes]:
+    """Through the three log magnitudes: its top's offset in bins and height in nepers, less their bias; and its bend."""
+    at = _row(table, _AT)
+    below = 0.5 * lanes.log(_row(table, _BELOW) / at + 1e-6)
+    above = 0.5 * lanes.log(_row(table, _ABOVE) / at + 1e-6)
+    offset, height, bend = compiled_qint(below, 0.0, above)
+    square = offset * offset
+    height_bias = square * (fit[2] + fit[3] * square)
+    offset_bias = offset * (square - 0.25) * (fit[0] + fit[1] * square)
+    return offset + offset_bias, lanes.minimum(height + height_bias, -_MOST_HEIGHT * fit[4]), bend
+
+
+@inline
+def _phase_parabola(table: Array, offset: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Through the three phases, at this offset: its rise from the middle bin, its slope and its bend, in radians."""
+    down = _angle(_row(table, _STEP_DOWN), _row(table, _STEP_DOWN + 1))
+    up = _angle(_row(table, _STEP_UP), _row(table, _STEP_UP + 1))
+    bend = 0.5 * (up - down)
+    slope = 0.5 * (up + down) + 2 * bend * offset
+    return offset * (slope - bend * offset), slope, bend
 
 
 @inline
 def _interpolate(table: Array, fit: tuple[float, ...]) -> None:
-    """Turn gathered columns into (offset in bins, glide, growth, level, sharpness), and amplitudes and phases."""
-    narrow = -0.25 / fit[4]  # the Gaussian exp(-narrow t²) that curves as this window does; t in size / 2π
-    at = lanes.load(table, WIDTH)
-    below = lanes.load(table, 0) / at + 1e-6
-    above = lanes.load(table, 2 * WIDTH) / at + 1e-6
-    d, height, bend = compiled_qint(0.5 * lanes.log(below), 0.0, 0.5 * lanes.log(above))
-    height_bias = fit[2] + fit[3] * d * d
-    height = lanes.minimum(height + d * d * (height_bias), -_MOST_HEIGHT * fit[4])
-    offset_bias = d * (d * d - 0.25) * (fit[0] + fit[1] * d * d)
-    d = d + offset_bias
-    down = _angle(lanes.load(table, 3 * WIDTH), lanes.load(table, 4 * WIDTH))
-    up = _angle(lanes.load(table, 5 * WIDTH), lanes.load(table, 6 * WIDTH))
-    twist = 0.5 * (up - down)
-    slope = 0.5 * (up + down) + 2 * twist * d
-    turn = d * (slope - twist * d)
-    chirp = _within(twist / lanes.minimum(bend, _LEAST_BEND * fit[4]), 2.0)
-    slope = _within(slope, narrow**-0.5)
-    delay = narrow * slope * slope
-    widened = 1 + chirp * chirp
-    sharpness = bend * widened / (fit[4] + fit[5] * d * d)
+    """From the gathered rows to the interpolated ones. Frequency is in bins, and time in size / 2π samples."""
+    steady_bend = fit[4]  # of the log magnitude, for a steady sinusoid under this window
+    narrow = -0.25 / steady_bend  # the Gaussian exp(-narrow t²) bends as much
+    offset, height, bend = _magnitude_parabola(table, fit)
+    turn, phase_slope, phase_bend = _phase_parabola(table, offset)
+
+    # A glide bends the phase, and widens and lowers the peak.
+    chirp = _within(phase_bend / lanes.minimum(bend, _LEAST_BEND * steady_bend), 2.0)
+    widening = 1 + chirp * chirp
+    sharpness = bend * widening / (steady_bend + fit[5] * offset * offset)
+    # A growth tilts the phase, since the energy lies off the window's centre, where the sound is louder.
+    phase_slope = _within(phase_slope, narrow**-0.5)
+    off_centre = narrow * phase_slope * phase_slope
     # A peak broader than a steady sinusoid's is a swell, which the window has flattened.
-    broadening = 0.5 * _within(1 - sharpness, 0.5)
-    gain = lanes.exp(height - delay + broadening) * lanes.root(lanes.root(widened))
-    turn = turn + chirp * delay - 0.5 * _angle(lanes.splat(1), chirp)
-    chirp_shift = 2 * narrow * chirp * slope
-    lanes.store(table, 0, d + _within(chirp_shift, 1.0))
-    lanes.store(table, WIDTH, narrow / math.pi * chirp)
-    lanes.store(table, 2 * WIDTH, -2 * narrow * slope)
-    log_power = lanes.log(at * gain * gain)
-    lanes.store(table, 3 * WIDTH, 0.5 * log_power)
-    lanes.store(table, 4 * WIDTH, sharpness)
-    for row in range(_VALUES * WIDTH, table.size, 2 * WIDTH):
-        real = lanes.load(table, row)
-        imaginary = lanes.load(table, row + WIDTH)
+    flattening = 0.5 * _within(1 - sharpness, 0.5)
+
+    # From the peak to the sinusoid at the window's centre.
+    gain = lanes.exp(height - off_centre + flattening) * lanes.root(lanes.root(widening))
+    turn = turn + chirp * off_centre - 0.5 * _angle(lanes.splat(1), chirp)
+    shift = _within(2 * narrow * chirp * phase_slope, 1.0)
+    log_power = lanes.log(_row(table, _AT) * gain * gain)
+    lanes.store(table, _OFFSET * WIDTH, offset + shift)
+    lanes.store(table, _GLIDE * WIDTH, narrow / math.pi * chirp)
+    lanes.store(table, _GROWTH * WIDTH, -2 * narrow * phase_slope)
+    lanes.store(table, _LEVEL * WIDTH, 0.5 * log_power)
+    lanes.store(table, _SHARPNESS * WIDTH, sharpness)
+    for row in range(_VALUES, len(table), 2):
+        real = _row(table, row)
+        imaginary = _row(table, row + 1)
         magnitude = lanes.root(real * real + imaginary * imaginary)
-        lanes.store(table, row, gain * magnitude)
-        lanes.store(table, row + WIDTH, _angle(real, imaginary) + turn)
+        lanes.store(table, row * WIDTH, gain * magnitude)
+        lanes.store(table, (row + 1) * WIDTH, _angle(real, imaginary) + turn)
 
 
 @kernel
@@ -179,7 +217,11 @@ def measure(
     size = 2 * (spectra.shape[2] - 1)
     time = np.empty(count)
     frequency = np.empty(count)
-    rest = np.empty((5, count), np.float32)
+    glide = np.empty(count, np.float32)
+    growth = np.empty(count, np.float32)
+    level = np.empty(count, np.float32)
+    sharpness = np.empty(count, np.float32)
+    lengths = np.empty(count, np.float32)
     amplitude = np.empty((count, channels), np.float32)
     phase = np.empty((count, channels), np.float32)
     table = np.empty((_VALUES + 2 * channels, WIDTH), np.float32)
@@ -193,11 +235,13 @@ def measure(
             i = first + lane
             k = found[i, 1]
             time[i] = centres[found[i, 0]]
-            frequency[i] = min(max((k + table[0, lane]) / size, 0.0), HIGHEST_CYCLES)
-            rest[0, i] = table[1, lane] * unit * unit
-            rest[1, i] = table[2, lane] * unit
-            rest[2, i], rest[3, i], rest[4, i] = table[3, lane], table[4, lane], length
+            frequency[i] = min(max((k + table[_OFFSET, lane]) / size, 0.0), HIGHEST_CYCLES)
+            glide[i] = table[_GLIDE, lane] * unit * unit
+            growth[i] = table[_GROWTH, lane] * unit
+            level[i] = table[_LEVEL, lane]
+            sharpness[i] = table[_SHARPNESS, lane]
+            lengths[i] = length
             for c in range(channels):  # DC has no mirror image to share its amplitude with
                 amplitude[i, c] = table[_VALUES + 2 * c, lane] * (1.0 if k else 0.5)
                 phase[i, c] = table[_VALUES + 2 * c + 1, lane] + math.pi * (k & 1)
-    return Peaks(time, frequency, rest[0], rest[1], rest[2], rest[3], rest[4], amplitude, phase)
+    return Peaks(time, frequency, glide, growth, level, sharpness, lengths, amplitude, phase)

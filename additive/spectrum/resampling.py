@@ -21,7 +21,9 @@ _TAP_STEPS_AT_FULL_BAND = 1.6  # a narrower band needs more
 @lru_cache(64)
 def _table(cutoff: float, taps: int, kaiser: float = _KAISER) -> Array:
     offset = np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.i0(kaiser * np.sqrt(np.maximum(1 - (2 * offset / taps) ** 2, 0))) / np.i0(kaiser)
+    from_middle = 2 * offset / taps
+    semicircle = np.sqrt(np.maximum(1 - from_middle**2, 0))
+    window = np.i0(kaiser * semicircle) / np.i0(kaiser)
     low_pass = cutoff * np.sinc(cutoff * offset)
     return (low_pass * window).astype(np.float32)
 
@@ -34,7 +36,7 @@ def _weights(table: Array, at: int, share: float) -> Lanes:
     """A vector of taps, this share of the way from one phase to the next."""
     low = lanes.load(table, at)
     rise = lanes.load(table, at + table.shape[1]) - low
-    return low + share * (rise)
+    return low + share * rise
 
 
 @kernel
@@ -72,9 +74,8 @@ def _padded(samples: Planar, table: Array) -> Planar:
 
 def read_at(samples: Planar, places: Places, cutoff: float = 1.0) -> Planar:
     """Samples shaped (channels, frames) at fractional indices, keeping this share of the band below Nyquist."""
-    table = (
-        _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), _TAP_STEP * int(np.ceil(4 / cutoff)))
-    )
+    taps = _TAP_STEP * int(np.ceil(4 / cutoff))
+    table = _FULL_BAND if cutoff == 1 else _table(float(f"{cutoff:.3g}"), taps)
     return _read(_padded(samples, table), places, table)
 
 

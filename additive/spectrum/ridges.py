@@ -25,7 +25,7 @@ def best_path(gain: Array, glide: float, entry: float) -> Indices:
             origin[i] = -1
         for move in range(-8, 9):
             steepness = 0.5 + abs(move) / 8
-            cost = np.float32(glide * abs(move) * (steepness))
+            cost = np.float32(glide * abs(move) * steepness)
             before = total[8 + move :]
             for i in range(width):
                 better = before[i] - cost > best[i]

@@ -10,9 +10,11 @@ from ..model.checks import InputError
 _LOWEST_HZ = 20.0
 _STIFFEST = 0.02
 _MOST_HARMONICS = 60
-_SLACK, _SLACK_PER_NUMBER, _MOST_SLACK = 0.04, 0.015, 0.12  # of the fundamental, from an overtone's place
-# The exponent from amplitude to weight; and the weight of a peak that fills a place.
-_COMPRESSION, _STRONG = 0.7, 0.1
+_SLACK = 0.04  # of the fundamental, by which a peak may miss an overtone's place
+_SLACK_PER_NUMBER = 0.015  # and so much more for each harmonic number
+_MOST_SLACK = 0.12
+_COMPRESSION = 0.7  # the exponent from a peak's amplitude to its weight
+_STRONG = 0.1  # the weight of a peak that fills a place
 _LEAST_SCORE = 0.45  # about the share of the weight that a series must explain
 
 
@@ -78,7 +80,7 @@ def fundamental(frequencies_hz: Array, amplitudes: Array | None = None) -> Funda
             continue
         # A series an octave too low explains as much, with every other place empty.
         is_strong = weight >= min(_STRONG, weight[found].max())
-        numbers = np.sort(series.harmonic[found & (is_strong)])
+        numbers = np.sort(series.harmonic[found & is_strong])
         score = weight[found].sum() / weight.sum() * (len(numbers) / numbers[-1]) ** 0.5
         if score > best_score + 1e-6:
             best, best_score = series, score

@@ -13,7 +13,7 @@ from ..model.noise import interpolated
 @kernel
 def _convolved(values: Array, taps: Array, step: int) -> Array:
     rows_rounded_up = len(values) + step - 1
-    out = np.zeros(((rows_rounded_up) // step, values.shape[1]), np.float32)
+    out = np.zeros((rows_rounded_up // step, values.shape[1]), np.float32)
     reach = len(taps) // 2
     for i in range(len(out)):
         low = max(i * step - reach, 0)

@@ -30,7 +30,8 @@ _SHAPED = {
     "gaussian": (3.5, 0.5, 6.0),
     "hann-poisson": (2.0, 0.0, 10.0),
 }
-_PROBE_LENGTH, _PROBE_PADDING = 1001, 256
+_PROBE_LENGTH = 1001  # samples, at which a window's lobes are measured
+_PROBE_PADDING = 256  # points of that spectrum in each bin
 _LOBE_EDGE = 0.01  # the magnitude at which a window without side lobes ends
 
 

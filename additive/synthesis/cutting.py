@@ -7,8 +7,10 @@ from ..model.arrays import Array, Indices
 from ..model.partials import Partials, offsets_of
 from .segment import TURN, advance, phase_cubic
 
-# In a very short segment a small phase correction is a wild frequency. A new point's stays within these factors of its neighbours'.
-_LOWEST_BEND, _HIGHEST_BEND = 0.9, 1.1
+# In a very short segment a small phase correction is a wild frequency.
+# So a new point's frequency stays within these factors of its neighbours'.
+_LOWEST_BEND = 0.9
+_HIGHEST_BEND = 1.1
 
 
 @inline

@@ -109,7 +109,7 @@ def play_noise(noise: Noise, coherence: Coherence | None, rate: int, start: int,
     scale = float(near.level.max())
     # Interpolating in power keeps the mean of an envelope that flutters.
     level_bels = (near.level - np.float32(scale)) / 10
-    power = interpolated(10 ** (level_bels), near.time, time, 1)
+    power = interpolated(10**level_bels, near.time, time, 1)
     to_bins = interpolated(np.eye(len(noise.frequency), dtype=np.float32), noise.frequency, hz, 0)
     spectra = frames.forward(_white(len(power), low, high))
     if coherence is not None:

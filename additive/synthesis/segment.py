@@ -71,7 +71,7 @@ def advance(c: Cubic, t: float) -> Cubic:
     bend = t * (c[2] + t * c[3])
     phase = c[0] + t * (c[1] + bend)
     frequency_slope = 2 * c[2] + 3 * t * c[3]
-    return fraction(phase), c[1] + t * (frequency_slope), c[2] + 3 * t * c[3], c[3]
+    return fraction(phase), c[1] + t * frequency_slope, c[2] + 3 * t * c[3], c[3]
 
 
 @inline
@@ -92,7 +92,7 @@ def begin_run(c: Cubic) -> Run:
     )
     curvature = 2 * c[2] + 6 * w * c[3]
     curvature_slope = 6 * w * w * c[3]
-    second = w * w * (curvature) + i * (curvature_slope)
+    second = w * w * curvature + i * curvature_slope
     third_step = 6 * w * w * w
     return phase, first, second, lanes.splat(third_step * c[3])
 

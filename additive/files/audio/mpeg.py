@@ -53,7 +53,7 @@ def _frame(content: Content, at: int) -> Frame | None:
     bits = 1000 * _KILOBITS[first, layer if first else min(layer, 2)][speed - 1]
     slot_bits = samples // 8 // slot * bits
     padding = word >> 9 & 1
-    return Frame((slot_bits // rate + (padding)) * slot, samples, rate, word >> 6 & 3 == 3)
+    return Frame((slot_bits // rate + padding) * slot, samples, rate, word >> 6 & 3 == 3)
 
 
 def _in_step(content: Content, at: int) -> bool:

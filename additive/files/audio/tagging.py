@@ -50,6 +50,6 @@ def copy_with_metadata(
         chunks = [*metadata.chunks, *[(b"ID3 ", id3)] * bool(id3 and metadata.container != "AIFF")]
         extra = bytes(len(content) % 2) + b"".join(markers.chunk(*chunk, ">") for chunk in chunks)
         form_size = len(content) + len(extra) - 8
-        file.write(b"FORM" + (form_size).to_bytes(4))
+        file.write(b"FORM" + form_size.to_bytes(4))
         _copy(file, content, 8)
         file.write(extra)

@@ -85,7 +85,7 @@ def _seconds(ticks: Array, division: int, tempos: list[tuple[int, int]]) -> Seco
     elapsed = np.r_[0, np.cumsum(np.diff(changes) * tempo[:-1])]
     last = np.searchsorted(changes, ticks, "right") - 1
     tick_microseconds = elapsed[last] + (ticks - changes[last]) * tempo[last]
-    return (tick_microseconds) / 1e6 / division
+    return tick_microseconds / 1e6 / division
 
 
 def _name(track: Any) -> str:

@@ -39,7 +39,7 @@ _TYPES = b"{\n1MTD RBEP {Index, Frequency, Amplitude, Phase, Noise, TimeOffset}\
 def _word(data: Array, at: int) -> int:
     upper_half = (np.int64(data[at]) << 24) | (np.int64(data[at + 1]) << 16)
     third_byte = np.int64(data[at + 2]) << 8
-    return upper_half | (third_byte) | data[at + 3]
+    return upper_half | third_byte | data[at + 3]
 
 
 @inline
@@ -89,7 +89,7 @@ def _matrices(data: Array, at: int) -> tuple[Array, int]:
             table[count, 5] = frame
             count = count + 1
             padded_size = rows * columns * (kind & 0xFF) + 7
-            at = at + 16 + (padded_size) // 8 * 8
+            at = at + 16 + padded_size // 8 * 8
     return table[:count], -1 if at >= len(data) and at - len(data) < 8 else at
 
 

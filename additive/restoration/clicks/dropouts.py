@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...model.arrays import Array, Samples
+from ...model.arrays import Array, Indices, Mask, Samples
 from ...spectrum import stft
 from ...spectrum.prediction import continuation
-from ...spectrum.ridges import runs_of
 from ...spectrum.smoothing import smooth
 
 _CELL_SECONDS = 0.001
@@ -24,6 +23,7 @@ _RUMBLE_CELLS = 30
 _SHORTEST_CELLS = 3  # of a dropout; briefer dips are the waveform's own
 _LONGEST_CELLS = 64  # past which partials cannot be carried across
 _SIDE_CELLS = 40  # on each side, that set the level to dip from
+_STRETCH_STEP = 8  # cells between the stretches that are compared
 _DIP = 0.1  # power against that level, in a dropout
 _EDGE = 0.5  # and where it has ended
 _MARGIN_CELLS = 3
@@ -58,60 +58,75 @@ class Dip(NamedTuple):
     abrupt: bool
 
 
-def _dips(samples: Samples, cell: int, width: int) -> list[Dip]:
-    cells = len(samples) // cell
-    if cells < 4 * _SIDE_CELLS:
-        return []
-    # An offset or rumble dips whenever it crosses zero, so the power is taken about their course.
-    grid = samples[: cells * cell].reshape(cells, cell)
+def _cell_powers(samples: Samples, cell: int) -> Array:
+    """About the sound's slow course, since an offset or rumble dips whenever it crosses zero."""
+    grid = samples[: len(samples) // cell * cell].reshape(-1, cell)
     means = grid.mean(axis=1)
     course = smooth(means, _RUMBLE_CELLS)
-    squares = np.einsum("nk,nk->n", grid, grid) / cell - 2 * means * course + course**2
-    power = smooth(squares.clip(0), width).astype(float)
-    sums = np.r_[0, np.cumsum(power)]
-    means = np.pad((sums[_SIDE_CELLS:] - sums[:-_SIDE_CELLS]) / _SIDE_CELLS, _SIDE_CELLS + _LONGEST_CELLS)
-    # The loudest stretch within a dropout's length, on the side where that is less.
-    loudest = np.lib.stride_tricks.sliding_window_view(means, _LONGEST_CELLS + 1)[:, ::8].max(axis=1)
-    level = np.minimum(loudest[:cells], loudest[_SIDE_CELLS + _LONGEST_CELLS :][:cells])
+    mean_squares = np.einsum("nk,nk->n", grid, grid) / cell
+    return (mean_squares - 2 * means * course + course**2).clip(0)
+
+
+def _running_sums(values: Array) -> Array:
+    """Of all the values before each, and last of all."""
+    return np.append(0, np.cumsum(values))
+
+
+def _levels_beside(power: Array) -> Array:
+    """For each cell: the loudest stretch within a dropout's length, on the side where that is less."""
+    sums = _running_sums(power)
+    means = (sums[_SIDE_CELLS:] - sums[:-_SIDE_CELLS]) / _SIDE_CELLS
+    reach = _SIDE_CELLS + _LONGEST_CELLS
+    padded = np.pad(means, reach)
+    count = len(padded) - _LONGEST_CELLS
+    loudest = np.maximum.reduce(
+        [padded[at : at + count] for at in range(0, _LONGEST_CELLS + 1, _STRETCH_STEP)]
+    )
+    return np.minimum(loudest[: len(power)], loudest[reach : reach + len(power)])
+
+
+def _lone_runs(is_low: Mask) -> Indices:
+    """Rows of (start, stop) of the runs of low cells that are as long as a dropout, and have few others beside them."""
+    is_near_low = np.convolve(is_low, np.ones(3), "same") > 0
+    runs = np.flatnonzero(np.diff(is_near_low, prepend=False, append=False)).reshape(-1, 2)
+    runs = runs[(runs[:, 0] >= _SIDE_CELLS) & (runs[:, 1] <= len(is_low) - _SIDE_CELLS)]
+    start, stop = runs.T
+    sums = _running_sums(is_low)
+    inside = sums[stop] - sums[start]
+    beside = sums[stop + _SIDE_CELLS] - sums[start - _SIDE_CELLS] - inside
+    sureness = np.minimum((stop - start) / _SURE_CELLS, 1) ** 2
+    most_beside = _MOST_BESIDE * inside / (stop - start) * sureness
+    is_lone = beside / (2 * _SIDE_CELLS) < most_beside
+    return runs[is_lone & (inside >= _SHORTEST_CELLS) & (inside <= _LONGEST_CELLS)]
+
+
+def _dips(cell_powers: Array, width: int) -> list[Dip]:
+    """`width` is the number of cells that the power is smoothed over."""
+    if len(cell_powers) < 4 * _SIDE_CELLS:
+        return []
+    power = smooth(cell_powers, width).astype(float)
+    levels = _levels_beside(power)
+    margin = _MARGIN_CELLS + width // 4 - 1
     dips = []
-    low = power < _DIP * level
-    for run in runs_of(np.convolve(low, np.ones(3), "same") > 0):
-        first = int(run[0])
-        last = int(run[-1]) + 1
-        if (
-            first < _SIDE_CELLS
-            or last > cells - _SIDE_CELLS
-            or not _SHORTEST_CELLS <= low[run].sum() <= _LONGEST_CELLS
-        ):
-            continue
-        beside = np.r_[low[first - _SIDE_CELLS : first], low[last : last + _SIDE_CELLS]].mean()
-        if beside < _MOST_BESIDE * low[run].mean() * min(len(run) / _SURE_CELLS, 1) ** 2:
-            full = power > _EDGE * level[run].mean()
-            before, after = (
-                int(np.argmax(side[: len(run) // 3 + 3])) + _MARGIN_CELLS + width // 4 - 1
-                for side in (full[first::-1], full[last:])
-            )
-            edges = power[first - _ABRUPT_CELLS : first].mean(), power[last : last + _ABRUPT_CELLS].mean()
-            is_abrupt = min(edges) > _WHOLE * level[run].mean()
-            dips.append(Dip(first - before, last + after, bool(is_abrupt)))
+    for start, stop in _lone_runs(power < _DIP * levels).tolist():
+        level = levels[start:stop].mean()
+        reach = (stop - start) // 3 + 3
+        before = int(np.argmax(power[start::-1][:reach] > _EDGE * level))
+        after = int(np.argmax(power[stop:][:reach] > _EDGE * level))
+        edges = power[start - _ABRUPT_CELLS : start], power[stop : stop + _ABRUPT_CELLS]
+        is_abrupt = all(edge.mean() > _WHOLE * level for edge in edges)
+        dips.append(Dip(start - before - margin, stop + after + margin, is_abrupt))
     return dips
 
 
-def _without_rests(dips: list[Dip]) -> list[Dip]:
+def _recurs(dip: Dip, dips: list[Dip]) -> bool:
     """A staccato line's rests are equally long, and keep the beat."""
-
-    def recurs(dip: Dip) -> bool:
-        alike = np.array(
-            [each.stop for each in dips if abs(each.stop - each.start - dip.stop + dip.start) <= _SAME_CELLS]
-        )
-        waits = abs(alike[alike != dip.stop] - dip.stop)
-        return any(
-            (abs(np.delete(waits, n) - beats * wait) <= _SAME_CELLS).any()
-            for n, wait in enumerate(waits)
-            for beats in (1, 2)
-        )
-
-    return [dip for dip in dips if not recurs(dip)]
+    length = dip.stop - dip.start
+    alike = [each for each in dips if abs(each.stop - each.start - length) <= _SAME_CELLS]
+    waits = np.array([abs(each.stop - dip.stop) for each in alike if each.stop != dip.stop])
+    are_two = ~np.eye(len(waits), dtype=bool)
+    misses = (abs(waits - beats * waits[:, None]) for beats in (1, 2))
+    return any((miss[are_two] <= _SAME_CELLS).any() for miss in misses)
 
 
 def _correlation(a: Array, b: Array) -> float:
@@ -220,10 +235,13 @@ def bridges_in(samples: Samples, rate: int) -> tuple[Array, Array]:
     taken = np.zeros(len(samples), bool)
     for treble, width in _SEARCHES:
         part = _treble(mended, rate) if treble else mended.copy()
-        dips = _dips(part, cell, width)
-        for dip in _without_rests(dips):
+        dips = _dips(_cell_powers(part, cell), width)
+        for dip in dips:
             span = slice(dip.start * cell, dip.stop * cell)
-            if not taken[span].any() and (bridge := _bridge(part, dip, cell, rate)) is not None:
+            if taken[span].any() or _recurs(dip, dips):
+                continue
+            bridge = _bridge(part, dip, cell, rate)
+            if bridge is not None:
                 mended[span] += bridge - part[span]
                 spans.append((span.start, span.stop))
         for dip in dips:

@@ -67,7 +67,7 @@ def _solved(samples: Array, clipped: Indices, rate: int) -> Array:
         _shrink(spectra[0], (threshold * weights).astype(np.float32))
         doubt = min(_DOUBT * threshold**0.5, _MOST_DOUBT)
         excess = sides * frames.inverse(spectra)[0, clipped] - bounds
-        beyond = doubt * np.logaddexp(0, (excess) / doubt)
+        beyond = doubt * np.logaddexp(0, excess / doubt)
         previous = values
         values = sides * (bounds + beyond)
         guess[0, clipped] = values + _MOMENTUM * (values - previous)

@@ -67,7 +67,7 @@ class Rail(NamedTuple):
         around = np.maximum.reduce([peaks[:-2], peaks[1:-1], peaks[2:]]).repeat(cell)[: len(side)]
         for level in self.lower:
             stays_under = around <= level * (1 + 3 * _SAME_LEVEL)
-            is_clipped |= (side >= level) & (stays_under)
+            is_clipped |= (side >= level) & stays_under
         return is_clipped
 
 
@@ -78,7 +78,7 @@ Rails = list[tuple[Rail, Rail]]  # for each channel: its positive side, and its 
 def _tally(side: Samples, peak: float, reach: int, is_judged: Mask | bool = True) -> Array:
     """By height: the samples, those that arrive there, those that leap there, the crests, and the sum of their log sharpness."""
     is_high = side[reach:-reach] > _BODY[0] * peak
-    high = np.flatnonzero((is_high) & is_judged) + reach
+    high = np.flatnonzero(is_high & is_judged) + reach
     value = side[high]
     height = np.minimum(value / peak * _BINS, _BINS - 1).astype(int)
     bend = 1 - (side[high - reach] + side[high + reach]) / (2 * value)
@@ -129,7 +129,7 @@ def _agreed_levels(peaks: Array) -> list[float]:
     """Of some cells' peaks: those under the highest on which the most agree."""
     highest = peaks.max(initial=0)
     is_under_highest = peaks < highest * (1 - 4 * _SAME_LEVEL)
-    ordered = np.sort(peaks[(peaks > _FAINTEST * highest) & (is_under_highest)])
+    ordered = np.sort(peaks[(peaks > _FAINTEST * highest) & is_under_highest])
     lowest_alike = ordered * (1 - _SAME_LEVEL / 10)
     agreeing = np.arange(1, len(ordered) + 1) - np.searchsorted(ordered, lowest_alike)
     levels: list[float] = []

@@ -49,6 +49,6 @@ def shared_clock(partials: Partials, noise: Noise, rate: int, start: int, stop: 
             )
     speed = np.cumsum(glide) - glide / 2
     log_speed = speed - smooth(speed, _MEMORY_SECONDS / _STEP_SECONDS)
-    speed = np.exp((log_speed).clip(-_FURTHEST, _FURTHEST))
+    speed = np.exp(log_speed.clip(-_FURTHEST, _FURTHEST))
     speed = np.interp(np.arange(stop - start), np.arange(count) * _STEP_SECONDS * rate, speed)
     return np.cumsum(speed) - speed[0]

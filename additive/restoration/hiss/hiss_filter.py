@@ -102,7 +102,7 @@ class _View:
             speed = guide.speed.take(centres.astype(int), mode="clip")
         self.whitening = whitener(centres, len(hz), speed)
         unresolved = _RESOLVED_CYCLES / (np.outer(_SECONDS, hz) + _TINY_CYCLES)
-        weight = _WEIGHTS[:, None] / (1 + (unresolved) ** 2)
+        weight = _WEIGHTS[:, None] / (1 + unresolved**2)
         # One row, or one for each frame.
         self.share = (weight[[window]] / weight.sum(axis=0)).astype(np.float32)
 
@@ -170,7 +170,7 @@ class _Views:
     def filtered_away(self, pilot: Array, partials: Array | None) -> Spectra:
         """The partials fill in the pilot under the middle window, which is the one that found them."""
         still = self.steadied(pilot)
-        (middle, long) = self.longer
+        middle, long = self.longer
         guided = middle.filtered_away(still, None if partials is None else self.steadied(partials))
         return self._joined(self.short.filtered_away(pilot, None), [guided, long.filtered_away(still, None)])
 

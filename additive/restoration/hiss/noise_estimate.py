@@ -140,5 +140,5 @@ def estimate_noise(source: Source, known: Noise | None = None) -> Estimate:
         noise=Noise(origin + step_times, grid.hz, level),
         rise_db=np.concatenate(rises, axis=1) if rises else np.zeros(level.shape[:2]),
         quietest=_quietest(power, step_seconds, origin),
-        sound=float(power.sum()) / (sample_count),
+        sound=float(power.sum()) / sample_count,
     )

@@ -48,7 +48,7 @@ def _steps(sample: Source) -> tuple[Array, Array]:
         raise InputError("the noise sample is digital silence")
     level = smooth(np.concatenate(levels)[sounding][:, grid.hz > _MUSIC_FROM_HZ].T, 3).T
     is_raised = level > np.percentile(level, 15, axis=0) + _MUSIC_RISE_DB
-    loud = (is_raised).sum(axis=1) >= _MUSIC_BANDS
+    loud = is_raised.sum(axis=1) >= _MUSIC_BANDS
     music = np.zeros(count, bool)
     music[sounding] = np.convolve(loud, np.ones(3))[1:-1] > 0
     return sounding, music if (sounding & ~music).any() else np.zeros(count, bool)
@@ -108,7 +108,7 @@ def measure_noise(source: Source, start: int, stop: int) -> tuple[Profile, list[
     starts = _bands(power.sum(axis=0), frames)
     widths = np.diff(starts, append=power.shape[1])
     centre_bins = starts + (widths - 1) / 2
-    hz = (centre_bins) * source.rate / step
+    hz = centre_bins * source.rate / step
     noise = noise_from_density(np.zeros(1), hz, (np.add.reduceat(power, starts, axis=1) / widths)[:, None])
     if music.sum() > _STRAY_SHARE * sounding.sum():
         first = (start + music.argmax() * step) / source.rate

@@ -25,7 +25,7 @@ def _responses(frequency: bytes, bins: int, rate: int) -> tuple[Array, Array, Ar
     distance = np.arange(-reach, reach + 1) / _FINE + 1e-6
     main_lobe = np.sinc(distance) / (1 - distance**2)
     skirt_fall = 1 + (distance / _SKIRT_BINS) ** 2
-    leakage = (main_lobe) ** 2 + _SKIRT / (skirt_fall) ** 3
+    leakage = main_lobe**2 + _SKIRT / skirt_fall**3
     # The spectrum mirrors at both ends, and is level past its own first and last points.
     top = (bins - 1) * _FINE
     mirrored = np.arange(-reach, top + reach + 1)
@@ -73,7 +73,7 @@ def whitening(noise: Noise, gain: float, rate: int, time: Seconds, bins: int, sp
     `speed` is how many samples each frame's clock counts for one of the recording's.
     """
     frame_variance = 10 ** (noise.level[0].astype(float) / 10) * (gain**2 * rate / 2)
-    variance = (frame_variance).clip(*_VARIANCE_RANGE)
+    variance = frame_variance.clip(*_VARIANCE_RANGE)
     if len(noise.time) > 1:  # a long window holds several steps of the noise
         smoothing_seconds = 4 * (bins - 1) / rate
         variance = smooth(variance, smoothing_seconds / np.diff(noise.time).mean())

@@ -153,7 +153,7 @@ def _corrected(spectra: Spectra, removed: Spectra, breath: Gain, blips: Gain) ->
             back = early * breath[step, k] + late * breath[after, k]
             drop = early * blips[step, k] + late * blips[after, k]
             kept_share = np.float32(1) - back - drop
-            out[i, k] = removed[i, k] * (kept_share) + spectra[i, k] * drop
+            out[i, k] = removed[i, k] * kept_share + spectra[i, k] * drop
     return out
 
 

@@ -58,7 +58,7 @@ def without_textures(level_db: Array, judged: Mask, tonality_db: Array, grain: A
         usual = np.median(level_db[music[middle[music] <= np.percentile(middle[music], 60)]], axis=0)
     else:
         is_mostly_grainy = grainy[sounding].mean() > _NEARLY_ALL if sounding.any() else 0
-        usual = level_db.min(axis=0) - _FAR_ABOVE_DB * (is_mostly_grainy)
+        usual = level_db.min(axis=0) - _FAR_ABOVE_DB * is_mostly_grainy
     above = middle - np.median(usual[judged])
     least_above_db = np.where(grainy, _ABOVE_DB, _FAR_ABOVE_DB if len(music) else np.inf)
     texture = unpitched & (above > least_above_db)

@@ -94,7 +94,7 @@ def _jumps(lines: Array, side: int) -> Array:
     # A line whose level changes has had a note laid on it, and its turn counts for little.
     cross_power = (after * before.conj()).sum(axis=1)
     both_powers = abs(after) ** 2 + abs(before) ** 2
-    turns = 2 * cross_power / ((both_powers).sum(axis=1) + 1e-30)
+    turns = 2 * cross_power / (both_powers.sum(axis=1) + 1e-30)
     turns *= abs(turns) ** 3
     weight = abs(turns.mean(axis=0)) ** 4  # a line counts by how steadily it turns elsewhere
     unturning = -1j * np.angle(turns.mean(axis=0))

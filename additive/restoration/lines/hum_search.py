@@ -63,7 +63,7 @@ def _off_comb(spectrum: LongTermSpectrum, hz: float) -> float:
     ratio = bins * spectrum.bin_hz / hz
     beside = abs(ratio - np.rint(ratio)) > DRIFT * ratio + 2 * spectrum.bin_hz / hz
     is_low = ratio * hz < _HIGHEST_HZ
-    return float(spectrum.power[bins[beside & (is_low)]].sum())
+    return float(spectrum.power[bins[beside & is_low]].sum())
 
 
 def _is_doubtful(spectrum: LongTermSpectrum, hz: float, numbers: Array, is_exact: bool) -> bool:

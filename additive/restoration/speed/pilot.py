@@ -130,7 +130,7 @@ def _track(levels: _Levels, places: Indices) -> tuple[Indices, Indices]:
 def _lines(source: Source, time: Seconds, hz: Hz, numbers: Indices) -> Array:
     """Shaped (steps, lines): the multiples of a frequency that is given at each step, shifted to 0 Hz."""
     least_rate = 3 * hz.max() * numbers.max()
-    factor = max(int(source.rate / (least_rate)), 1)
+    factor = max(int(source.rate / least_rate), 1)
     cycles = np.r_[0, np.cumsum(hz[1:] + hz[:-1]) * STEP_SECONDS / 2]
     substep_frames = STEP_SECONDS * source.rate / factor / _SUBSTEPS
     middle = source.read(source.frames // 2, source.frames // 2 + source.rate)

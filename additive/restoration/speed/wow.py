@@ -144,7 +144,7 @@ def _votes(points: Points, curve: Array) -> float:
     improvement = scatter(0 * curve) / scatter(curve)
     votes = np.log(improvement) * np.bincount(points.segment, points.weight)
     all_votes = abs(votes).sum() + 1e-30
-    return float(votes.clip(0).sum() / (all_votes))
+    return float(votes.clip(0).sum() / all_votes)
 
 
 def _is_tremulant(curve: Array, struck: Points) -> bool:

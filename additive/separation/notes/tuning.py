@@ -42,7 +42,7 @@ def _fits(magnitude: Array, steps: Indices, bins: Array, multiples: Array, ratio
                 below = np.uint32(harmonic * ratios[j])
                 share = np.float32(harmonic * ratios[j] - below)
                 rise = row[below + np.uint32(1)] - row[below]
-                own[j] += row[below] + share * (rise)
+                own[j] += row[below] + share * rise
     return fits
 
 
@@ -58,7 +58,7 @@ def _steadied(values: Array, owner: Indices) -> Array:
 def _best_cents(fits: Array) -> Array:
     """The top of a parabola through each row's best fit."""
     distrust = 1 + (_CENTS / _TRUST_CENTS) ** 2
-    fits = fits / (distrust) + 1e-12 * (_CENTS == 0)
+    fits = fits / distrust + 1e-12 * (_CENTS == 0)
     best = fits.argmax(axis=1).clip(1, len(_CENTS) - 2)
     before, at, after = (fits[np.arange(len(fits)), best + side] for side in (-1, 0, 1))
     curvature = abs(2 * at - before - after)
@@ -96,7 +96,7 @@ def tuned(
     steps = nearest_steps.astype(np.int64).clip(0)
     owner = rough.owner
     step_numbers = first + np.arange(steps.max(initial=0) + 1)
-    centres = np.rint(((step_numbers) * STEP_SECONDS - origin) * logspectrum.RATE)
+    centres = np.rint((step_numbers * STEP_SECONDS - origin) * logspectrum.RATE)
     taper = 4 * logspectrum.taper(window)  # so that a sinusoid reads its amplitude
     powers = np.stack([stft.spectrogram(channel[None], centres, taper, _SIZE) for channel in samples])
     magnitude = np.sqrt(np.sqrt(powers.sum(axis=0)))

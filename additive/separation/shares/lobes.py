@@ -19,10 +19,9 @@ FIRST_HARMONICS = np.r_[
 ].astype(np.int64)
 _LOBE_BINS = 1.3  # about half of a Hann window's main lobe
 _JITTER = 0.003  # of a harmonic's frequency, by which the pitch curve may miss it
-PEAK, FLOOR, WIDTH, SHIFT, TILT = range(
-    5
-)  # a claim's values: two weights, two factors on the lobe's width, one to the right
+# A claim's values: two weights, two factors on the lobe's width, and one to the right.
 CLAIM_SIZE = 5
+PEAK, FLOOR, WIDTH, SHIFT, TILT = range(CLAIM_SIZE)
 _LAST_BIN = 1.001  # from the end: just inside the last pair
 
 
@@ -43,7 +42,7 @@ def no_rows() -> Rows:
 @inline
 def harmonic_bin(rows: Rows, r: int, k: float) -> float:
     stretch = 1 + rows.stiffness[r] * k * k
-    return rows.pitch[r] * k * math.sqrt((stretch) / (1 + rows.stiffness[r]))
+    return rows.pitch[r] * k * math.sqrt(stretch / (1 + rows.stiffness[r]))
 
 
 @inline
@@ -116,7 +115,7 @@ def at_own_harmonics(rows: Rows, claims: Array) -> Array:
                 above = place - int(place)
                 for offset, weight in ((-above, 1 - above), (1 - above, above)):
                     distance = (offset / usual - claim[SHIFT]) / claim[WIDTH]
-                    spread = 1 + (distance) ** 2
+                    spread = 1 + distance**2
                     claimed = claim[PEAK] / spread**2 + claim[FLOOR]
-                    out[r, column] += weight * (claimed) / (stop - first)
+                    out[r, column] += weight * claimed / (stop - first)
     return out

@@ -67,7 +67,7 @@ def _owners(loose: Partials, notes: Notes, lines: list[Indices]) -> Indices:
     ratio = loose.mean_frequency / notes.pitch[nearest] + 1e-9
     octaves_off = np.log2(ratio / np.rint(ratio).clip(1))
     is_off = 12 * abs(octaves_off) > _OWN_SEMITONES
-    cost = seconds_off + _OFF_HARMONIC_SECONDS * (is_off)
+    cost = seconds_off + _OFF_HARMONIC_SECONDS * is_off
     return nearest[cost.argmin(axis=0), np.arange(loose.size)]
 
 
