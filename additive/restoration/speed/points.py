@@ -43,6 +43,7 @@ class Points(NamedTuple):
     struck: Mask
     tone: Mask
     free: Mask  # its segment is no harmonic of the leading voice
+    wavers: Mask  # its segment's pitch does, faster and further than a tape's: by vibrato, or for being low and crowded
 
     def take(self, which: Array) -> "Points":
         return Points(*(column[which] for column in self))
@@ -124,7 +125,7 @@ def points_of(partials: Partials, times: Seconds, drift: Array) -> Points:
     segment = _segments(read)
     is_tone = _are_tones(read, level)[read.owner]
     on_lead = np.bincount(segment, _of_the_lead(step, log_hz, level)) / np.bincount(segment)
-    points = Points(
+    return Points(
         step=step,
         log_hz=log_hz,
         segment=segment,
@@ -132,5 +133,5 @@ def points_of(partials: Partials, times: Seconds, drift: Array) -> Points:
         struck=_are_struck(read, level)[read.owner],
         tone=is_tone,
         free=on_lead[segment] < np.where(is_tone, _TONE_ON_LEAD, 0.5),
+        wavers=_vibrato_power(read, log_hz, segment)[segment] >= DEEPEST_FLUTTER**2,
     )
-    return points.take(_vibrato_power(read, log_hz, segment)[segment] < DEEPEST_FLUTTER**2)

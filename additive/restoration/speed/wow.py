@@ -6,8 +6,8 @@
    other rates are kept. Vibrato does not stay in phase from note to note, and loses its weight.
 3. Keys, frets and tones cannot waver by themselves. If two halves of such witnesses agree on an irregular
    remainder, that is added.
-4. One voice may waver by itself in any way. So the partials that are not the leading voice's must bear the curve out,
-   and so must the bass and what lies above it, each by itself.
+4. One voice may waver by itself in any way. So the partials that are not the leading voice's must bear the curve out.
+   A guitarist can bend a whole chord, so they must do so plainly, unless the bass, struck notes or a tone follow it too.
 """
 
 from functools import lru_cache
@@ -32,9 +32,10 @@ _LEAST_BY_TONES = 2.0 * CENT  # RMS: music that crosses a line of hum bends it l
 _LEAST_FREE = 1.0  # segments at a time that are not the lead's
 _LEAST_WITNESSED = 1 / 3  # of the time, in which there are two
 _BORNE_OUT = 0.75  # the share of their votes that a curve needs
-_PLAINLY = 0.87  # where no bass, struck note or tone is among them, since a guitarist can bend a whole chord
+_PLAINLY = 0.87  # where they may all be one player's
 _MOSTLY = 0.6  # the share of all the votes
 _BASS_HZ = 300.0
+_BASS_ERRORS = 3.0  # standard errors, by which the bass must follow a curve rather than hold still
 _TREMULANT_HZ = 4.0  # a curve with nothing slower than this may be an organ's, unless struck notes share it
 _NEARLY_ALL = 0.9  # of its power
 _AGREEMENT = (0.6, 0.85)  # ramp of the correlation between the witnesses' halves
@@ -156,22 +157,31 @@ def _is_tremulant(curve: Array, struck: Points) -> bool:
     return len(struck.step) < len(curve) or _votes(struck, curve) < _BORNE_OUT
 
 
-def _is_borne_out(curve: Array, points: Points) -> bool:
+def _is_followed(curve: Array, bass: Points) -> bool:
+    """By a regression of the pitch on the curve. Each low partial is too rough to vote, but together they tell."""
+    weight = _weights(bass, curve / 2)
+    pitch = _residuals(bass, 0 * curve, weight)
+    expected = pitch - _residuals(bass, curve, weight)
+    information = np.sum(weight * expected**2)
+    return bool(np.sum(weight * expected * pitch) > _BASS_ERRORS * np.sqrt(information))
+
+
+def _is_borne_out(curve: Array, points: Points, bass: Points) -> bool:
     """By the sound as a whole and by the witnesses. And by each group that is large enough to say: those that are
     not the lead's, since its fading notes pass for struck; and each register, since one player may fill the other."""
+    enough = len(curve) / 2
     is_bass = points.log_hz < np.log(_BASS_HZ)
-    groups = ((points.free, _BORNE_OUT), (is_bass, _MOSTLY), (~is_bass, _MOSTLY))
-    may_be_one_player = np.sum(is_bass | points.struck | points.tone) < len(curve) / 2
-    return (
-        _votes(points, curve) > _MOSTLY
-        and _votes(points.take(points.free | points.struck), curve)
-        > (_PLAINLY if may_be_one_player else _BORNE_OUT)
-        and all(
-            group.sum() < len(curve) / 2 or _votes(points.take(group), curve) > least
-            for group, least in groups
-        )
-        and not _is_tremulant(curve, points.take(points.struck))
-    )
+    has_others = np.sum(is_bass | points.struck | points.tone) >= enough
+    has_others = has_others or (len(bass.step) >= enough and _is_followed(curve, bass))
+    if _votes(points, curve) <= _MOSTLY:
+        return False
+    witnesses = points.take(points.free | points.struck)
+    if _votes(witnesses, curve) <= (_BORNE_OUT if has_others else _PLAINLY):
+        return False
+    for group, least in ((points.free, _BORNE_OUT), (is_bass, _MOSTLY), (~is_bass, _MOSTLY)):
+        if group.sum() >= enough and _votes(points.take(group), curve) <= least:
+            return False
+    return not _is_tremulant(curve, points.take(points.struck))
 
 
 def _curve_of(points: Points, count: int) -> Array:
@@ -184,7 +194,9 @@ def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
     count = len(times)
     if not partials.size or count * STEP_SECONDS < _LEAST_SECONDS:
         return Found(np.zeros(count), by_tone=False)
-    points = points_of(partials, times, drift)
+    measured = points_of(partials, times, drift)
+    bass = measured.take(measured.log_hz < np.log(_BASS_HZ))
+    points = measured.take(~measured.wavers)
     witnesses = points.take(points.free | points.struck)
     witnessed = np.mean(np.bincount(witnesses.step, minlength=count) > 1)
     are_few = len(witnesses.step) < _LEAST_FREE * count or witnessed < _LEAST_WITNESSED
@@ -194,7 +206,7 @@ def wow_in(partials: Partials, times: Seconds, drift: Array) -> Found:
         if len(judged.step) <= _LEAST_PARTIALS * count and judged.tone.sum() <= count / 2:
             break
         curve = _curve_of(judged, count)
-        if curve.std() > LEAST_DEPTH and _is_borne_out(curve, points):
+        if curve.std() > LEAST_DEPTH and _is_borne_out(curve, points, bass):
             weight = _weights(points, curve)
             is_by_tone = weight[points.tone].sum() > weight.sum() / 2
             return Found(curve, by_tone=bool(is_by_tone))
