@@ -20,6 +20,7 @@ FITS = (
     "salience",
     "claims",
     "voices",
+    "voiceprints",
     "speakers",
     "masks",
     "clicks",

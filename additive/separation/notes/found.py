@@ -18,7 +18,7 @@ from .tracking import cells_of, means_of, ridges_of, without_seams
 from .tuning import tuned
 
 _STRUCK = [FAMILIES.index(name) for name in STRUCK]
-_LEAST_SPOKEN = 0.15  # the chance from which a note gets a voiceprint
+_LEAST_SPOKEN = 0.15  # the chance from which a note may be spoken
 
 
 class Found(NamedTuple):
@@ -27,7 +27,7 @@ class Found(NamedTuple):
     traits: Array  # (notes, values): the means of the salience's traits
     cues: Array  # (notes, values): its length, its level, and what sounds around it
     timbre: Array  # (notes, timbre.SIZE)
-    voiceprint: Array = np.zeros((0, 0))  # (notes, voiceprint.SIZE): 0 unless the note may be spoken
+    voiceprint: Array = np.zeros((0, 0))  # (notes, voiceprint.SIZE): 0 where no one speaks
 
     def take(self, which: Array) -> "Found":
         return Found(self.notes.take(which), *(column[which] for column in self[1:]))
@@ -81,11 +81,11 @@ def measured(sound: Narrow, heard: Salience, rough: Partials, exact: bool = Fals
 
 
 def with_voiceprints(found: Found, sound: Narrow) -> Found:
-    is_spoken = softmax(found.traits[:, FAMILY])[:, FAMILIES.index("spoken")] > _LEAST_SPOKEN
-    prints = np.zeros((len(is_spoken), voiceprint.SIZE), np.float32)
-    if is_spoken.any():
-        prints[is_spoken] = voiceprint.voiceprints(sound, found.notes.curves.take(is_spoken))
-    return found._replace(voiceprint=prints)
+    """Of all the notes, if any may be spoken."""
+    spoken = softmax(found.traits[:, FAMILY])[:, FAMILIES.index("spoken")]
+    if not (spoken > _LEAST_SPOKEN).any():
+        return found._replace(voiceprint=np.zeros((len(spoken), voiceprint.SIZE), np.float32))
+    return found._replace(voiceprint=voiceprint.voiceprints(sound, found.notes.curves))
 
 
 def with_timbre(found: Found, sound: Narrow, heard: Salience) -> Found:

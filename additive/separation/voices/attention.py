@@ -173,6 +173,17 @@ def encoded(inputs: Array, outline: Outline) -> Array:
     return dense_layers("voices", "exit", _normed(state))
 
 
+def _spoken(outline: Outline, families: Array) -> Mask:
+    """A drawn-out syllable passes for sung, so a person's note is judged with the others around it."""
+    sung = families[:, FAMILIES.index("sung")]
+    spoken = families[:, FAMILIES.index("spoken")]
+    lead_of_speech = np.append(0, np.cumsum(spoken - sung))
+    first = np.searchsorted(outline.start, outline.start - CONTEXT_SECONDS)
+    stop = np.searchsorted(outline.start, outline.start + CONTEXT_SECONDS, "right")
+    is_amid_speech = lead_of_speech[stop] > lead_of_speech[first]
+    return spoken + is_amid_speech * sung > 0.5
+
+
 def _crowded(outline: Outline, is_spoken: Mask) -> Mask:
     """The notes in whose middle a spoken one sounds besides."""
     middle = (outline.start + outline.end) / 2
@@ -195,9 +206,7 @@ def described(found: Found, players: Sequence[Instrument] = ()) -> Described:
         out[first:stop] = encoded(inputs[around], outline.take(around))[first - low : stop - low]
     real, lead = chance_of(out[:, [REAL, LEAD]]).T
     families = softmax(out[:, PLAYED_BY])
-    is_spoken = (families[:, FAMILIES.index("spoken")] > 0.5) & (
-        np.count_nonzero(found.voiceprint, axis=1) > 0
-    )
+    is_spoken = _spoken(outline, families) & found.voiceprint.any(axis=1)
     is_crowded = _crowded(outline, is_spoken & (real > 0.5))
     prints = [
         phrase_prints(found.voiceprint, outline.start, outline.end, reach) for reach in _PHRASES_SECONDS
@@ -207,7 +216,8 @@ def described(found: Found, players: Sequence[Instrument] = ()) -> Described:
     )
 
 
-def _by_context(notes: Described, a: Indices, b: Indices) -> Array:
+def by_context(notes: Described, a: Indices, b: Indices) -> Array:
+    """Log odds of one player, shaped (a, b), from the transformer alone."""
     related = relations(notes.outline.take(a), notes.outline.take(b))[..., :SYMMETRIC]
     ours = notes.embedding[a, None]
     theirs = notes.embedding[b]
@@ -226,7 +236,7 @@ def speaker_cues(notes: Described, a: Indices, b: Indices) -> Array:
     related = relations(notes.outline.take(a), notes.outline.take(b))
     gaps = gaps_between(notes.outline.take(a), notes.outline.take(b)).clip(0)
     near = [np.exp(-gaps / seconds) for seconds in _SPEECH_GAPS_SECONDS]
-    odds = _by_context(notes, a, b)
+    odds = by_context(notes, a, b)
     crowded = np.add.outer(notes.is_crowded[a] / 2, notes.is_crowded[b] / 2)
     cues = [odds * near[0], odds * near[1], odds * crowded, crowded, related[..., 0], *near]
     for ours, theirs in zip(notes.prints[a].swapaxes(0, 1), notes.prints[b].swapaxes(0, 1)):
@@ -238,7 +248,7 @@ def speaker_cues(notes: Described, a: Indices, b: Indices) -> Array:
 
 def same_player(notes: Described, a: Indices, b: Indices) -> Array:
     """Log odds, shaped (a, b). Two spoken notes are judged by their voiceprints too (`fitting/speakers.py`)."""
-    odds = _by_context(notes, a, b)
+    odds = by_context(notes, a, b)
     are_spoken = np.outer(notes.is_spoken[a], notes.is_spoken[b])
     if are_spoken.any():
         odds[are_spoken] = dense_layers("speakers", "speakers", speaker_cues(notes, a, b)[are_spoken])[:, 0]

@@ -7,8 +7,11 @@
    one of them, and draws the notes that sound like that player.
 4. Every note joins the cluster that it is likest, and then moves to wherever its neighbours in time say that it
    belongs, by mean-field updates.
+5. Among talkers, each syllable then moves to the one whose mean voiceprint is nearest, unless its neighbours object.
+   Those means adapt to the recording, as in a Gaussian mixture, and say more than any one pair of syllables.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,7 @@ import numpy as np
 from ...machine.network import chance_of, product, softmax
 from ...model.arrays import Array, Indices, Mask
 from ...model.notes import STEP_SECONDS, Notes
+from ..notes.voiceprint import SYLLABLE_SECONDS
 from . import attention
 from .attention import Described
 
@@ -36,6 +40,11 @@ _NEAR_SECONDS = 0.3  # the gap at which a neighbour's word has fallen to 1/e
 _NEAR_WEIGHT = 0.5  # of the neighbours' word against the landmarks'
 _SUREST_ODDS = 5  # that one neighbour can give
 _SWEEPS = 3
+_SYLLABLES_NEAR_SECONDS = (
+    0.2  # the same gap for syllables: further off, their odds go by pitch, which wanders
+)
+_SYLLABLES_WEIGHT = 0.3  # of their word against the voiceprints'
+_TALKER_ROUNDS = 20
 _HELD_WEIGHT = 4.0  # of a note that the user has placed, against its own
 _HELD_SECONDS = 3.0  # the gap at which its word has fallen most of the way
 _HELD_FAR = 0.3  # to this
@@ -148,18 +157,74 @@ def _runs(count: int, size: int) -> list[Indices]:
     return np.array_split(np.arange(count), -(-count // size))
 
 
-def _neighbours(notes: Described, weight: Array) -> list[tuple[Indices, Indices, Array]]:
-    """For each run of notes: those, the ones around them, and the weighted log odds of each pair."""
+def _neighbours(
+    notes: Described, odds_of: Callable[[Described, Indices, Indices], Array], seconds: float
+) -> list[tuple[Indices, Indices, Array]]:
+    """For each run of notes: those, the ones around them, and each pair's log odds, which fade over these seconds."""
+    count = len(notes.real)
     found = []
-    for run in _runs(len(weight), 2 * _NEIGHBOURS):
+    for run in _runs(count, 2 * _NEIGHBOURS):
         first = max(run[0] - _NEIGHBOURS, 0)
-        around = np.arange(first, min(run[-1] + _NEIGHBOURS + 1, len(weight)))
+        around = np.arange(first, min(run[-1] + _NEIGHBOURS + 1, count))
         gap = attention.gaps_between(notes.outline.take(run), notes.outline.take(around))
-        nearness = np.exp(-gap.clip(0) / _NEAR_SECONDS) * (run[:, None] != around)
-        heft = np.minimum(weight[around] / weight[run, None], 1)
-        odds = attention.same_player(notes, run, around).clip(-_SUREST_ODDS, _SUREST_ODDS)
-        found.append((run, around, odds * nearness * heft))
+        nearness = np.exp(-gap.clip(0) / seconds) * (run[:, None] != around)
+        odds = odds_of(notes, run, around).clip(-_SUREST_ODDS, _SUREST_ODDS)
+        found.append((run, around, odds * nearness))
     return found
+
+
+def _with_neighbours(notes: Described, weight: Array, prior: Array) -> Array:
+    """Each note's chance of each voice, from its own log odds and its neighbours' chances. A slight one says less."""
+    belief = softmax(prior)
+    neighbours = _neighbours(notes, attention.same_player, _NEAR_SECONDS) if belief.shape[1] > 1 else []
+    for run, around, odds in _SWEEPS * neighbours:
+        heft = np.minimum(weight[around] / weight[run, None], 1)
+        updated = softmax(prior[run] + _NEAR_WEIGHT * product(odds * heft, belief[around]))
+        belief[run] = (belief[run] + updated) / 2
+    return belief
+
+
+def _distances_to_talkers(prints: Array, members: Array) -> Array:
+    """Squared, from each voiceprint to each talker's mean without it. `members` is shaped (syllables, talkers)."""
+    totals = (
+        members.sum(axis=0) + 1
+    )  # one syllable's worth of everyone's mean steadies a talker who says little
+    means = (product(members.T, prints) + prints.mean(axis=0)) / totals[:, None]
+    distances = np.square(prints[:, None] - means).sum(axis=2)
+    return distances * (totals / (totals - members)) ** 2
+
+
+def _by_voiceprints(syllables: Described, talker: Indices, prior: Array) -> Indices:
+    """Each one's talker, from 0, after expectation and maximization from these. `prior` holds log odds for each."""
+    prints = syllables.prints[:, 0, :-1]
+    seconds = syllables.outline.end - syllables.outline.start
+    trust = np.minimum(seconds / SYLLABLE_SECONDS, 1)[:, None]
+    neighbours = _neighbours(syllables, attention.by_context, _SYLLABLES_NEAR_SECONDS)
+    belief = np.eye(prior.shape[1])[talker]
+    for _ in range(_TALKER_ROUNDS):
+        # The voiceprints were fitted so that their squared distances are log odds.
+        log_odds = prior - trust * _distances_to_talkers(prints, trust * belief)
+        for run, around, odds in neighbours:
+            word = product(odds, np.sqrt(trust[around]) * belief[around])
+            log_odds[run] += _SYLLABLES_WEIGHT * np.sqrt(trust[run]) * word
+        belief = (belief + softmax(log_odds)) / 2
+    return belief.argmax(axis=1)
+
+
+def _with_talkers_sorted(notes: Described, weight: Array, voice: Indices, prior: Array) -> Indices:
+    """Only syllables move, and only among the voices that mostly speak."""
+    lead_of_speech = np.bincount(voice, np.where(notes.is_spoken, weight, -weight))
+    talkers = np.flatnonzero(lead_of_speech > 0)
+    if len(talkers) < 2:
+        return voice
+    syllables = np.flatnonzero(notes.is_spoken & np.isin(voice, talkers))
+    before = np.searchsorted(talkers, voice[syllables])
+    after = _by_voiceprints(notes.take(syllables), before, prior[syllables][:, talkers])
+    if len(np.unique(after)) < len(talkers):
+        return voice
+    moved = voice.copy()
+    moved[syllables] = talkers[after]
+    return moved
 
 
 def streams_of(notes: Described, weight: Array, fit: Array | None = None) -> Streams:
@@ -180,15 +245,10 @@ def streams_of(notes: Described, weight: Array, fit: Array | None = None) -> Str
         likeness = np.concatenate([product(part, _means(members)) for part in parts])
     else:
         likeness = product(same, _means(members))
-    prior = np.log(likeness + 1e-4) - 30 * (members.sum(axis=0) == 0)
-    if fit is not None:
-        prior += _FIT_WEIGHT * np.log(fit + 1e-4)
-    belief = softmax(prior)
-    neighbours = _neighbours(notes, weight) if belief.shape[1] > 1 else []
-    for run, around, odds in _SWEEPS * neighbours:
-        updated = softmax(prior[run] + _NEAR_WEIGHT * product(odds, belief[around]))
-        belief[run] = (belief[run] + updated) / 2
-    voice = belief.argmax(axis=1)
+    by_likeness = np.log(likeness + 1e-4) - 30 * (members.sum(axis=0) == 0)
+    by_fit = np.zeros_like(likeness) if fit is None else _FIT_WEIGHT * np.log(fit + 1e-4)
+    voice = _with_neighbours(notes, weight, by_likeness + by_fit).argmax(axis=1)
+    voice = _with_talkers_sorted(notes, weight, voice, by_fit)
     own = likeness[np.arange(len(voice)), voice]
     root_of_all = np.sqrt(likeness.sum(axis=1) + _TINY)
     return Streams(voice, own / root_of_all.clip(own**0.5))
