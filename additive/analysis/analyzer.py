@@ -12,7 +12,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..machine import lanes
-from ..machine.jit import kernel
 from ..machine.threads import in_order
 from ..model.arrays import Array, Places, Planar, Samples
 from ..model.noise import Noise
@@ -45,20 +44,11 @@ _SPARSE_SHARE = 0.5  # of the budget
 _SHORTEST_BUDGET_SECONDS = 0.1
 
 
-@kernel
-def _normalized(block: Samples) -> tuple[Array, float]:
+def _normalized(block: Samples) -> tuple[Planar, float]:
     """Float32 (channels, frames) with a peak of 1, so that every threshold is relative; and the peak."""
-    # magnitudes sort as integers, whose maximum vectorizes
-    bits = block.reshape(-1).view(np.int64)
-    top = 0
-    for k in range(len(bits)):
-        top = max(top, bits[k] & 0x7FFFFFFFFFFFFFFF)
-    peak = np.int64(top).view(np.float64)
+    peak = float(max(block.max(), -block.min()))
     samples = np.empty(block.shape[::-1], np.float32)
-    scale = 1 / max(peak, 1e-30)
-    for c in range(len(samples)):
-        for n in range(len(block)):
-            samples[c, n] = block[n, c] * scale
+    np.multiply(block.T, 1 / max(peak, 1e-30), out=samples)
     return samples, peak
 
 

@@ -113,11 +113,15 @@ def _plan_chain(
 
 @kernel
 def _plan(
-    peaks: Peaks, offsets: Indices, order: Indices, onsets: Onsets, attack: float, fade: float
-) -> tuple[Indices, _Points]:
-    """The partials' offsets, and their points."""
-    room = 3 * len(order) + 2 * len(offsets)
-    points = _Points(np.empty(room, np.uint32), np.empty(room), np.empty(room, np.float32))
+    peaks: Peaks,
+    offsets: Indices,
+    order: Indices,
+    onsets: Onsets,
+    attack: float,
+    fade: float,
+    points: _Points,
+) -> Indices:
+    """Write the points of every chain. Returns the offsets of the partials."""
     bounds = np.zeros(len(offsets), np.int64)
     count = 0
     for chain in range(len(offsets) - 1):
@@ -127,7 +131,7 @@ def _plan(
         )
         count += n > first
         bounds[count] = n
-    return bounds[: count + 1], points
+    return bounds[: count + 1]
 
 
 @kernel
@@ -153,4 +157,7 @@ def _draw(peaks: Peaks, offsets: Indices, points: _Points) -> Partials:
 def shape(
     peaks: Peaks, offsets: Indices, order: Indices, onsets: Onsets, rate: int, fade: float
 ) -> BlockPartials:
-    return BlockPartials(_draw(peaks, *_plan(peaks, offsets, order, onsets, ATTACK_SECONDS * rate, fade)))
+    room = 3 * len(order) + 2 * len(offsets)
+    points = _Points(np.empty(room, np.uint32), np.empty(room), np.empty(room, np.float32))
+    bounds = _plan(peaks, offsets, order, onsets, ATTACK_SECONDS * rate, fade, points)
+    return BlockPartials(_draw(peaks, bounds, points))

@@ -48,6 +48,26 @@ class _Offers(NamedTuple):
     costs: Array
 
 
+class _Reach(NamedTuple):
+    """Of each peak. The frequencies are float32."""
+
+    frequency: Array
+    lowest: Array  # of the chains that it may go on
+    highest: Array
+    deadline: Array  # the time until which its own chain waits
+
+
+class _Room(NamedTuple):
+    """Scratch space. It is made outside the kernel, which then compiles sooner."""
+
+    waiting: _Waiting
+    merged: _Waiting  # for the next frame
+    offers: _Offers
+    slots: Indices  # two rows of places among the waiting chains
+    whole: Indices  # for `assign`
+    real: Array
+
+
 @inline
 def _close(waiting: _Waiting, living: int) -> None:
     for n in range(0, _CANDIDATES, WIDTH):
@@ -66,7 +86,7 @@ def _search(frequencies: Array, values: Array, out: Indices) -> None:
     """How many of the sorted frequencies lie below each value. The values mostly rise too."""
     start = 0
     for k in range(len(values)):
-        value: float = np.float32(values[k])  # type: ignore[assignment]
+        value = values[k]
         while start and frequencies[start - 1] >= value:
             start -= WIDTH
         while frequencies[index(start + WIDTH - 1)] < value:
@@ -171,92 +191,109 @@ def _merge(old: _Waiting, living: int, hz: Array, begin: int, scratch: Array, me
     _close(merged, living + len(hz))
 
 
-@inline
-def _widest_frame(time: Array) -> int:
-    """The most peaks that share a time."""
-    widest = 0
-    size = 0
-    for i in range(len(time)):
-        size = 1 + size * (time[i] == time[max(i - 1, 0)])
-        widest = max(widest, size)
-    return widest
-
-
 @kernel
-def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indices:
-    """The peak that follows each peak, or -1."""
-    time, frequency = peaks.time, peaks.frequency
-    count = len(time)
-    lowest = np.empty(count, np.float32)
-    highest = np.empty(count, np.float32)
-    deadlines = np.empty(count)
-    for i in range(count):
+def _find_reach(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int, out: _Reach) -> None:
+    for i in range(len(peaks.time)):
         length = peaks.length[i]
         patience = max(length / overlap, least_hop) + _LONGEST_GAP * length
         reach = _REACH_BINS / length + abs(peaks.glide[i]) * patience
-        lowest[i] = frequency[i] - reach
-        highest[i] = frequency[i] + reach
-        deadlines[i] = time[i] + max(
-            patience, longest_hop
-        )  # a chain also waits for a longer window to take over
+        out.frequency[i] = peaks.frequency[i]
+        out.lowest[i] = peaks.frequency[i] - reach
+        out.highest[i] = peaks.frequency[i] + reach
+        # A chain also waits for a longer window to take over.
+        out.deadline[i] = peaks.time[i] + max(patience, longest_hop)
 
-    waiting = _Waiting(np.empty(count + 1, np.uint32), np.empty(count + _CANDIDATES, np.float32))
-    merged = _Waiting(np.empty(count + 1, np.uint32), np.empty(count + _CANDIDATES, np.float32))
-    scratch = np.empty((2, count + 1), np.uint32)
-    room = (_widest_frame(time) + 1) * _CANDIDATES
-    numbers = np.empty((3, room), np.uint32)
-    offers = _Offers(numbers[0], numbers[1], numbers[2], np.empty(room))
-    whole = np.empty((4, count), np.int32)
-    real = np.empty((4, count))
-    following = np.full(count, -1)
+
+@kernel
+def _link_frames(
+    peaks: Peaks,
+    frames: Indices,
+    reach: _Reach,
+    overlap: int,
+    least_hop: int,
+    room: _Room,
+    following: Indices,
+) -> None:
+    """`frames` holds the first peak of each, and last the number of peaks."""
+    waiting, merged, offers, slots, whole, real = room
     _close(waiting, 0)
     living = 0
-    begin = 0
-    while begin < count:
-        end = begin
-        while end < count and time[end] == time[begin]:
-            end += 1
-        size = end - begin
-        _search(waiting.frequency, lowest[begin:end], scratch[0])
-        pairs = _list_pairs(waiting, scratch[0], highest[begin:end], offers)
+    for frame in range(len(frames) - 1):
+        begin = index(frames[frame])
+        end = index(frames[frame + 1])
+        _search(waiting.frequency, reach.lowest[begin:end], slots[0])
+        pairs = _list_pairs(waiting, slots[0], reach.highest[begin:end], offers)
         _price_pairs(peaks, begin, end, waiting, offers, pairs, overlap, least_hop)
-        assign(offers.starts, offers.columns, offers.costs, size, living, whole, real)
-        chosen = whole[0]
-        for row in range(size):
-            if chosen[row] >= 0:
-                following[waiting.peak[chosen[row]]] = begin + row
-        living = _survivors(waiting, living, following, deadlines, time[min(end, count - 1)])
-        _merge(waiting, living, frequency[begin:end], begin, scratch, merged)
+
+        assign(offers.starts, offers.columns, offers.costs, end - begin, living, whole, real)
+        for row in range(end - begin):
+            slot = whole[0, row]
+            if slot >= 0:
+                following[waiting.peak[slot]] = begin + row
+
+        upcoming = peaks.time[min(end, len(following) - 1)]
+        living = _survivors(waiting, living, following, reach.deadline, upcoming)
+        _merge(waiting, living, reach.frequency[begin:end], begin, slots, merged)
         waiting, merged = merged, waiting
-        living += size
-        begin = end
+        living += end - begin
+
+
+def _room_for(count: int, widest_frame: int) -> _Room:
+    def waiting() -> _Waiting:
+        return _Waiting(np.empty(count + 1, np.uint32), np.empty(count + _CANDIDATES, np.float32))
+
+    pairs = (widest_frame + 1) * _CANDIDATES
+    starts, rows, columns = np.empty((3, pairs), np.uint32)
+    offers = _Offers(starts, rows, columns, np.empty(pairs))
+    slots = np.empty((2, count + 1), np.uint32)
+    return _Room(waiting(), waiting(), offers, slots, np.empty((4, count), np.int32), np.empty((4, count)))
+
+
+def link(peaks: Peaks, overlap: int, least_hop: int, longest_hop: int) -> Indices:
+    """The peak that follows each peak, or -1."""
+    count = len(peaks.time)
+    frequency, lowest, highest = np.empty((3, count), np.float32)
+    reach = _Reach(frequency, lowest, highest, np.empty(count))
+    _find_reach(peaks, overlap, least_hop, longest_hop, reach)
+    later_frames = np.flatnonzero(peaks.time[1:] != peaks.time[:-1]) + 1
+    frames = np.r_[0, later_frames, count]
+    following = np.full(count, -1)
+    if count:
+        _link_frames(
+            peaks, frames, reach, overlap, least_hop, _room_for(count, np.diff(frames).max()), following
+        )
     return following
 
 
 @kernel
-def chains(following: Indices) -> tuple[Array, Array]:
-    """The offsets of the chains, and the peaks in chain order.
+def _lay_out(following: Indices, remaining: Indices, place: Indices, offsets: Indices, order: Indices) -> int:
+    """Fill the last two, and return the number of chains.
 
     A peak's follower always comes later. So two sweeps do, where a walk along each chain would wait on the memory.
     """
-    count = len(following)
-    # The peaks of its chain from each peak on. The spare last one stands for no peak.
-    remaining = np.zeros(count + 1, np.int32)
-    for peak in range(count - 1, -1, -1):
+    for peak in range(len(following) - 1, -1, -1):
         is_kept = following[peak] != DROPPED
         follower = max(following[peak], -1)
         remaining[peak] = is_kept * (1 + remaining[follower])
-    place = np.full(count + 1, -1, np.int32)  # in the order, for the peaks that follow another
-    order = np.empty(count, np.uint32)
-    offsets = np.zeros(count + 2, np.int64)
     found = 0
-    for peak in range(count):
+    for peak in range(len(following)):
         if not remaining[peak]:
             continue
-        is_first = place[peak] < 0
-        at = max(place[peak], is_first * offsets[found])
+        is_first = place[peak] == 0
+        at = place[peak] + is_first * offsets[found]
         order[at] = peak
         place[following[peak]] = at + 1
         offsets[found + 1] = offsets[found] + remaining[peak]
         found += is_first
+    return found
+
+
+def chains(following: Indices) -> tuple[Indices, Indices]:
+    """The offsets of the chains, and the peaks in chain order."""
+    count = len(following)
+    # For each peak, and last for no peak: how many its chain has from it on; and its place, if it follows another.
+    remaining, place = np.zeros((2, count + 1), np.int32)
+    offsets = np.zeros(count + 2, np.int64)
+    order = np.empty(count, np.uint32)
+    found = _lay_out(following, remaining, place, offsets, order)
     return offsets[: found + 1], order[: offsets[found]]

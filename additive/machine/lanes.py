@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .jit import inline
 
@@ -104,13 +104,22 @@ def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _overload(symbol: Callable[..., Any], instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """An operator between two vectors, or a vector and a number. An overload would be compiled for each pair of types."""
+
+    def result_type(a: Any, b: Any) -> Any:
+        return _LANES if _LANES in (a, b) else None
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    type_callable(symbol)(lambda _: result_type)
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Any), (types.Any, _LanesType)):
+        lower_builtin(symbol, *pair)(_generator(build))
 
 
 for _symbol, _instruction in _ARITHMETIC.items():
-    _overload(_symbol, _instruction)
+    _define(_symbol, _instruction)
 
 splat = _unary(lambda builder, a: a)
 count_from = _unary(lambda builder, a: builder.fadd(a, _VECTOR([float(i) for i in range(WIDTH)])))

@@ -44,35 +44,44 @@ def _levinson_step(taps: Array, order: int, reflection: float) -> None:
 
 
 @kernel
+def _burg(forward: Array, backward: Array, least: float, taps: Array) -> None:
+    """Find the taps of the prediction error filter. Both errors begin as the samples, and the taps as 1, 0, 0..."""
+    size = len(forward)
+    for order in range(1, len(taps)):
+        ahead = forward[order:]
+        behind = backward[: size - order]
+        reflection = _reflection(ahead, behind, least)
+        _lattice_stage(ahead, behind, reflection)
+        _levinson_step(taps, order, reflection)
+
+
+@kernel
+def _predict(weights: Array, samples: Array) -> None:
+    """Each sample after the first `len(weights)` becomes the weighted sum of those before it."""
+    order = len(weights)
+    for n in range(len(samples) - order):
+        past = samples[n : n + order]
+        value = 0.0
+        for k in range(order):
+            value += weights[k] * past[k]
+        samples[n + order] = value
+
+
 def _continued(history: Array, count: int) -> Array:
     size = len(history)
     order = min(max(size // 8, 32), size // 3, _MOST_TAPS)
-    forward = history.copy()
-    backward = history.copy()
-    taps = np.zeros(order + 1)  # of the prediction error filter
-    taps[0] = 1
-    least = 1e-12 * (history * history).sum() + 1e-300  # stops at a signal that is already predicted
-    for m in range(1, order + 1):
-        reflection = _reflection(forward[m:], backward[: size - m], least)
-        _lattice_stage(forward[m:], backward[: size - m], reflection)
-        _levinson_step(taps, m, reflection)
-    out = np.zeros(order + count)
-    reverse = taps[::-1].copy()
-    for n in range(order):
-        out[n] = history[size - order + n]
-    for n in range(count):
-        past = out[n : n + order]
-        value = 0.0
-        for k in range(order):
-            value -= reverse[k] * past[k]
-        out[n + order] = value
-    return out[order:]
+    taps = np.append(1.0, np.zeros(order))
+    least = 1e-12 * np.square(history).sum() + 1e-300  # stops at a signal that is already predicted
+    _burg(history.copy(), history.copy(), least, taps)
+    samples = np.append(history[size - order :], np.zeros(count))
+    _predict(-taps[:0:-1], samples)
+    return samples[order:]
 
 
 def continuation(history: Array, count: int) -> Samples:
     """The frames that follow samples shaped (frames, channels)."""
     limit = _HEADROOM * abs(history).max()
-    columns = [_continued(np.ascontiguousarray(column), count) for column in history.T]
+    columns = [_continued(column.astype(float), count) for column in history.T]
     return np.stack(columns, axis=1).clip(-limit, limit)
 
 

@@ -93,8 +93,10 @@ def local_maxima(power: Power, spans: Indices, side_lobes: float, floors: Array,
     A maximum must pass `side_lobes` times the highest power of its frame, and `floors[frame, band]`,
     where bands lie between the bins of `edges`.
     """
-    most_per_span = (spans[:, 2] - spans[:, 1]) // 2 + 2
-    found = np.empty((most_per_span.sum() + 1, 2), np.int32)
+    room = 1
+    for s in range(len(spans)):
+        room += (spans[s, 2] - spans[s, 1]) // 2 + 2
+    found = np.empty((room, 2), np.int32)
     # unsigned indices spare the check for negative ones
     count = np.uint64(0)
     one = np.uint64(1)

@@ -5,7 +5,7 @@ import soundfile as sf
 import additive
 from benchmarks.restore import played_at
 from sounds import instruments, pieces
-from tests.signals import RATE, SOUNDS, hum, noise, ratio_db, tone
+from tests.signals import CORPUS, RATE, SOUNDS, hum, needs_corpus, noise, ratio_db, tone
 
 KEYS = np.random.default_rng(0).integers(48, 76, 28)
 PIANO = instruments.piano([(0.1 + 0.35 * i, 1.5, key) for i, key in enumerate(KEYS)], 10).samples
@@ -98,3 +98,15 @@ def test_a_singer_alone_is_no_evidence(cli):
 def test_an_organ_keeps_its_tremulant():
     chord = sum(tone(k * hz, 10, 0.05 / k) for hz in (130.8, 196, 311.1, 466.2) for k in range(1, 6))
     assert (additive.find_wow(played_at(chord, 0.004 * np.sin(2 * np.pi * 6 * TIME)), RATE)[:, 1] == 1).all()
+
+
+@needs_corpus
+def test_a_band_whose_bass_follows_the_wow_is_steadied():
+    song = sum(sf.read(path)[0] for path in (CORPUS / "mixes/rock-song").glob("*.flac")).mean(axis=1)
+    time = np.arange(len(song)) / RATE
+    found = []
+    for hz in (0.6, 0.8, 1.0, 1.2, 1.4):
+        log_speed = 0.008 * np.sin(2 * np.pi * hz * time)
+        rows = additive.find_wow(played_at(song, log_speed), RATE)
+        found.append(ratio_db(log_speed, np.log(np.interp(time, *rows.T))))
+    assert min(found) > 6, found

@@ -96,6 +96,23 @@ def test_two_men_in_turn_are_told_apart():
     assert abs(levels[::2].mean() - levels[1::2].mean()) > 10
 
 
+@needs_corpus
+@pytest.mark.parametrize("name", ["man-1", "man-2", "woman-1"])
+def test_one_talker_is_one_voice(name):
+    assert [voice.kind for voice in additive.voices(*sf.read(CORPUS / f"talkers/{name}.flac"))] == ["speaker"]
+
+
+@needs_corpus
+def test_two_who_talk_at_once_are_split_better_than_by_halving_the_mix():
+    (woman, rate), (man, _) = (sf.read(CORPUS / f"talkers/{name}.flac") for name in ("woman-1", "man-1"))
+    talkers = [each / each.std() / 30 for each in (woman, man)]
+    stems = additive.split(sum(talkers), rate)
+    assert list(stems) == ["1-speaker", "2-speaker", "remainder"]
+    for talker in talkers:
+        halved_db = ratio_db(talker, sum(talkers) / 2)
+        assert max(ratio_db(talker, stem) for stem in stems.values()) > halved_db + 2
+
+
 def test_a_guide_takes_its_part_of_a_note_that_is_held_for_longer():
     held = sum(tone(220 * k, 3, 0.2 / k) for k in range(1, 6))
     out = additive.boost(held, 44100, 6, where=additive.Pitch([(1, 220), (2, 220)]))
