@@ -4,6 +4,8 @@ One partial at a time, loudest first: project the residual onto the derivatives 
 breakpoints' amplitudes, phases and frequencies, take a damped Gauss-Newton step, and update the
 residual at once. Each step starts from the measured values and is small where the data says little,
 which keeps neighbours from growing into pairs that cancel.
+
+Low partials are refined against every fourth sample of the low-passed sound, and the others at the full rate.
 """
 
 from typing import NamedTuple
@@ -13,8 +15,9 @@ import numpy as np
 from ..machine import lanes
 from ..machine.jit import index, inline, kernel
 from ..machine.lanes import WIDTH
-from ..model.arrays import Array, Indices, Planar
+from ..model.arrays import Array, Indices, Mask, Planar
 from ..model.partials import HIGHEST_CYCLES, BlockPartials
+from ..spectrum.resampling import decimated
 from ..synthesis import segment
 from ..synthesis.bank import play
 from ..synthesis.segment import RUN, TURN, Cubic
@@ -40,6 +43,9 @@ _MOST_PHASE = 0.8  # radians that one step may turn a point: the model is not li
 _MOST_BEND = 0.25  # and bend a segment by its frequency
 # Times as many partials as are refined are taken out of the sound. The rest are no louder than what remains anyway.
 _SUBTRACTED = 1.55
+_DECIMATION = 4
+_LOW_CYCLES = 0.3 / _DECIMATION  # per sample, under which a partial lies well inside the decimated band
+_LEAKING_POWER = 0.01  # against the loudest partial's, from which even a far one disturbs the high ones
 _TINY = 1e-30
 
 
@@ -285,8 +291,20 @@ def residual_of(partials: BlockPartials, samples: Planar, which: Indices | None 
     return residual
 
 
+def _refine_band(
+    partials: BlockPartials, samples: Planar, subtracted: Indices, rounds: list[Indices], trusted: slice
+) -> None:
+    if not len(rounds[0]):
+        return
+    residual = residual_of(partials, samples, subtracted)
+    residual[:, : trusted.start] = 0
+    residual[:, trusted.stop :] = 0
+    for order in rounds:
+        _round(partials, order, residual)
+
+
 def refine(partials: BlockPartials, samples: Planar, shares: tuple[float, ...], trusted: slice) -> None:
-    """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them.
+    """Fit the partials, in place, to samples shaped (channels, frames). Each round takes a share of them, no more than the last.
 
     Outside the `trusted` frames, which are mere prediction or margin, the partials are held as they are.
     """
@@ -297,12 +315,25 @@ def refine(partials: BlockPartials, samples: Planar, shares: tuple[float, ...], 
     spent = np.cumsum(partials.duration[order])
     is_trusted = partials.reaching(trusted.start, trusted.stop)
 
-    def loudest(share: float) -> Indices:
+    def loudest(share: float, among: Mask) -> Indices:
         chosen = order[: np.searchsorted(spent, share * spent[-1]) + 1]
-        return chosen[is_trusted[chosen]]
+        return chosen[(among & is_trusted)[chosen]]
 
-    residual = residual_of(partials, samples, loudest(_SUBTRACTED * max(shares)))
-    residual[:, : trusted.start] = 0
-    residual[:, trusted.stop :] = 0
-    for share in shares:
-        _round(partials, loudest(share), residual)
+    highest = np.maximum.reduceat(partials.frequency, partials.first)
+    # Where all the partials are refined, the result is finer than the decimation's own error.
+    is_low = (highest < _LOW_CYCLES) & (shares[0] < 1)
+    is_near_high = (highest > _LOW_CYCLES / 2) | (mean_power > _LEAKING_POWER * mean_power.max())
+    if is_low.any():
+        slowed = partials._replace(
+            time=partials.time / _DECIMATION, frequency=partials.frequency * _DECIMATION
+        )
+        _refine_band(
+            BlockPartials(slowed),
+            decimated(samples, _DECIMATION, 1.0),
+            loudest(_SUBTRACTED * shares[0], highest < 0.5 / _DECIMATION),
+            [loudest(share, is_low) for share in shares],
+            slice(trusted.start // _DECIMATION, trusted.stop // _DECIMATION),
+        )
+        partials.frequency[:] = slowed.frequency / _DECIMATION
+    subtracted = loudest(_SUBTRACTED * shares[0], is_near_high | ~is_low)
+    _refine_band(partials, samples, subtracted, [loudest(share, ~is_low) for share in shares], trusted)

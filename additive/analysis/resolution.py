@@ -110,30 +110,33 @@ def _need(spread: Array, lengths: Array, octaves: Array) -> Array:
     return np.cumsum(price_of_doubling * (octaves > 0.5), axis=-1)
 
 
+def _in_cells(sums: Array, step: int, cell: int, zone_starts: Indices, rate: int) -> Array:
+    """From a layer's (frames, bands) to (cells, zones), smoothed."""
+    by_zone = np.add.reduceat(sums, zone_starts, axis=1)
+    return smooth(by_zone, _SMOOTHING_SECONDS * rate / step, cell // step)
+
+
 def _choose(layers: list[Layer], zone_starts: Indices, rate: int, settings: Settings) -> Array:
+    """The layer for each cell and zone."""
     cell = layers[-1].step
-    costs = []
-    zones = slice(len(zone_starts)) if len(zone_starts) > 1 else slice(2, 3)
-    for layer in layers:
-        hop = layer.step
-        energy, spread = (
-            smooth(np.add.reduceat(sums, zone_starts, axis=1), _SMOOTHING_SECONDS * rate / hop, cell // hop)
-            for sums in (layer.energy, layer.spread)
-        )
-        relative_spread = (spread + 1e-9) / np.sqrt(energy + 1e-16)
-        costs.append(np.log(relative_spread))
-    octaves = np.log2([layer.framing.length / rate / settings.usual for layer in layers])
-    reluctance = (
-        settings.reluctance
-        * _RELUCTANCE[zones, None]
-        * abs(octaves - settings.resolving * _TILT[zones, None])
-    )
-    cost = np.stack(costs, axis=-1) + reluctance
+    energy = np.dstack([_in_cells(each.energy, each.step, cell, zone_starts, rate) for each in layers])
+    spread = np.dstack([_in_cells(each.spread, each.step, cell, zone_starts, rate) for each in layers])
+    log_spread = np.log((spread + 1e-9) / np.sqrt(energy + 1e-16))
+
+    zones = (
+        slice(len(zone_starts)) if len(zone_starts) > 1 else slice(2, 3)
+    )  # a lone zone is like the middle one
+    lengths = np.array([layer.framing.length for layer in layers])
+    octaves = np.log2(lengths / rate / settings.usual)
+    from_usual = abs(octaves - settings.resolving * _TILT[zones, None])
+    cost = log_spread + settings.reluctance * _RELUCTANCE[zones, None] * from_usual
     if settings.resolving:
-        cost += _need(np.stack(costs, axis=-1), 2**octaves * settings.usual * rate, octaves)
+        cost += _need(log_spread, lengths, octaves)
+
     # Neighbouring zones mostly hold the same source, so each leans on the others, the more so the louder they are.
-    share = energy**_LOUDNESS + 1e-12
-    cost += _LEANING * np.einsum("tzl,tz->tl", cost, share / share.sum(axis=1, keepdims=True))[:, None]
+    loudness = energy[..., -1] ** _LOUDNESS + 1e-12
+    share = loudness / loudness.sum(axis=1, keepdims=True)
+    cost += _LEANING * np.einsum("tzl,tz->tl", cost, share)[:, None]
     if settings.resolving:
         swing = _tremolo(layers[0], zone_starts, rate, cell)
         cost += _TREMOLO_PRICE * np.maximum(swing - _RHYTHM, 0)[..., None] * np.maximum(octaves, 0)

@@ -63,15 +63,16 @@ def between_harmonics(free: BlockPartials, harmonic: BlockPartials, rate: int) -
     born = free.time[free.first]
     dies = free.time[free.last]
     frequency = free.sum(free.frequency) / free.lengths
-    begins = harmonic.time[harmonic.first + 1]
-    ends = harmonic.time[harmonic.last - 1]
+    begins, first_of_note, counts = np.unique(
+        harmonic.time[harmonic.first + 1], return_index=True, return_counts=True
+    )
     harmonic_frequency = harmonic.sum(harmonic.frequency) / harmonic.lengths
-    is_between = np.zeros(free.size, bool)
-    for begin in np.unique(begins):
-        lowest, highest = np.flatnonzero(begins == begin)[:_NOISY_HARMONICS][[0, -1]]
-        is_during = (born > begin) & (dies < ends[lowest])
-        is_over_bottom = frequency > harmonic_frequency[lowest] / 2
-        is_between |= is_during & is_over_bottom & (frequency < harmonic_frequency[highest])
+    top_of_note = first_of_note + np.minimum(counts, _NOISY_HARMONICS) - 1
+    note = (np.searchsorted(begins, born) - 1).clip(0)  # the last to begin before each free partial
+    ends = harmonic.time[harmonic.last[first_of_note] - 1]
+    is_during = (born > begins[note]) & (dies < ends[note])
+    is_over_bottom = frequency > harmonic_frequency[first_of_note][note] / 2
+    is_between = is_during & is_over_bottom & (frequency < harmonic_frequency[top_of_note][note])
     return is_between * _noisiness(np.zeros(free.size), (dies - born) / rate, _BETWEEN_HARMONICS)
 
 
