@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.network import chance_of, product, softmax
-from ...model.arrays import Array, Indices, Mask
+from ...model.arrays import Array, Indices, Mask, Seconds
 from ...model.notes import STEP_SECONDS, Notes
 from ..notes.voiceprint import SYLLABLE_SECONDS
 from . import attention
@@ -194,10 +194,17 @@ def _distances_to_talkers(prints: Array, members: Array) -> Array:
     return distances * (totals / (totals - members)) ** 2
 
 
+def _telling_prints(syllables: Described) -> tuple[Array, Seconds]:
+    """Each one's voiceprint, and the seconds that it rests on. Where people take turns, it is that of its phrase."""
+    own, of_phrase, _ = syllables.prints.swapaxes(0, 1)
+    if syllables.is_crowded.mean() > _AT_ONCE:
+        return own[:, :-1], syllables.outline.end - syllables.outline.start
+    return of_phrase[:, :-1], np.exp(of_phrase[:, -1])
+
+
 def _by_voiceprints(syllables: Described, talker: Indices, prior: Array) -> Indices:
     """Each one's talker, from 0, after expectation and maximization from these. `prior` holds log odds for each."""
-    prints = syllables.prints[:, 0, :-1]
-    seconds = syllables.outline.end - syllables.outline.start
+    prints, seconds = _telling_prints(syllables)
     trust = np.minimum(seconds / SYLLABLE_SECONDS, 1)[:, None]
     neighbours = _neighbours(syllables, attention.by_context, _SYLLABLES_NEAR_SECONDS)
     belief = np.eye(prior.shape[1])[talker]
