@@ -194,10 +194,16 @@ def to_save(state: dict[str, Any], ensemble: Ensemble) -> dict[str, Any]:
 
 
 def parsed(path: Path) -> Any:
-    """None if it is no JSON."""
+    """None if it is no JSON, unless it was meant for a file of edits."""
     text = read_text(path)
     try:
         return json.loads(text)
+    except json.JSONDecodeError as error:
+        if MARK in text:
+            raise InputError(
+                f"line {error.lineno}, column {error.colno} is no valid JSON: {error.msg}"
+            ) from None
+        return None
     except (ValueError, RecursionError):
         return None
 

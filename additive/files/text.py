@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IG
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([,. ])\d{3}(\1\d{3})*(?!\1)[.,]\d+", re.ASCII)
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
+_SPOILT_NUMBER = r"\d|^#|^(n/?a|null|none|-)$"
 _TIME_HEADINGS = "time|start|onset|begin|before"
 
 
@@ -130,8 +131,10 @@ def _is_data(cells: list[str], is_below_names: bool, next_cells: list[str]) -> b
     if numbers[0] or sum(numbers) >= (1 if is_below_names else 2):
         return True
     next_numbers = [is_number(cell) for cell in next_cells]
-    looks_faulty = bool(re.search(r"\d|^#", cells[0])) and " " not in cells[0].strip()
-    return looks_faulty and any(numbers) and next_numbers[:1] == [True] and numbers[1:] == next_numbers[1:]
+    is_like_the_next = any(numbers) and next_numbers[:1] == [True] and numbers[1:] == next_numbers[1:]
+    is_spoilt_number = bool(re.search(_SPOILT_NUMBER, cells[0], re.IGNORECASE)) and " " not in cells[0]
+    # Two cells may be a title and its value, such as "Take 3, 2024".
+    return is_like_the_next and (is_spoilt_number or len(cells) > 2)
 
 
 def table_of(text: str) -> tuple[list[str], list[Row]]:

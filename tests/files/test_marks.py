@@ -33,7 +33,7 @@ def chunks_of(path):
     return found
 
 
-def write_sampler(path, cues=(11_025,), loop=LOOP):
+def write_sampler(path, cues=(11_025,), loop=LOOP, more=None):
     sf.write(path, NOTE, RATE, "FLOAT")
     points = b"".join(struct.pack("<II4sIII", n, at, b"data", 0, 0, at) for n, at in enumerate(cues, 1))
     extra = {
@@ -46,9 +46,16 @@ def write_sampler(path, cues=(11_025,), loop=LOOP):
         b"bext": b"Take 3".ljust(602, b"\0"),
         b"iXML": IXML.format(1000).encode(),
         b"regn": b"another program's",
-    }
+    } | (more or {})
     data = Path(path).read_bytes() + b"".join(chunk(*each) for each in extra.items())
     Path(path).write_bytes(data[:4] + struct.pack("<I", len(data) - 8) + data[8:])
+
+
+def flac_block(path, kind):
+    data, at = Path(path).read_bytes(), 4
+    while data[at] & 0x7F != kind:
+        at += 4 + int.from_bytes(data[at + 1 : at + 4])
+    return data[at + 4 :][: int.from_bytes(data[at + 1 : at + 4])]
 
 
 def log_of(path, *fields):
@@ -104,6 +111,42 @@ def test_a_loop_still_joins(cli, edit, loop):
         assert abs(np.diff(played, 2)).max() < 2 * abs(np.diff(out[45_000:50_000], 2)).max()
 
 
+INSTRUMENT = {b"inst": struct.pack("7b", 57, 0, -3, 55, 60, 20, 100)}  # root, cents, dB, keys and velocities
+
+
+@pytest.mark.parametrize("edit", ["shift --semitones 2", "mix --edit semitones=2"])
+def test_a_samplers_keys_move_with_its_root(cli, edit):
+    write_sampler("in.wav", more=INSTRUMENT)
+    assert cli(*edit.split(), "in.wav", "-o", "out.wav").status == 0
+    assert log_of("out.wav", "Midi Note") == [59]
+    assert struct.unpack("7b", chunks_of("out.wav")[b"inst"]) == (59, 0, -3, 57, 62, 20, 100)
+
+
+def test_an_instruments_ranges_pass_through_aiff_and_the_cues_notes_are_named(cli):
+    write_sampler("in.wav", more=INSTRUMENT | {b"LIST": b"adtl" + chunk(b"note", b"\1\0\0\0too slow\0")})
+    assert "the cues' notes" in cli("declick", "in.wav", "-o", "a.aiff").err
+    cli("declick", "a.aiff", "-o", "b.wav")
+    assert chunks_of("b.wav")[b"inst"] == INSTRUMENT[b"inst"]
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("mark", "encoding"), [(0, "latin-1"), (1, "utf-16")])
+def test_an_mp3s_timed_lyrics_move_and_its_tempo_stays_whole(cli, mark, encoding):
+    sf.write("in.wav", NOTE, RATE)
+    ffmpeg("-i", "in.wav", "-id3v2_version", 0, "bare.mp3")
+    lyrics = bytes([mark]) + b"eng" + "\0".encode(encoding) + "[00:00.50]Één\n[00:01.00]Two".encode(encoding)
+    frames = b"".join(
+        code + len(content).to_bytes(4) + bytes(2) + content
+        for code, content in ((b"USLT", lyrics), (b"TBPM", b"\x00100"))
+    )
+    Path("in.mp3").write_bytes(
+        b"ID3\3\0\0" + len(frames).to_bytes(4) + frames + Path("bare.mp3").read_bytes()
+    )
+    assert cli("stretch", "in.mp3", "--factor", 1.5, "-o", "out.mp3").status == 0
+    tags = probed("out.mp3", "format")["tags"]
+    assert (tags["lyrics-eng"], tags["TBPM"]) == ("[00:00.75]Één\n[00:01.50]Two", "67")
+
+
 def test_markers_pass_between_wav_and_aiff_and_what_flac_lacks_is_named(cli):
     write_sampler("in.wav")
     cli("declick", "in.wav", "-o", "a.aiff")
@@ -141,11 +184,16 @@ def test_a_cue_sheet_moves(cli):
         struct.pack(">QB12x14xB", at, n, n < 170) + bytes(12 * (n < 170))
         for at, n in ((0, 1), (44_100, 2), (len(NOTE), 170))
     )
-    block, data = bytes(395) + b"\3" + tracks, Path("in.flac").read_bytes()
+    block, data = (
+        bytes(128) + (88_200).to_bytes(8) + b"\x80" + bytes(258) + b"\3" + tracks,
+        Path("in.flac").read_bytes(),
+    )
     Path("in.flac").write_bytes(data[:42] + b"\5" + len(block).to_bytes(3) + block + data[42:])
     cli("stretch", "in.flac", "--factor", 2, "-o", "out.flac")
     assert [start for start, _ in chapters_of("out.flac")] == [0, 2]
     assert probed("out.flac", "format")["tags"]["CUESHEET"].endswith("00:01:25")
+    sheet = flac_block("out.flac", 5)
+    assert (sheet[128:137], sheet[-36 + 8]) == (bytes(9), 255)  # no lead-in, no CD's, and so this lead-out
 
 
 @needs_ffmpeg
