@@ -196,18 +196,17 @@ def test_a_dropped_folder_is_named_as_one(page, tmp_path):
     assert "takes is a folder" in page.wait_for_selector("#message").text_content().lower()
 
 
-def _seconds_at_the_left_edge(page):
-    """Read by a click on the ruler, which seeks."""
-    page.mouse.click(*place(page, 0.01, 22000))
-    page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
-    return float(page.text_content("#clock").split(":")[1])
+def wait_for_view(page, earliest, latest):
+    """Until its left edge lies between these seconds."""
+    start = "Number(document.getElementById('scene').dataset.start)"
+    page.wait_for_function(f"() => {start} >= {earliest} && {start} <= {latest}")
 
 
 def test_home_brings_the_view_back_to_the_start(page):
     press(page, *"+++", *10 * ["ArrowRight"])
-    assert _seconds_at_the_left_edge(page) > 1
+    wait_for_view(page, 1, 4)
     press(page, "Home")
-    assert _seconds_at_the_left_edge(page) < 0.1
+    wait_for_view(page, -0.1, 0.1)
 
 
 def test_a_click_on_a_note_leaves_the_loop_and_the_view_follows_its_wrap(page):
@@ -215,12 +214,9 @@ def test_a_click_on_a_note_leaves_the_loop_and_the_view_follows_its_wrap(page):
     press(page, "l")
     page.mouse.click(*place(page, *HIGH_NOTE))
     press(page, *"++++", " ")
-    page.wait_for_selector(r"#clock:text-matches('0:01[.][4-9]')")  # past the note's end
-    page.wait_for_selector(r"#clock:text-matches('0:00[.][2-5]')")
-    press(page, " ")
-    paused_at = float(page.text_content("#clock").split(":")[1])
-    seconds_in_view = 4 * 0.6**4
-    assert 0 <= paused_at - _seconds_at_the_left_edge(page) + 0.02 <= seconds_in_view + 0.04
+    wait_for_view(page, 1.1, 1.9)  # past the note's end
+    wait_for_view(page, 0, 0.6)
+    assert page.text_content("#play") == "Pause"
 
 
 def test_the_command_after_resuming_with_a_score_runs(chromium, tmp_path, cli):

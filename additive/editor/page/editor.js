@@ -55,6 +55,7 @@ function audible() {
 }
 
 function showView() {
+  $("scene").dataset.start = view.start;
   tile.renew();
   overview.paint();
   showTile();
