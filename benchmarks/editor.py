@@ -23,7 +23,7 @@ _RAISE_AND_TIME = """async () => {
         before = Math.max(before, level());
     }
     const started = performance.now();
-    for (const fader of document.querySelectorAll("#voices [type=range]")) {
+    for (const fader of document.querySelectorAll("#voices .amount [type=range]")) {
         fader.value = fader.max;
         fader.dispatchEvent(new Event("change"));
     }
