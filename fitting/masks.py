@@ -41,13 +41,13 @@ TRUNK_STEPS = (
     (0, 1),
 )
 HEAD_STEPS = ((1, 0), (0, 1), (3, 0), (0, 4))
-_FIT_STEPS = 30_000
+_FIT_STEPS = 10_000
 _BATCH = 2
 _CROP_FRAMES = 80
 _SINGLE_HZ = 1500  # up to which the error is taken in every bin
 _BIN_STRIDE = 5  # above that
 _GUIDED = 0.2  # the share of the pieces whose notes are the true ones, as a score would give them
-_DRAWN = {"song": 2.0, "band": 3.0, "rehearsal": 2.0}  # how often, against the other genres
+_DRAWN = {"song": 2.0, "band": 2.5, "rehearsal": 1.2}  # how often, against the other genres
 
 
 class Case(NamedTuple):
