@@ -40,9 +40,8 @@ _NEAR_SECONDS = 0.3  # the gap at which a neighbour's word has fallen to 1/e
 _NEAR_WEIGHT = 0.5  # of the neighbours' word against the landmarks'
 _SUREST_ODDS = 5  # that one neighbour can give
 _SWEEPS = 3
-_SYLLABLES_NEAR_SECONDS = (
-    0.2  # the same gap for syllables: further off, their odds go by pitch, which wanders
-)
+# `_NEAR_SECONDS` for syllables. Further off, their odds go by pitch, which wanders.
+_SYLLABLES_NEAR_SECONDS = 0.2
 _SYLLABLES_WEIGHT = 0.3  # of their word against the voiceprints'
 _TALKER_ROUNDS = 20
 _HELD_WEIGHT = 4.0  # of a note that the user has placed, against its own
@@ -186,9 +185,8 @@ def _with_neighbours(notes: Described, weight: Array, prior: Array) -> Array:
 
 def _distances_to_talkers(prints: Array, members: Array) -> Array:
     """Squared, from each voiceprint to each talker's mean without it. `members` is shaped (syllables, talkers)."""
-    totals = (
-        members.sum(axis=0) + 1
-    )  # one syllable's worth of everyone's mean steadies a talker who says little
+    # One syllable's worth of everyone's mean steadies a talker who says little.
+    totals = members.sum(axis=0) + 1
     means = (product(members.T, prints) + prints.mean(axis=0)) / totals[:, None]
     distances = np.square(prints[:, None] - means).sum(axis=2)
     return distances * (totals / (totals - members)) ** 2
